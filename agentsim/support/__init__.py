@@ -1,0 +1,1 @@
+"""What every package needs: errors, limits, files, random streams and logging."""

@@ -1,0 +1,30 @@
+"""One BLAS thread: sums then run in one order everywhere, and small products are faster."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+ONE_THREAD = dict.fromkeys(
+    ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
+"""The same, as the environment of a new process."""
+
+_lock = threading.Lock()
+_limiters: list[Any] = []
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """The limit is the whole process's, so it is lifted when the last holder leaves."""
+    import scipy.linalg  # noqa: F401  (brings a BLAS of its own, which must be loaded to be limited)
+    from threadpoolctl import threadpool_limits
+
+    with _lock:
+        _limiters.append(None if _limiters else threadpool_limits(1, "blas"))
+    try:
+        yield
+    finally:
+        with _lock:
+            if limiter := _limiters.pop():
+                limiter.restore_original_limits()

@@ -1,0 +1,42 @@
+"""The errors a user sees. Their text is the whole message: no traceback is needed."""
+
+import difflib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+
+class InputError(ValueError):
+    """A scenario, file or argument cannot be used. The command exits with status 2."""
+
+
+class RunError(RuntimeError):
+    """Good input met a failure, such as a dead link or a full disk. Exit status 1."""
+
+
+def suggest(word: object, choices: Iterable[str]) -> str:
+    """A sentence that offers the nearest choice, or else lists some."""
+    options = list(choices)
+    if nearest := difflib.get_close_matches(str(word), options, n=1):
+        return f"Did you mean {nearest[0]!r}?"
+    return f"Choose from: {listing(options, 20)}."
+
+
+def listing(items: Iterable[object], most: int = 8) -> str:
+    words = [str(item) for item in items]
+    more = f" and {len(words) - most:,} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + more
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+@contextmanager
+def blame(where: object) -> Iterator[None]:
+    """Put a file or key in front of any input error raised inside."""
+    try:
+        yield
+    except InputError as error:
+        if str(error).startswith(str(where)):  # as is always so with nothing to blame
+            raise
+        raise InputError(f"{where}: {error}") from None

@@ -1,0 +1,154 @@
+"""Users' own injectors, costs and algorithms, named as `module:name` or `file.py:name`."""
+
+import importlib
+import inspect
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache, partial, reduce
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from agentsim.support.errors import InputError
+from agentsim.support.streams import key
+
+_FILE_MODULE = "_agentsim_plugin_"
+
+
+def is_reference(name: object) -> bool:
+    return isinstance(name, str) and (":" in name or name.endswith(".py"))
+
+
+def split(reference: str) -> tuple[str, str]:
+    """The module or file, and the name in it; no name stands for the module itself."""
+    source, _, name = (reference + ":" * reference.endswith(".py")).rpartition(":")
+    return source, name
+
+
+def anchor(reference: str, folder: Path) -> str:
+    """The same reference, with the full path of its file if that lies in `folder`."""
+    source, name = split(reference)
+    relative = source if source.endswith(".py") else source.replace(".", "/") + ".py"
+    path = folder / relative.replace("\\", "/")
+    return f"{path.absolute()}:{name}" if source.endswith(".py") or path.is_file() else reference
+
+
+def make(thing: Any, options: dict[str, Any]) -> Any:
+    """The object that `thing` names or is. A class is called with the options, and a function
+    gets them as keywords."""
+    name = thing if isinstance(thing, str) else describe(thing)[0]
+    found = _load(thing) if isinstance(thing, str) else thing
+    with user_errors(name):
+        if inspect.isclass(found):
+            return found(**options)
+        if options:
+            inspect.signature(found).bind_partial(**options)
+            return partial(found, **options)
+        return found
+
+
+def describe(thing: Any) -> tuple[str, dict[str, Any]]:
+    """The reference and options that would make an equal object in another process."""
+    if isinstance(thing, partial):
+        return describe(thing.func)[0], dict(thing.keywords)
+    if isinstance(thing, ModuleType):
+        return f"{_source(thing)}:", {}
+    options = {}
+    if not (inspect.isclass(thing) or inspect.isfunction(thing)):
+        instance, thing = thing, type(thing)
+        for name in _parameters(thing):
+            value = getattr(instance, name, None)
+            if not _is_plain(value):
+                return f"<object>:{thing.__qualname__}", {}
+            options[name] = value
+    module = sys.modules.get(thing.__module__)
+    if module is None or thing.__module__ == "__main__" or "<" in thing.__qualname__:
+        return f"<object>:{thing.__qualname__}", options
+    return f"{_source(module)}:{thing.__qualname__}", options
+
+
+def short_name(thing: Any) -> str:
+    """A name that is the same wherever the file lies, and however the object was given."""
+    reference = thing if isinstance(thing, str) else describe(thing)[0]
+    source, name = split(reference)
+    return (name or source.removesuffix(".py")).replace("\\", "/").split("/")[-1].split(".")[-1]
+
+
+def check_importable(reference: str) -> None:
+    if reference.startswith("<object>"):
+        raise InputError(
+            f"{split(reference)[1]} exists only in the Python program that made it. Define it at "
+            "the top of a module of its own, with its arguments kept as plain attributes of the "
+            "same names, so that another process can import it."
+        )
+
+
+@contextmanager
+def user_errors(name: object) -> Iterator[None]:
+    """Turn a failure of the user's code at set-up into a message."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(f"{name} failed: {explain(error)}") from error
+
+
+def explain(error: BaseException) -> str:
+    """An exception on one line, with the innermost place outside installed libraries."""
+    import traceback
+
+    frames = traceback.extract_tb(error.__traceback__)
+    package = str(Path(__file__).parents[1])
+    own = [f for f in frames if not f.filename.startswith((package, sys.base_prefix, sys.prefix))]
+    place = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
+    return f"{type(error).__name__}: {error}{place}"
+
+
+def _load(reference: str) -> Any:
+    check_importable(reference)
+    source, name = split(reference)
+    with user_errors(f"importing {reference}"):
+        if not source.endswith(".py"):
+            module = importlib.import_module(source)
+        else:
+            # A peer on another host has the file in its working folder, not at the same path.
+            path = Path(source) if Path(source).is_file() else Path(Path(source).name).absolute()
+            if not path.is_file():
+                raise InputError(f"{source}: no such file. Check the path.")
+            module = _import_file(path, path.read_bytes())
+        return reduce(getattr, name.split("."), module) if name else module
+
+
+@cache
+def _import_file(path: Path, code: bytes) -> ModuleType:
+    module = ModuleType(f"{_FILE_MODULE}{key(str(path)):x}")
+    module.__file__ = str(path)
+    sys.modules[module.__name__] = module
+    sys.path.insert(0, str(path.parent))
+    try:
+        exec(compile(code, path, "exec"), module.__dict__)
+    finally:
+        sys.path.remove(str(path.parent))
+    return module
+
+
+def _source(module: ModuleType) -> str:
+    lone_file = not module.__package__ and getattr(module, "__file__", None)
+    return str(module.__file__) if lone_file else module.__name__
+
+
+def _parameters(cls: type) -> list[str]:
+    try:
+        return list(inspect.signature(cls).parameters)
+    except ValueError:
+        return []
+
+
+def _is_plain(value: Any) -> bool:
+    if isinstance(value, list | tuple):
+        return all(map(_is_plain, value))
+    if isinstance(value, dict):
+        return all(isinstance(k, str) and _is_plain(v) for k, v in value.items())
+    return isinstance(value, bool | int | float | str)
