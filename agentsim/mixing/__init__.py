@@ -1,0 +1,1 @@
+"""Sequences of combination matrices (exact, static, learned) and their analysis."""

@@ -1,0 +1,50 @@
+"""From a rule's name to a sequence for a graph."""
+
+import math
+from collections.abc import Callable
+
+from agentsim.graphs.graph import Graph
+from agentsim.mixing.exact import exact, exact_tau, hyper_cuboid, one_peer_exponential
+from agentsim.mixing.sequence import MixingSequence
+from agentsim.mixing.spectral import spectral
+from agentsim.mixing.static import fdla, metropolis
+from agentsim.support import log
+
+RULES: dict[str, Callable[[Graph], MixingSequence]] = {
+    "exact": exact,
+    "metropolis": metropolis,
+    "spectral": spectral,
+    "fdla": fdla,
+    "one-peer-exponential": one_peer_exponential,
+    "hyper-cuboid": hyper_cuboid,
+}
+"""The rules that need nothing but the graph."""
+
+_SHORT = 8
+
+
+def choose_rule(graph: Graph) -> str:
+    """The exact sequence where it is short. Over a long period the agents drift apart, the step
+    must shrink, and Metropolis weights do better."""
+    tau = exact_tau(graph)
+    if tau is None:
+        rule, reason = "metropolis", "no exact sequence is known for this graph"
+    elif tau > max(_SHORT, math.log2(graph.size)):
+        rule, reason = "metropolis", f"the exact sequence is long (tau {tau})"
+    else:
+        rule, reason = "exact", f"this graph has a short exact sequence (tau {tau})"
+    log.note(f"Mixing rule: {rule}, because {reason}.")
+    return rule
+
+
+def warn_of_assumptions(sequence: MixingSequence) -> None:
+    met = sequence.assumptions()
+    if not met["spectral_radius_one"]:
+        log.warn(
+            f"The sequence breaks Assumption 3: a matrix has norm {sequence.largest_norm:.3g}, "
+            'above one. Expect a small step and no tolerance of loss; the rule "learned" is safer.'
+        )
+    if not met["symmetric"]:
+        log.note("The sequence is not symmetric, so Assumption 3 and Theorem 1 do not cover it.")
+    if sequence.rule == "spectral" and sequence.epsilon > 1e-6:
+        log.warn(f"Rounding spoils the spectral sequence: epsilon is {sequence.epsilon:.3g}.")

@@ -1,0 +1,166 @@
+"""A periodic sequence of combination matrices, and what can be said of it without a problem."""
+
+import os
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import eigvalsh_tridiagonal
+
+from agentsim.support import streams, writing
+from agentsim.support.types import Array
+
+FORMAT = 1
+TOLERANCE = 1e-9
+_DENSE = 256
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MixingSequence:
+    """Round i uses matrix (i - 1) mod tau, whose entry [k, l] is the weight k gives to l."""
+
+    rule: str
+    sparse_matrices: tuple[Any, ...]
+
+    @classmethod
+    def of(cls, rule: str, matrices: Iterable[Any]) -> "MixingSequence":
+        tidy = tuple(sparse.csr_array(matrix, dtype=float, copy=True) for matrix in matrices)
+        for matrix in tidy:
+            matrix.sum_duplicates()
+            matrix.eliminate_zeros()
+        return cls(rule, tidy)
+
+    def __repr__(self) -> str:
+        return f"MixingSequence({self.rule}, {self.agents} agents, tau {self.tau})"
+
+    @property
+    def tau(self) -> int:
+        return len(self.sparse_matrices)
+
+    @property
+    def agents(self) -> int:
+        return int(self.sparse_matrices[0].shape[0])
+
+    @property
+    def matrices(self) -> Array:
+        """A dense tau x K x K copy."""
+        return np.array([matrix.toarray() for matrix in self.sparse_matrices])
+
+    @property
+    def messages_per_exchange(self) -> float:
+        """Averaged over the period."""
+        return float(
+            np.mean([m.nnz - np.count_nonzero(m.diagonal()) for m in self.sparse_matrices])
+        )
+
+    @cached_property
+    def epsilon(self) -> float:
+        """The spectral norm of A_tau ... A_1 - 11'/K."""
+        return _norm(self.sparse_matrices, centred=True)
+
+    @cached_property
+    def largest_norm(self) -> float:
+        # No need to iterate where Gershgorin's bound and the eigenvalue 1 meet.
+        return max(
+            1.0 if m.min() >= 0 else _norm((m,), centred=False) for m in self.sparse_matrices
+        )
+
+    @cached_property
+    def connects(self) -> bool:
+        """Whether repeating the period brings the agents to agree."""
+        from scipy.sparse.csgraph import connected_components
+
+        if connected_components(sum(map(abs, self.sparse_matrices)), directed=False)[0] > 1:
+            return False
+        if self.epsilon < 1 - TOLERANCE:
+            return True
+        if self.agents > _DENSE:
+            return all(m.min() >= 0 and m.diagonal().min() > 0 for m in self.sparse_matrices)
+        period = _apply(self.sparse_matrices, np.eye(self.agents)) - 1 / self.agents
+        return bool(np.isfinite(period).all() and abs(np.linalg.eigvals(period)).max() < 1 - 1e-9)
+
+    def assumptions(self) -> dict[str, bool]:
+        """Each part of the paper's Assumption 3. Weights may be negative."""
+        matrices = self.sparse_matrices
+        return {
+            "symmetric": all(abs(m - m.T).max() <= TOLERANCE for m in matrices),
+            "doubly_stochastic": all(
+                abs(m.sum(axis=axis) - 1).max() <= TOLERANCE for m in matrices for axis in (0, 1)
+            ),
+            "spectral_radius_one": self.largest_norm <= 1 + TOLERANCE,
+            "connected": self.connects,
+        }
+
+    def to_bytes(self) -> bytes:
+        """The content of an `.npz` file: dense `matrices`, or for a large one its entries."""
+        if self.tau * self.agents**2 <= 2**21:
+            return writing.npz_bytes(format=FORMAT, rule=self.rule, matrices=self.matrices)
+        stacked = sparse.vstack(self.sparse_matrices).tocoo()
+        return writing.npz_bytes(
+            format=FORMAT,
+            rule=self.rule,
+            shape=[self.tau, self.agents, self.agents],
+            indices=np.column_stack([*np.divmod(stacked.row, self.agents), stacked.col]),
+            weights=stacked.data,
+        )
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        with writing.disk_errors(Path(path)):
+            Path(path).parent.mkdir(parents=True, exist_ok=True)
+        writing.write(Path(path), self.to_bytes())
+
+
+def from_edge_weights(size: int, edges: Array, weights: Array) -> Any:
+    """The symmetric matrix with these weights on the edges, and the rest of each row's one on
+    its diagonal."""
+    one_way = sparse.csr_array((weights, (edges[:, 0], edges[:, 1])), shape=(size, size))
+    both = one_way + one_way.T
+    return both + sparse.diags_array(1 - both.sum(axis=1))
+
+
+def _apply(matrices: Iterable[Any], block: Array) -> Array:
+    for matrix in matrices:
+        block = matrix @ block
+    return block
+
+
+def _norm(matrices: tuple[Any, ...], *, centred: bool) -> float:
+    size = matrices[0].shape[0]
+    if size <= _DENSE:
+        product = _apply(matrices, np.eye(size)) - centred / size
+        return float(np.linalg.norm(product, 2)) if np.isfinite(product).all() else np.inf
+    transposed = [matrix.T for matrix in reversed(matrices)]
+
+    def gram(vector: Array) -> Array:
+        image = _apply(matrices, vector) - centred * vector.mean()
+        result: Array = _apply(transposed, image) - centred * image.mean()
+        return result
+
+    work = sum(matrix.nnz for matrix in matrices)
+    return float(np.sqrt(_top_eigenvalue(gram, size, min(3000, max(50, 10**9 // work // 2)))))
+
+
+def _top_eigenvalue(apply: Callable[[Array], Array], size: int, steps: int) -> float:
+    """Lanczos iteration. Unlike ARPACK it has an answer, from below, whenever it is stopped, and
+    copes with the zero operator that an exact sequence gives."""
+    vector = streams.generator("lanczos").normal(size=size)
+    vector /= np.linalg.norm(vector)
+    previous, diagonal, beside, best = np.zeros(size), [], [0.0], 0.0
+    for step in range(1, steps + 1):
+        image = apply(vector) - beside[-1] * previous
+        diagonal.append(float(vector @ image))
+        image -= diagonal[-1] * vector
+        length = float(np.linalg.norm(image))
+        if not np.isfinite(length):
+            return np.inf
+        if length < 1e-13 or step % 50 == 0 or step == steps:
+            last, best = best, float(eigvalsh_tridiagonal(diagonal, beside[1:])[-1])
+            if length < 1e-13 or best - last < 1e-13:
+                break
+        beside.append(length)
+        previous, vector = vector, image / length
+    return max(best, 0.0)

@@ -1,0 +1,49 @@
+"""One matrix, used in every round."""
+
+import numpy as np
+from scipy import sparse
+
+from agentsim.graphs.graph import Graph
+from agentsim.mixing.sequence import MixingSequence, from_edge_weights
+from agentsim.support import limits
+from agentsim.support.errors import InputError, RunError
+from agentsim.support.types import Array
+
+
+def metropolis_weights(graph: Graph) -> Array:
+    """1 / (1 + max(d_k, d_l)) for each edge."""
+    degrees = np.bincount(graph.edges.ravel(), minlength=graph.size)
+    weights: Array = 1 / (1 + degrees[graph.edges].max(axis=1))
+    return weights
+
+
+def metropolis(graph: Graph) -> MixingSequence:
+    matrix = from_edge_weights(graph.size, graph.edges, metropolis_weights(graph))
+    return MixingSequence.of("metropolis", [matrix])
+
+
+def fdla(graph: Graph) -> MixingSequence:
+    """Fastest distributed linear averaging (Xiao and Boyd, 2004): the symmetric matrix on the
+    graph with the least |A - 11'/K|, from a semidefinite program."""
+    size, edges = graph.size, graph.edges
+    limits.check(size, limits.FDLA_AGENTS, "agents for fdla", 'Use the rule "metropolis".')
+    try:
+        import cvxpy
+    except ImportError:
+        raise InputError(
+            'fdla needs a solver. In agentsim\'s checkout, run: pip install ".[fdla]"'
+        ) from None
+    if size == 1:
+        return MixingSequence.of("fdla", [np.eye(1)])
+    identity = sparse.eye_array(size, format="csc")
+    incidence = identity[:, edges[:, 0]] - identity[:, edges[:, 1]]
+    weights, bound = cvxpy.Variable(len(edges)), cvxpy.Variable()
+    error = np.eye(size) - 1 / size - incidence @ cvxpy.diag(weights) @ incidence.T
+    limit = bound * np.eye(size)
+    problem = cvxpy.Problem(cvxpy.Minimize(bound), [error << limit, error >> -limit])
+    # The interior-point method's time grows with K^6, so larger graphs go to a first-order one.
+    options = {"solver": "CLARABEL"} if size <= 40 else {"solver": "SCS", "eps": 1e-6}
+    problem.solve(**options)
+    if weights.value is None:
+        raise RunError(f'the fdla solver ended as {problem.status}. Use the rule "metropolis".')
+    return MixingSequence.of("fdla", [from_edge_weights(size, edges, weights.value)])
