@@ -1,0 +1,1 @@
+"""What the agents minimise: costs, data sets and splits."""

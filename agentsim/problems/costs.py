@@ -1,0 +1,127 @@
+"""Costs: a mean loss over rows of data, and its gradient.
+
+The built-in ones broadcast, so the same lines serve one agent and a block of agents and trials.
+"""
+
+from typing import Any, Protocol
+
+import numpy as np
+
+from agentsim.support import plugins
+from agentsim.support.errors import InputError
+from agentsim.support.types import Array
+
+
+class Cost(Protocol):
+    """`model` has M entries, `features` is N x M and `targets` has N entries."""
+
+    def loss(self, model: Array, features: Array, targets: Array) -> float: ...
+
+    def gradient(self, model: Array, features: Array, targets: Array) -> Array: ...
+
+
+class LeastSquares:
+    """(target - features . model)^2 / 2"""
+
+    def loss(self, model: Array, features: Array, targets: Array) -> float:
+        return float(np.mean((features @ model - targets) ** 2) / 2)
+
+    def gradient(self, model: Array, features: Array, targets: Array) -> Array:
+        return _mean_row(np.matvec(features, model) - targets, features)
+
+    def hessian_times(self, model: Array, features: Array, directions: Array) -> Array:
+        return _mean_row(np.matvec(features, directions), features)
+
+
+class Logistic:
+    """log(1 + exp(-y features . model)), with y = -1 for class 0 and +1 for class 1."""
+
+    def loss(self, model: Array, features: Array, targets: Array) -> float:
+        return float(np.mean(np.logaddexp(0, (1 - 2 * targets) * (features @ model))))
+
+    def gradient(self, model: Array, features: Array, targets: Array) -> Array:
+        return _mean_row(_sigmoid(np.matvec(features, model)) - targets, features)
+
+    def hessian_times(self, model: Array, features: Array, directions: Array) -> Array:
+        chance = _sigmoid(features @ model)
+        return _mean_row(chance * (1 - chance) * np.matvec(features, directions), features)
+
+    def predict(self, model: Array, features: Array) -> Array:
+        return np.asarray(features @ model > 0)
+
+
+class Softmax:
+    """Cross-entropy over C classes. The model is C rows of M weights, laid end to end."""
+
+    def loss(self, model: Array, features: Array, targets: Array) -> float:
+        scores = _scores(model, features)
+        right = scores[np.arange(len(targets)), targets.astype(int)]
+        return float(np.mean(np.logaddexp.reduce(scores, axis=-1) - right))
+
+    def gradient(self, model: Array, features: Array, targets: Array) -> Array:
+        chances = _chances(model, features)
+        return _mean_rows(chances - (targets[..., None] == np.arange(chances.shape[-1])), features)
+
+    def hessian_times(self, model: Array, features: Array, directions: Array) -> Array:
+        chances = _chances(model, features)
+        change = chances * _scores(directions, features)
+        return _mean_rows(change - chances * change.sum(axis=-1, keepdims=True), features)
+
+    def predict(self, model: Array, features: Array) -> Array:
+        return np.asarray(_scores(model, features).argmax(axis=-1))
+
+
+BUILT_IN: dict[str, type[LeastSquares | Logistic | Softmax]] = {
+    "least-squares": LeastSquares,
+    "logistic": Logistic,
+    "softmax": Softmax,
+}
+
+
+def make_cost(kind: Any, options: dict[str, Any]) -> Cost:
+    if isinstance(kind, str) and kind in BUILT_IN:
+        return BUILT_IN[kind]()
+    cost: Cost = plugins.make(kind, options)
+    if not (hasattr(cost, "loss") and hasattr(cost, "gradient")):
+        raise InputError("a cost needs the methods `loss` and `gradient`.")
+    return cost
+
+
+def hessian_times(
+    cost: Cost, model: Array, features: Array, targets: Array, directions: Array
+) -> Array:
+    """The mean loss's Hessian times a vector, or times each row of a matrix. A user's cost is
+    differentiated numerically."""
+    if isinstance(cost, LeastSquares | Logistic | Softmax):
+        return cost.hessian_times(model, features, directions)
+    if directions.ndim == 2:
+        return np.array([hessian_times(cost, model, features, targets, d) for d in directions])
+    length = 1e-5 * (1 + np.linalg.norm(model)) / (np.linalg.norm(directions) or 1)
+    ahead, behind = (
+        cost.gradient(model + s * directions, features, targets) for s in (length, -length)
+    )
+    return np.asarray((ahead - behind) / (2 * length))
+
+
+def _sigmoid(scores: Array) -> Array:
+    return np.asarray((1 + np.tanh(scores / 2)) / 2)
+
+
+def _mean_row(weights: Array, features: Array) -> Array:
+    mean: Array = np.vecmat(weights / features.shape[-2], features)
+    return mean
+
+
+def _mean_rows(weights: Array, features: Array) -> Array:
+    mean: Array = weights.mT @ features / features.shape[-2]
+    return mean.reshape(*mean.shape[:-2], -1)
+
+
+def _scores(model: Array, features: Array) -> Array:
+    return np.asarray(features @ model.reshape(*model.shape[:-1], -1, features.shape[-1]).mT)
+
+
+def _chances(model: Array, features: Array) -> Array:
+    scores = _scores(model, features)
+    odds = np.exp(scores - scores.max(axis=-1, keepdims=True))
+    return np.asarray(odds / odds.sum(axis=-1, keepdims=True))

@@ -1,0 +1,80 @@
+"""The `grad` that an algorithm calls: full, or from rows drawn with replacement."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from agentsim.problems.costs import Cost, LeastSquares
+from agentsim.support.streams import key, uniform
+from agentsim.support.types import Array
+
+
+def sample_stream(seed: int, trial: int, agent: int) -> int:
+    return key(seed, trial, "samples", agent)
+
+
+class Gradient:
+    """The gradient of `scale * mean loss + l2/2 |w|^2` on one agent's data.
+
+    For a block, `features` has leading axes and is padded with zero rows, and `rows`, `scale`
+    and `stream` are arrays with those axes and a last one of length 1.
+    """
+
+    def __init__(
+        self,
+        cost: Cost,
+        features: Array,
+        targets: Array,
+        *,
+        rows: Any,
+        scale: Any,
+        l2: float,
+        batch: int | None,
+        stream: Any,
+    ) -> None:
+        self.cost, self.features, self.targets = cost, features, targets
+        self.rows, self.scale, self.l2, self.stream = rows, scale, l2, stream
+        self.counter = 0
+        self.grad: Callable[[Array], Array]
+        padded, width = features.shape[-2:]
+        if batch is not None:
+            self.places = np.arange(batch, dtype=np.uint64) << np.uint64(40)
+            self.grad = self._one_row if batch == 1 and features.ndim == 2 else self._some_rows
+            return
+        self.scale = scale * (padded / rows)
+        self.grad = self._all_rows
+        if isinstance(cost, LeastSquares) and width <= padded:
+            # The gradient is H w - b, and H is no larger than the data.
+            weight = np.asarray(self.scale / padded)
+            hessian = features.mT @ features * weight[..., None] + l2 * np.eye(width)
+            self.offset = np.vecmat(targets, features) * weight
+            self.times = hessian.dot if hessian.ndim == 2 else partial(np.matvec, hessian)
+            self.grad = self._quadratic
+
+    def open(self, round: int) -> None:
+        """Rows depend on the round and on how many were drawn in it, not on earlier rounds."""
+        self.counter = round
+
+    def _quadratic(self, model: Array) -> Array:
+        gradient: Array = self.times(model) - self.offset
+        return gradient
+
+    def _all_rows(self, model: Array) -> Array:
+        return self._on(model, self.features, self.targets)
+
+    def _one_row(self, model: Array) -> Array:
+        row = int(uniform(self.stream, self.counter) * self.rows)
+        self.counter += 1 << 32
+        return self._on(model, self.features[row : row + 1], self.targets[row : row + 1])
+
+    def _some_rows(self, model: Array) -> Array:
+        rows = (uniform(self.stream, self.places + self.counter) * self.rows).astype(np.intp)
+        self.counter += 1 << 32
+        index = (*np.indices(rows.shape, sparse=True)[:-1], rows)
+        return self._on(model, self.features[index], self.targets[index])
+
+    def _on(self, model: Array, features: Array, targets: Array) -> Array:
+        gradient: Array = self.cost.gradient(model, features, targets) * self.scale
+        return gradient + self.l2 * model if self.l2 else gradient
