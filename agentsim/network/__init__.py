@@ -1,0 +1,1 @@
+"""What lies under `mix`: messages, fault injectors and loss policies."""

@@ -1,0 +1,156 @@
+"""The links into one agent, on the virtual clock.
+
+Faults act at the receiving end: every frame really travels, and then meets its link's injectors.
+So a receiver always knows what to wait for, real loss is never taken for injected loss, and all
+that is in flight between rounds is held here, where a checkpoint finds it.
+"""
+
+import heapq
+import math
+from typing import Any, NamedTuple
+
+from agentsim.network.codec import BadMessage, Message, decode
+from agentsim.network.faults import Faults
+from agentsim.network.packet import Packet, Stage, send_through
+from agentsim.network.policies import Payloads
+from agentsim.network.tally import CORRUPTED, DROPPED, DUPLICATED, LATE, RESENT, Tally
+
+TRACE_COLUMNS = ("round", "exchange", "sender", "receiver", "try", "copy", "bytes", "delay", "fate")
+
+
+class LinkRules(NamedTuple):
+    trial: int
+    deadline: float | None
+    """The length of a slot, after which a message is late. None under `retransmit`."""
+    tries: int | None
+    """Under `retransmit`, how often a message is sent at most."""
+    retry_after: float
+    trace: bool
+
+
+class Links:
+    def __init__(
+        self, agent: int, rules: LinkRules, faults: Faults, tally: Tally, uses_late: list[bool]
+    ) -> None:
+        self.agent, self.rules, self.faults, self.tally = agent, rules, faults, tally
+        self.uses_late = uses_late
+        self.perfect = not faults.scoped and not rules.trace
+        self.stages: dict[int, list[Stage]] = {}
+        self.held: list[list[tuple[float, int, int, bytes]]] = [[] for _ in uses_late]
+        """For each exchange, a heap of late messages: when due, sender, round and payload."""
+        self.newest: list[dict[int, int]] = [{} for _ in uses_late]
+        """For each exchange and sender, the round up to which messages are of no more use."""
+
+    def collect(self, round: int, exchange: int, frames: list[bytes]) -> tuple[Payloads, Payloads]:
+        """This exchange's fresh payloads, and late ones that are newer than any before them."""
+        fresh = {}
+        if self.perfect:
+            for sender, _, _, payload in map(decode, frames):
+                fresh[sender] = payload
+            return fresh, {}
+        deadline, slowest = self.rules.deadline, self.tally.slowest
+        slot = round * len(slowest) + exchange
+        for frame in frames:
+            sender, _, _, payload = message = decode(frame)
+            for delay in self._transmit(message, frame):
+                if deadline is None or delay <= deadline * (1 + 1e-9):
+                    fresh[sender] = payload
+                    if delay > slowest[exchange]:
+                        slowest[exchange] = delay
+                    continue
+                self.tally.mishaps.append((LATE, sender, self.agent))
+                if self.uses_late[exchange] and delay < math.inf:
+                    due = slot + slots(delay, deadline) - 1
+                    heapq.heappush(self.held[exchange], (due, sender, round, payload))
+        if deadline is None:
+            return fresh, {}
+        held, due_now = self.held[exchange], []
+        while held and held[0][0] <= slot:
+            due_now.append(heapq.heappop(held)[1:])
+        return fresh, self._useful(round, exchange, fresh, due_now)
+
+    def forget(self, neighbour: int, round: int) -> None:
+        """Start a new epoch on the link: nothing sent before this round gets through."""
+        for newest in self.newest:
+            newest[neighbour] = round - 1
+
+    def snapshot(self) -> Any:
+        memories = {k: [stage[-1] for stage in stages] for k, stages in self.stages.items()}
+        return [memories, self.held, self.newest]
+
+    def restore(self, saved: Any) -> None:
+        memories, held, self.newest = saved
+        self.held = [list(map(tuple, heap)) for heap in held]
+        for sender, notes in memories.items():
+            for stage, memory in zip(self._open(sender), notes, strict=True):
+                stage[-1].update(memory)
+
+    def _useful(
+        self, round: int, exchange: int, fresh: Payloads, older: list[tuple[int, int, bytes]]
+    ) -> Payloads:
+        """Duplicates and overtaken messages are recognised by their round."""
+        newest, late = self.newest[exchange], {}
+        for sender in fresh:
+            newest[sender] = round
+        for sender, sent_in, payload in older:
+            if sent_in > newest.get(sender, 0):
+                newest[sender], late[sender] = sent_in, payload
+        return late
+
+    def _open(self, sender: int) -> list[Stage]:
+        self.stages[sender] = self.faults.on(sender, self.agent, self.rules.trial)
+        return self.stages[sender]
+
+    def _transmit(self, message: Message, frame: bytes) -> list[float]:
+        """The delay of each copy that gets through."""
+        sender, round, exchange, _ = message
+        stages = self.stages[sender] if sender in self.stages else self._open(sender)
+        rules, tally, delays, attempt = self.rules, self.tally, [], 0
+        while True:
+            for is_copy in (False, True):
+                packet = Packet(sender, self.agent, round, exchange, len(frame), is_copy)
+                packet.delay = attempt * rules.retry_after
+                send_through(stages, packet, attempt)
+                mishap = DROPPED if packet.dropped else None
+                if packet.corrupted and not packet.dropped and _is_caught(frame, packet):
+                    mishap = CORRUPTED
+                if mishap is None:
+                    delays.append(packet.delay)
+                else:
+                    tally.mishaps.append((mishap, sender, self.agent))
+                if rules.trace:
+                    self._trace(packet, attempt, mishap)
+                if is_copy or not packet.duplicated:
+                    break
+                tally.mishaps.append((DUPLICATED, sender, self.agent))
+            attempt += 1
+            if delays or rules.tries is None:
+                return delays
+            if attempt == rules.tries:
+                tally.dead_links.append((sender, self.agent))
+                return delays
+            tally.mishaps.append((RESENT, sender, self.agent))
+            tally.sent += 1
+            tally.bytes += len(frame)
+
+    def _trace(self, packet: Packet, attempt: int, mishap: int | None) -> None:
+        late = self.rules.deadline and slots(packet.delay, self.rules.deadline) > 1
+        fate = {DROPPED: "dropped", CORRUPTED: "corrupted", None: "late" if late else "delivered"}
+        where = (packet.round, packet.exchange, packet.sender, packet.receiver)
+        what = (attempt + 1, int(packet.is_copy), packet.size, packet.delay, fate[mishap])
+        self.tally.trace.append((*where, *what))
+
+
+def slots(delay: float, deadline: float) -> int:
+    """How many slots a delay takes. One that equals the deadline is on time, even as a sum."""
+    return max(1, math.ceil(min(delay / deadline / (1 + 1e-9), 2.0**53)))
+
+
+def _is_caught(frame: bytes, packet: Packet) -> bool:
+    """Flip one bit, and let the decoder have the result."""
+    byte, bit = divmod(int(packet.random() * 8 * len(frame)), 8)
+    try:
+        decode(frame[:byte] + bytes([frame[byte] ^ 1 << bit]) + frame[byte + 1 :])
+    except BadMessage:
+        return True
+    return False

@@ -1,0 +1,58 @@
+"""The `mix` that an algorithm awaits: encode, post, wait, collect, combine."""
+
+from collections.abc import Awaitable, Callable
+from typing import Any
+
+from agentsim.network.codec import Encoder
+from agentsim.network.links import Links
+from agentsim.network.policies import Policy
+from agentsim.network.schedule import Phase
+from agentsim.support.types import Array
+
+Mail = list[dict[int, list[bytes]]]
+"""For each exchange of a round, each agent's inbox. An agent reads only its own."""
+
+Wait = Callable[[], Awaitable[Any]]
+"""Given by the engine: returns when the frames of the current exchange are in the inbox."""
+
+
+class Mixer:
+    phase: Phase
+
+    def __init__(self, policies: list[Policy], links: Links, mail: Mail, wait: Wait) -> None:
+        self.agent, self.tally = links.agent, links.tally
+        self.policies, self.links, self.mail, self.wait = policies, links, mail, wait
+        self.encode = Encoder(self.agent).encode
+        self.round = self.exchange = 0
+
+    async def __call__(self, model: Any) -> Any:
+        round, exchange, phase, tally = self.round, self.exchange, self.phase, self.tally
+        policy, inboxes, encode = self.policies[exchange], self.mail[exchange], self.encode
+        self.exchange = exchange + 1
+
+        payloads = policy.send(phase, model)
+        if isinstance(payloads, bytes):
+            frame = encode(round, exchange, payloads)
+            for receiver in phase.receivers:
+                inboxes[receiver].append(frame)
+        else:
+            frame = b""
+            for receiver, payload in zip(phase.receivers, payloads, strict=True):
+                frame = encode(round, exchange, payload)
+                inboxes[receiver].append(frame)
+        tally.sent += len(phase.receivers)
+        tally.bytes += len(phase.receivers) * len(frame)
+
+        await self.wait()
+
+        inbox = inboxes[self.agent]
+        fresh, late = self.links.collect(round, exchange, inbox)
+        inbox.clear()
+        return policy.combine(phase, fresh, late)
+
+    # The kind of each exchange is known beforehand, and its policy was chosen to match.
+    def tracker(self, tracker: Array) -> Awaitable[Array]:
+        return self(tracker)
+
+    def both(self, model: Array, tracker: Array) -> Awaitable[tuple[Array, Array]]:
+        return self((model, tracker))
