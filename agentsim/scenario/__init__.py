@@ -1,0 +1,1 @@
+"""The validated settings of a run, and what they build."""

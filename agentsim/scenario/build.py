@@ -1,0 +1,115 @@
+"""Everything that a scenario describes, built and ready for an engine."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from agentsim.algorithms import step as steps
+from agentsim.algorithms.interface import Algorithm, exchanges_of, make_algorithm
+from agentsim.graphs.graph import Graph
+from agentsim.graphs.load import load_graph
+from agentsim.mixing.sequence import MixingSequence
+from agentsim.problems.problem import Problem
+from agentsim.scenario.data import SPLIT_KEYS, SYNTHETIC_KEYS, TABLE_KEYS, ProblemSource
+from agentsim.scenario.faults import FaultPlan, plan_faults
+from agentsim.scenario.sequences import LEARNED_KEYS, build_sequence, resolve_mixing
+from agentsim.scenario.settings import Scenario
+from agentsim.support import log, units
+from agentsim.support.errors import InputError, blame, listing
+from agentsim.support.types import Progress, no_progress
+
+
+@dataclass(frozen=True)
+class Setup:
+    scenario: Scenario
+    """With every `auto` decided."""
+    graph: Graph
+    sequence: MixingSequence
+    source: ProblemSource
+    problem: Problem
+    algorithm: Algorithm
+    exchanges: list[str]
+    faults: FaultPlan
+
+    @property
+    def step(self) -> float:
+        return float(self.scenario.algorithm.step)
+
+    @property
+    def deadline(self) -> float | None:
+        deadline = self.scenario.network.deadline
+        return units.seconds(deadline) if deadline else None
+
+    @property
+    def unused_keys(self) -> list[tuple[str, str]]:
+        """Keys that have no effect, given the others."""
+        mixing = self.scenario.mixing
+        unused = [] if mixing.file is None else [("mixing", "rule")]
+        if mixing.file is not None or mixing.rule != "learned":
+            unused += [("mixing", key) for key in LEARNED_KEYS]
+        data_keys = (*SYNTHETIC_KEYS, *SPLIT_KEYS, *TABLE_KEYS)
+        return unused + [("problem", key) for key in data_keys if key not in self.source.keys]
+
+    def for_trial(self, trial: int) -> "Setup":
+        if trial == self.scenario.trial:
+            return self
+        with log.collect(quiet=True):
+            problem = self.source.problem(trial)
+        return replace(
+            self, scenario=self.scenario.model_copy(update={"trial": trial}), problem=problem
+        )
+
+
+def build(
+    scenario: Scenario,
+    progress: Progress = no_progress,
+    *,
+    sequence: MixingSequence | None = None,
+    foresee: bool = True,
+) -> Setup:
+    """A `sequence` made earlier from the same settings saves making it again. With `foresee`, a
+    step that is predicted to diverge is warned of."""
+    graph = build_graph(scenario)
+    source = ProblemSource(scenario.problem, graph, scenario.seed)
+    problem = source.problem(scenario.trial)
+    with blame("algorithm.name"):
+        algorithm = make_algorithm(scenario.algorithm.name, scenario.algorithm.options)
+        exchanges = exchanges_of(algorithm, problem.size)
+    for name, choice in (
+        ("problem", scenario.problem.kind),
+        ("algorithm", scenario.algorithm.name),
+    ):
+        if getattr(scenario, name).options and isinstance(choice, str) and ":" not in choice:
+            raise InputError(f"{name}.options: {choice} takes none. Remove the key.")
+    mixing = resolve_mixing(scenario.mixing, graph)
+    sequence = sequence or build_sequence(mixing, graph, scenario.seed, progress)
+    faults = plan_faults(scenario, graph, sequence.tau, len(exchanges))
+    setup = Setup(scenario, graph, sequence, source, problem, algorithm, exchanges, faults)
+
+    step: Any = scenario.algorithm.step
+    if step == "auto":
+        # All trials share the step of the first, so that they differ in their data alone.
+        with blame("algorithm.step"):
+            step = steps.auto_step(algorithm, sequence, setup.for_trial(0).problem)
+        log.note(f"Step: {step:g}, chosen automatically.")
+    elif foresee:
+        steps.warn_if_unstable(algorithm, sequence, problem, step)
+    decided = {"mixing": mixing, "algorithm": scenario.algorithm.model_copy(update={"step": step})}
+    setup = replace(setup, scenario=scenario.model_copy(update=decided))
+
+    given = [
+        (s, key) for s, key in setup.unused_keys if key in getattr(scenario, s).model_fields_set
+    ]
+    if given:
+        log.note(f"No effect here: {listing(f'{section}.{key}' for section, key in given)}.")
+    return setup
+
+
+def build_graph(scenario: Scenario) -> Graph:
+    topology = scenario.topology
+    with blame("topology.graph"):
+        return load_graph(
+            topology.graph,
+            scenario.seed,
+            largest_component=topology.largest_component,
+            layout=topology.layout,
+        )

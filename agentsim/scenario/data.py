@@ -1,0 +1,188 @@
+"""From the `[problem]` section to a `Problem`."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from agentsim.graphs.graph import Graph
+from agentsim.problems import libsvm, scaling, splits
+from agentsim.problems.columns import Column, read_table
+from agentsim.problems.costs import make_cost
+from agentsim.problems.encoding import Pooled, encode, label_classes
+from agentsim.problems.problem import Dataset, Problem, Shard
+from agentsim.problems.synthetic import synthetic
+from agentsim.scenario import settings
+from agentsim.support import limits, log, plugins, streams
+from agentsim.support.errors import InputError, blame, count, listing
+from agentsim.support.reading import numeric, read_arrays, read_text, suffix
+from agentsim.support.types import Array
+
+SYNTHETIC_KEYS = ("features", "samples", "noise_variance", "heterogeneity")
+SPLIT_KEYS = ("standardize", "intercept", "split", "alpha", "holdout")
+TABLE_KEYS = ("target", "split_column", "ignore", "categorical", "missing", "missing_values")
+TABLE_KEYS += ("header", "skip_lines", "delimiter", "decimal", "encoding")  # type: ignore[assignment]
+
+
+class ProblemSource:
+    """Reads the data once, and deals it out afresh for each trial."""
+
+    def __init__(self, section: settings.Problem, graph: Graph, seed: int) -> None:
+        self.section, self.graph, self.seed = section, graph, seed
+        self.where = section.data if isinstance(section.data, str) else "problem.data"
+        self.classify = section.kind == "logistic"
+        self.keys: tuple[str, ...] = SYNTHETIC_KEYS
+        """Those of the data keys that apply to this source."""
+        with blame(self.where):
+            self.content = None if section.data is None else self._read()
+
+    def problem(self, trial: int) -> Problem:
+        section, random = self.section, streams.generator(self.seed, trial, "data")
+        if self.content is None:
+            sizes = (getattr(section, key) for key in SYNTHETIC_KEYS)
+            with blame("problem.features x problem.samples"):
+                stack = synthetic(random, self.graph.size, *sizes, classify=self.classify)
+            data = Dataset(list(map(Shard, *stack)), classes=["-1", "+1"] * self.classify)
+        else:
+            with blame(self.where):
+                data = self._deal(self.content, random)
+        with blame("problem.kind"):
+            cost = make_cost("softmax" if len(data.classes) > 2 else section.kind, section.options)
+        batch = None if section.batch == "full" else int(section.batch)
+        problem = Problem(cost, data, section.l2, batch)
+        limits.check(problem.size * self.graph.size, limits.DATA_VALUES, "model entries in all")
+        drawn = (batch or 0) * data.shards[0].features.shape[1]
+        limits.check(drawn, limits.DATA_VALUES, "values in a batch", "Lower problem.batch.")
+        with plugins.user_errors("the cost"):
+            self._check_optimum(problem)
+        return problem
+
+    def _check_optimum(self, problem: Problem) -> None:
+        shape = np.shape(problem.cost.gradient(np.zeros(problem.size), *problem.data.shards[0]))
+        if shape != (problem.size,):
+            raise InputError(f"problem.kind: `gradient` must have the model's shape, not {shape}.")
+        if not problem.solution.exists:
+            cause = (
+                "the classes are separable, so the best model lies at infinity"
+                if self.classify and not problem.l2
+                else "no minimum was found; the cost must be convex and match its gradient"
+            )
+            raise InputError(f"problem.l2: {cause}. Raise problem.l2, for example to 0.01.")
+        if not problem.solution.unique:
+            log.warn(
+                "The optimum is not unique (collinear features, too few rows, or more than two "
+                "classes). Errors are measured from the shortest one; problem.l2 > 0 settles it."
+            )
+
+    def _read(self) -> Pooled:
+        section, data = self.section, self.section.data
+        if not isinstance(data, str):
+            return self._from_arrays(given_arrays(data))
+        path = Path(data)
+        if suffix(path) in (".npz", ".npy"):
+            return self._from_arrays(read_arrays(path))
+        text = read_text(path, section.encoding, setting="problem.encoding")
+        if libsvm.looks_like(text):
+            self.keys = SPLIT_KEYS
+            (features, targets), names = libsvm.parse(text)
+            return Pooled(features, names, Column("label", targets))
+        self.keys = SPLIT_KEYS + TABLE_KEYS
+        table = read_table(
+            text,
+            path.name,
+            delimiter=section.delimiter,
+            decimal=section.decimal,
+            header=section.header,
+            skip_lines=section.skip_lines,
+            missing_values=section.missing_values,
+            target=section.target,
+        )
+        return encode(
+            table,
+            target=section.target,
+            site=section.split_column,
+            ignore=section.ignore,
+            categorical=section.categorical,
+            fill_missing=section.missing == "mean",
+            intercept=section.intercept,
+        )
+
+    def _from_arrays(self, arrays: dict[str, Array]) -> Pooled:
+        names = ("X", "y") if "X" in arrays else ("features", "targets")
+        features, targets = (numeric(arrays, name) for name in names)
+        if targets.shape == (*features.shape[:-1], 1):
+            targets = targets[..., 0]
+        if features.ndim not in (2, 3) or targets.shape != features.shape[:-1] or not features.size:
+            raise InputError(
+                f"features of shape {features.shape} and targets of shape {targets.shape} do not "
+                "fit. Give K x N x M and K x N for shards, or N x M and N for rows to split."
+            )
+        if features.ndim == 3 and len(features) != self.graph.size:
+            raise InputError(
+                f"it has {count(len(features), 'shard')}, but {self.graph.name} has "
+                f"{count(self.graph.size, 'agent')}. Choose a graph of that size."
+            )
+        limits.check(features.shape[-1], limits.FEATURES, "features")
+        self.keys = SPLIT_KEYS if features.ndim == 2 else ()
+        labels = [str(j + 1) for j in range(features.shape[-1])]
+        return Pooled(features, labels, Column("targets", targets))
+
+    def _deal(self, pooled: Pooled, random: np.random.Generator) -> Dataset:
+        section, target = self.section, pooled.target
+        targets, classes = target.values, list[str]()
+        if self.classify:
+            targets, classes = label_classes(target)
+            log.note(f"The classes, in order, are {listing(classes, 12)}.")
+        elif target.levels:
+            raise InputError(
+                f"the target {target.name!r} is text ({listing(target.levels, 4)}). Set "
+                'problem.kind = "logistic", or name another problem.target.'
+            )
+        if pooled.features.ndim == 3:
+            return Dataset(list(map(Shard, pooled.features, targets)), classes=classes)
+
+        held = round(section.holdout * len(targets)) or int(section.holdout > 0)
+        test, training = map(np.sort, np.split(random.permutation(len(targets)), [held]))
+        if len(training) < self.graph.size:
+            raise InputError(
+                f"{count(len(training), 'row')} cannot give each of {self.graph.size:,} agents "
+                "one. Use a smaller graph."
+            )
+        features, names = scaling.prepare(
+            pooled.features,
+            pooled.names,
+            training,
+            standardize=section.standardize,
+            intercept=section.intercept,
+        )
+        groups = self._split(pooled, training, targets[training], random)
+        shards = [Shard(features[training[rows]], targets[training[rows]]) for rows in groups]
+        return Dataset(
+            shards, names, classes, Shard(features[test], targets[test]) if held else None
+        )
+
+    def _split(
+        self, pooled: Pooled, training: Array, targets: Array, random: np.random.Generator
+    ) -> list[Array]:
+        split, agents = self.section.split, self.graph.size
+        if pooled.site is not None and pooled.site.levels:
+            if split not in ("iid", "column"):
+                raise InputError(f"problem.split_column contradicts the split {split!r}. Drop one.")
+            sites = pooled.site.values[training].astype(int)
+            return splits.by_site(sites, pooled.site.levels, self.graph.labels)
+        if split == "column":
+            raise InputError('the split "column" needs a table, and problem.split_column.')
+        if split == "dirichlet":
+            return splits.dirichlet(targets, agents, self.section.alpha, random)
+        if split == "sorted":
+            return splits.by_target(targets, agents)
+        return splits.iid(len(targets), agents, random)
+
+
+def given_arrays(data: Any) -> dict[str, Array]:
+    """The arrays of a pair (features, targets), or of a mapping with those names."""
+    try:
+        pair = (data["features"], data["targets"]) if hasattr(data, "keys") else data
+        return dict(zip(("features", "targets"), map(np.asarray, pair), strict=True))
+    except (KeyError, TypeError, ValueError):
+        raise InputError("expected a file's name, or from Python (features, targets).") from None

@@ -1,0 +1,137 @@
+"""From `[[faults]]` tables to injectors on links, and to crashes for the coordinator."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from agentsim.graphs.graph import Graph
+from agentsim.network.faults import Fault, make_injector
+from agentsim.network.injectors import link_number
+from agentsim.scenario import fault_settings as kinds
+from agentsim.scenario import link_tables
+from agentsim.scenario.settings import Scenario
+from agentsim.support import log, plugins, units
+from agentsim.support.errors import InputError, blame, listing
+
+
+class Crash(NamedTuple):
+    agents: list[int]
+    start: int
+    until: int | None
+    keeps_state: bool
+
+
+class Window(NamedTuple):
+    """A fault that is not always on, for the event log and the plots."""
+
+    kind: str
+    start: int
+    until: int | None
+
+
+@dataclass
+class FaultPlan:
+    injectors: list[Fault] = field(default_factory=list)
+    crashes: list[Crash] = field(default_factory=list)
+    windows: list[Window] = field(default_factory=list)
+
+
+def plan_faults(scenario: Scenario, graph: Graph, tau: int, exchanges: int) -> FaultPlan:
+    plan, seen = FaultPlan(), Counter[str]()
+    for position, fault in enumerate(scenario.faults):
+        kind, (start, until) = plugins.short_name(fault.kind), fault.window
+        with blame(f"faults[{position}]"):
+            if isinstance(fault, kinds.Crash):
+                agents = [graph.agent(name) for name in fault.agents]
+                plan.crashes.append(
+                    Crash(agents, start, until, bool(until) and fault.state == "kept")
+                )
+            else:
+                injector, options = _injector(fault, scenario, graph, tau, exchanges)
+                name = f"{kind}/{seen[kind]}"
+                plan.injectors.append(
+                    Fault(injector, options, name, start, until, _links(fault, graph))
+                )
+                make_injector(plan.injectors[-1])
+        seen[kind] += 1
+        if fault.rounds:
+            plan.windows.append(Window(kind, start, until))
+        if start > scenario.rounds:
+            log.note(f"faults[{position}] starts in round {start}, after the run has ended.")
+    return plan
+
+
+def _injector(
+    fault: kinds.Timed, scenario: Scenario, graph: Graph, tau: int, exchanges: int
+) -> tuple[Any, dict[str, Any]]:
+    deadline = scenario.network.deadline
+    slot = units.seconds(deadline) if deadline else None
+    match fault:
+        case kinds.Delay():
+            time, shape = units.seconds(fault.time), fault.distribution
+            return "delay", {"time": time, "jitter": fault.spread, "distribution": shape}
+        case kinds.Slow():
+            time, jitter = units.seconds(fault.time), units.seconds(fault.jitter)
+            return "delay", {"time": time, "jitter": jitter, "distribution": "uniform"}
+        case kinds.Drop() | kinds.Duplicate() | kinds.Corrupt():
+            return fault.kind, {"rate": fault.rate}
+        case kinds.Burst():
+            return "burst", fault.model_dump(include={"p", "r", "loss_bad", "loss_good"})
+        case kinds.Outage() | kinds.Partition():
+            return "drop", {"rate": 1.0}
+        case kinds.Reorder():
+            if slot is None:
+                raise InputError(
+                    "reorder needs network.deadline: without one, an exchange waits for every "
+                    'message and none can overtake. Set it, for example to "100ms".'
+                )
+            held = units.seconds(fault.time) if fault.time else (tau + 1) * exchanges * slot
+            return "reorder", {"rate": fault.rate, "time": held}
+        case kinds.Bandwidth():
+            waits = scenario.algorithm.on_loss == "retransmit"
+            link = {"rate": units.bytes_per_second(fault.rate), "queue": fault.queue}
+            return "bandwidth", {**link, "slot": None if waits else slot, "exchanges": exchanges}
+        case kinds.FromGraph():
+            return "table", {"links": link_tables.from_graph(graph, fault.fallback), "period": None}
+        case kinds.Trace():
+            table, last = link_tables.from_trace(Path(fault.file), graph)
+            return "table", {"links": table, "period": last if fault.repeat else None}
+    return fault.kind, dict(fault.model_extra or {})
+
+
+def _links(fault: kinds.Timed, graph: Graph) -> list[int] | None:
+    pairs: set[tuple[int, int]] = set()
+    if isinstance(fault, kinds.Partition):
+        group_of: dict[int, int] = {}
+        for number, group in enumerate(fault.groups):
+            for name in group:
+                if group_of.setdefault(graph.agent(name), number) != number:
+                    raise InputError(f"agent {name!r} is in two groups. Keep it in one.")
+        pairs = {(a, b) for a, b in graph.edges.tolist() if group_of.get(a) != group_of.get(b)}
+        if not pairs:
+            raise InputError("the groups cut no link. Leave some agents out of them.")
+        one_way = False
+    else:
+        assert isinstance(fault, kinds.Scoped | kinds.Slow)
+        links, one_way = getattr(fault, "links", None), getattr(fault, "one_way", True)
+        if links is None and fault.agents is None:
+            if one_way:
+                raise InputError("one_way needs `links` or `agents` to say which way.")
+            return None
+        for agent in map(graph.agent, fault.agents or []):
+            pairs.update((agent, other) for other in graph.neighbours[agent])
+        for first, second in links or []:
+            a, b = graph.agent(first), graph.agent(second)
+            if b not in graph.neighbours[a]:
+                near = (
+                    k if isinstance(second, int) else graph.labels[k] for k in graph.neighbours[a]
+                )
+                raise InputError(
+                    f"there is no link from {first!r} to {second!r}; the neighbours of {first!r} "
+                    f"are {listing(near)}."
+                )
+            pairs.add((a, b))
+    if not one_way:
+        pairs |= {(b, a) for a, b in pairs}
+    return sorted(link_number(a, b) for a, b in pairs)

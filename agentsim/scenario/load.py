@@ -1,0 +1,148 @@
+"""Scenarios from TOML files and dicts, with overrides."""
+
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from agentsim.graphs.load import is_file
+from agentsim.scenario.fault_settings import KINDS
+from agentsim.scenario.settings import Scenario
+from agentsim.scenario.validate import validate
+from agentsim.support import plugins
+from agentsim.support.errors import InputError, blame, suggest
+from agentsim.support.reading import bundled, read_text
+
+Source = str | os.PathLike[str] | Mapping[str, Any] | None
+
+FILE_KEYS = (("topology", "graph"), ("mixing", "file"), ("problem", "data"), ("faults", "file"))
+PLUGIN_KEYS = (("problem", "kind"), ("algorithm", "name"), ("faults", "kind"))
+
+_PATH_VALUE = re.compile(r'(\b(?:graph|file|data|kind|name)\s*=\s*")((?:[^"\n\\]|\\[^"\n])*)"')
+
+
+def load(source: Source, overrides: Mapping[str, Any] | None = None) -> Scenario:
+    """Paths in a file are relative to it; those in a dict or an override, to the working folder."""
+    tables = read(source)
+    with blame_source(source):
+        return validate(overridden(tables, overrides or {}))
+
+
+def read(source: Source) -> dict[str, Any]:
+    """The scenario's tables, unchecked. None is the demo, and a run folder its scenario."""
+    if isinstance(source, Mapping):
+        return anchored(dict(source), Path())
+    if not isinstance(source, str | os.PathLike | None):
+        raise InputError(f"a scenario is a path or a dict, not a {type(source).__name__}.")
+    path = bundled("scenarios") / "demo.toml" if source is None else Path(source)
+    path = path / "scenario.toml" if path.is_dir() else path
+    text = _PATH_VALUE.sub(_forward_slashes, read_text(path))
+    try:
+        return anchored(tomllib.loads(text), path.parent)
+    except (tomllib.TOMLDecodeError, RecursionError, ValueError) as error:
+        curly = re.search("[\u201c\u201d\u2018\u2019]", text)
+        hint = "Use straight quotes." if curly else 'Text goes in quotes, as in time = "20ms".'
+        hint = "Give each key and [section] once." if "Cannot" in str(error) else hint
+        raise InputError(f"{path}: not valid TOML: {error}. {hint}") from None
+
+
+def blame_source(source: Source) -> Any:
+    from contextlib import nullcontext
+
+    return blame(source) if isinstance(source, str | os.PathLike) else nullcontext()
+
+
+def overridden(tables: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """`faults.1.rate` names a fault by position, and `faults.drop.rate` by kind, adding one if
+    there is none. A value of None removes a key."""
+    tables = _copy(tables)
+    for key, value in overrides.items():
+        *path, last = re.sub(r"\[(\d+)\]", r".\1", key).strip().split(".")
+        place = tables
+        for part, following in zip(path, [*path[1:], last], strict=False):
+            if isinstance(place, dict):
+                place = place.setdefault(part, [] if part == "faults" else {})
+            elif isinstance(place, list) and following:
+                place = _find_fault(place, part, key)
+        if not isinstance(place, dict):
+            raise InputError(f"{key} cannot be set. Write it like algorithm.step or faults.0.rate.")
+        if value is None:
+            place.pop(last, None)
+        else:
+            place[last] = _copy(value)
+    return anchored(tables, Path())
+
+
+def parse_value(text: str) -> Any:
+    """A value from a command line: TOML if it is that, `none` to unset, and else plain text."""
+    if text.strip().lower() == "none":
+        return None
+    try:
+        value = tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        return text.strip() or text
+    return text if hasattr(value, "isoformat") else value
+
+
+def entries(tables: dict[str, Any], keys: tuple[tuple[str, str], ...]) -> list[tuple[Any, str]]:
+    """The tables that hold one of these keys, each with the key."""
+    found = []
+    for section, key in keys:
+        holders = tables.get(section)
+        for table in holders if isinstance(holders, list) else [holders]:
+            if isinstance(table, dict) and key in table:
+                found.append((table, key))
+    return found
+
+
+def _find_fault(faults: list[Any], name: str, key: str) -> Any:
+    if name.isdecimal():
+        if int(name) >= len(faults):
+            raise InputError(f"{key}: the scenario has {len(faults)} faults, counted from 0.")
+        return faults[int(name)]
+    matches = [fault for fault in faults if isinstance(fault, dict) and fault.get("kind") == name]
+    if len(matches) > 1:
+        raise InputError(f"{key}: there are several {name} faults. Name one by position instead.")
+    if not matches and name not in KINDS:
+        raise InputError(f"{key}: {name!r} is not a fault. {suggest(name, KINDS)}")
+    if not matches:
+        faults.append({"kind": name})
+    return (matches or faults)[-1]
+
+
+def _forward_slashes(match: re.Match[str]) -> str:
+    """In a Windows path `\\n` and `\\t` start names; TOML would read them as escapes."""
+    return match[1] + re.sub(r"\\\\|\\(?!u[0-9a-fA-F]{4})", "/", match[2]) + '"'
+
+
+def anchored(tables: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """A copy in which the paths, relative to `folder`, are absolute."""
+    tables = dict(_copy(tables))
+    if isinstance(tables.get("faults"), list):
+        tables["faults"] = [{"kind": f} if callable(f) else f for f in tables["faults"]]
+    for table, key in entries(tables, FILE_KEYS):
+        value = table[key]
+        if isinstance(value, str) and (key != "graph" or is_file(value, folder)):
+            value = value.replace("\\", "/")
+            if re.match(r"[A-Za-z]:/", value) and os.name != "nt":
+                raise InputError(f"{value} is on a Windows drive. Give a path on this machine.")
+            table[key] = os.path.normpath((folder / Path(value).expanduser()).absolute())
+    for table, key in entries(tables, PLUGIN_KEYS):
+        if plugins.is_reference(table[key]):
+            table[key] = plugins.anchor(table[key], folder)
+    return tables
+
+
+def _copy(value: Any) -> Any:
+    """A copy of the plain containers, with Python's variety reduced to TOML's."""
+    if type(value) is dict or (isinstance(value, Mapping) and not hasattr(value, "files")):
+        return {key: _copy(item) for key, item in value.items() if item is not None}
+    if isinstance(value, list | tuple | range):
+        return [_copy(item) for item in value]
+    if isinstance(value, os.PathLike):
+        return str(Path(value).absolute())
+    return value.item() if isinstance(value, np.generic) else value

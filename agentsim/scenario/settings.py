@@ -1,0 +1,147 @@
+"""The keys of a scenario. Their docstrings are the scenario reference in the manual."""
+
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from agentsim.algorithms.interface import BUILT_IN
+from agentsim.mixing.rules import RULES
+from agentsim.network.policies import NAMES
+from agentsim.scenario.fields import Index, Name, Period, Section, Share, number_or, one_of
+from agentsim.support import limits
+
+FORMAT = 1
+
+NonNegative = Annotated[float, Field(ge=0, le=1e100)]
+
+
+class Topology(Section):
+    graph: Any = "ring:16"
+    """A family, a name in `topologies/`, or a file. From Python, also a networkx graph."""
+    largest_component: bool = False
+    """Accept a disconnected graph, and keep its largest part."""
+    layout: Annotated[str, one_of("auto", "edges", "matrix")] = "auto"
+    """Whether a text table lists `edges` or is a `matrix`, where that cannot be told."""
+
+
+class Mixing(Section):
+    rule: Annotated[str, one_of("auto", "learned", *RULES)] = "auto"
+    """`auto`, `exact`, `metropolis`, `learned`, `spectral`, `fdla`, `one-peer-exponential` or
+    `hyper-cuboid`."""
+    tau: Annotated[int, Field(ge=1, le=limits.TAU)] | None = None
+    """For `learned`: the length. By default the graph's diameter, but at most 8."""
+    objective: Annotated[str, one_of("rate", "epsilon")] = "rate"
+    """For `learned`: the fastest Aug-DGM (`rate`), or the least `epsilon`."""
+    nonnegative: bool = False
+    """For `learned`: no negative weights."""
+    perturb: Annotated[float, Field(ge=0, lt=1)] | None = None
+    """Spoil the sequence at random until it has this epsilon."""
+    file: Any = None
+    """An `.npz` file that takes the place of `rule`. From Python, also a sequence or an array."""
+
+
+class Problem(Section):
+    kind: Annotated[Any, one_of("least-squares", "logistic", own=True)] = "least-squares"
+    """`least-squares`, `logistic` (any number of classes), or your own cost."""
+    options: dict[str, Any] = Field(default_factory=dict)
+    """Arguments for your own cost."""
+    batch: Annotated[int | str, number_or("full", int, limits.BATCH)] = 1
+    """Rows for each gradient, drawn with replacement, or `"full"`."""
+    l2: NonNegative = 0.0
+    """Adds l2/2 times the squared length of the model, intercept included."""
+    features: Annotated[int, Field(ge=1, le=limits.FEATURES)] = 20
+    """Synthetic data: M."""
+    samples: Annotated[int, Field(ge=1)] = 30
+    """Synthetic data: N, the rows of each agent."""
+    noise_variance: NonNegative = 0.1
+    """Synthetic data: of the targets, for least squares."""
+    heterogeneity: NonNegative = 0.0
+    """Synthetic data: the standard deviation of each agent's true model around the common one."""
+    data: Any = None
+    """A table, a LIBSVM file or an `.npz` file. From Python, also a pair (features, targets)."""
+    target: Name | None = None
+    """The column to predict, by name or by number from 1. By default the last."""
+    standardize: bool = True
+    """Give each feature mean 0 and variance 1."""
+    intercept: bool = True
+    """Add a last feature that is always 1."""
+    split: Annotated[str, one_of("iid", "sorted", "dirichlet", "column")] = "iid"
+    """`iid`, `sorted` by target, `dirichlet` by label, or by a `column`."""
+    alpha: Annotated[float, Field(ge=1e-6, le=1e9)] = 0.5
+    """For `dirichlet`: the smaller, the less alike the agents."""
+    split_column: Name | None = None
+    """The column that names each row's site. Each site is one agent."""
+    holdout: Annotated[Share, Field(lt=1)] = 0.0
+    """The share of rows kept back for the test loss and accuracy."""
+    ignore: list[Name] = Field(default_factory=list)
+    """Columns to leave out."""
+    categorical: list[Name] = Field(default_factory=list)
+    """Columns to treat as text, whatever they hold."""
+    missing: Annotated[str, one_of("drop", "mean")] = "drop"
+    """`drop` rows that lack a feature, or fill in the `mean`."""
+    missing_values: list[str] = Field(default_factory=list)
+    """Cells that count as missing, beside empty ones, `NA`, `NaN`, `null`, `?` and the like."""
+    header: bool | None = None
+    """Whether the first row names the columns. By default this and the next four are detected."""
+    skip_lines: Annotated[int, Field(ge=0, le=10**6)] | None = None
+    """Lines above the table."""
+    delimiter: Annotated[str, Field(pattern=r'^[^\r\n"]$')] | None = None
+    """One character. `" "` stands for any run of spaces and tabs."""
+    decimal: Annotated[str, one_of(".", ",")] | None = None
+    """`"."` or `","`."""
+    encoding: str | None = None
+    """As Python names it, such as `cp1251`."""
+
+
+class Algorithm(Section):
+    name: Annotated[Any, one_of(*BUILT_IN, own=True)] = "aug-dgm"
+    """`aug-dgm`, `diging`, `next`, `atc-diffusion`, `dgd`, or your own algorithm."""
+    options: dict[str, Any] = Field(default_factory=dict)
+    """Arguments for your own algorithm."""
+    step: Annotated[float | str, number_or("auto", float, 1e100)] = "auto"
+    """A number, or `"auto"`."""
+    on_loss: Annotated[str, one_of(*NAMES)] = "running-sum"
+    """`running-sum`, `retransmit`, `stale`, `self` or `zero`."""
+
+
+class Network(Section):
+    deadline: Period | None = None
+    """The length of each exchange. Without it, an exchange waits for its slowest message."""
+    clock: Annotated[str, one_of("virtual", "wall")] = "virtual"
+    """`virtual`, or `wall` to make delays and deadlines real."""
+    retry_after: Period | None = None
+    """For `retransmit`: the wait before sending again. By default the deadline, or 200 ms."""
+    max_tries: Annotated[int, Field(ge=1, le=4096)] = 100
+    """For `retransmit`: when one message has been lost this often, the run fails."""
+    trace: bool = False
+    """Write every message's fate to `trace.csv`."""
+    heartbeat_timeout: Period = "5s"
+    """zmq engine: a process silent for this long is taken for dead."""
+    round_timeout: Period = "2min"
+    """zmq engine: the run fails when a round takes this much longer than its deadlines."""
+
+
+class Scenario(Section):
+    format: int = FORMAT
+    """The version of this file format."""
+    seed: Index = 0
+    """Fixes all that is random: graph, sequence, data, samples and faults."""
+    trial: Index = 0
+    """Another trial has other data, samples and faults, on the same graph and sequence."""
+    rounds: Annotated[int, Field(ge=1, le=limits.ROUNDS)] = 2000
+    """How many rounds to run."""
+    topology: Topology = Field(default_factory=Topology)
+    mixing: Mixing = Field(default_factory=Mixing)
+    problem: Problem = Field(default_factory=Problem)
+    algorithm: Algorithm = Field(default_factory=Algorithm)
+    network: Network = Field(default_factory=Network)
+    faults: list[Any] = Field(default_factory=list)
+
+
+SECTIONS: dict[str, type[Section]] = {
+    "topology": Topology,
+    "mixing": Mixing,
+    "problem": Problem,
+    "algorithm": Algorithm,
+    "network": Network,
+}

@@ -1,0 +1,136 @@
+"""A scenario as plain tables and files, from which it can be built again elsewhere."""
+
+import hashlib
+import json
+from pathlib import Path
+from typing import Any
+
+from agentsim.graphs.graph import from_networkx
+from agentsim.scenario.build import Setup
+from agentsim.scenario.data import given_arrays
+from agentsim.scenario.load import FILE_KEYS, PLUGIN_KEYS, entries
+from agentsim.scenario.sequences import given_sequence
+from agentsim.scenario.settings import SECTIONS, Scenario
+from agentsim.support import log, plugins, writing
+from agentsim.support.reading import fingerprint
+
+Tables = dict[str, Any]
+GIVEN = {"graph": "given-graph.json", "data": "given-data.npz", "file": "given-sequence.npz"}
+"""The files that stand for what Python gave as objects."""
+
+
+def freeze(setup: Setup, *, keep_objects: bool = False) -> tuple[Tables, dict[str, bytes]]:
+    """The tables with every default filled in, and the files for objects.
+
+    The user's injectors, cost and algorithm become import paths, unless `keep_objects`.
+    """
+    tables = _tables(setup.scenario, defaults=True)
+    for section, key in setup.unused_keys:
+        tables[section].pop(key, None)
+    if not keep_objects:
+        _name_objects(tables)
+    return tables, _file_objects(tables)
+
+
+def gather(tables: Tables, files: dict[str, bytes]) -> None:
+    """Move the user's own files into `files` as well, for a machine that cannot see them."""
+    for number, (table, key, path) in enumerate(_inputs(tables)):
+        name = f"input-{number}/{path.name}"
+        files[name], table[key] = path.read_bytes(), table[key].replace(str(path), name)
+
+
+def input_files(tables: Tables) -> list[Path]:
+    return [path for _, _, path in _inputs(tables)]
+
+
+def identity(scenario: Scenario) -> dict[str, str]:
+    """The keys that are not at their defaults, with each file's hash in place of its path.
+
+    Equal identities give equal results, wherever the files lie and whichever keys a later
+    release adds.
+    """
+    tables = _tables(scenario, defaults=False)
+    _name_objects(tables)
+    files = _file_objects(tables)
+    for table, key in entries(tables, FILE_KEYS):
+        if table[key] in files:
+            table[key] = f"sha256:{hashlib.sha256(files[table[key]]).hexdigest()}"
+    for table, key, path in _inputs(tables):
+        table[key] = table[key].replace(str(path), f"sha256:{fingerprint(path)}")
+    sections = {f"{name}.": tables.pop(name) for name in SECTIONS}
+    sections |= {f"faults[{i}].": fault for i, fault in enumerate(tables.pop("faults", []))}
+    return {
+        prefix + key: json.dumps(value, sort_keys=True, default=repr)
+        for prefix, table in {"": tables, **sections}.items()
+        for key, value in table.items()
+    }
+
+
+def difference(old: dict[str, str], new: dict[str, str]) -> str | None:
+    """The first way in which two identities differ, in words."""
+    for key in dict.fromkeys([*old, *new]):
+        before, now = (each.get(key, "the default") for each in (old, new))
+        if "sha256:" in before and "sha256:" in now and before != now:
+            return f"the file of {key} has changed"
+        if before != now:
+            return f"{key} was {before[:40]} and is now {now[:40]}"
+    return None
+
+
+def _tables(scenario: Scenario, *, defaults: bool) -> Tables:
+    def table(section: Any) -> Tables:
+        fields = type(section).model_fields
+        plain = (bool, int, float, str, list, dict)
+        usual = {key: field.get_default(call_default_factory=True) for key, field in fields.items()}
+        return {
+            key: value
+            for key, value in section
+            if value is not None and (key != "options" or value)
+            if defaults or type(value) not in plain or not _equal(value, usual.get(key))
+        }
+
+    tables = {key: value for key, value in table(scenario).items() if isinstance(value, int)}
+    nested: Tables = {name: table(getattr(scenario, name)) for name in SECTIONS}
+    faults = {"faults": list(map(table, scenario.faults))} if scenario.faults else {}
+    return tables | nested | faults
+
+
+def _equal(value: Any, default: Any) -> bool:
+    return type(value) is type(default) and bool(value == default)
+
+
+def _file_objects(tables: Tables) -> dict[str, bytes]:
+    files = {}
+    for table, key in entries(tables, FILE_KEYS):
+        if isinstance(given := table[key], str):
+            continue
+        if key == "graph":
+            with log.collect(quiet=True):
+                content = writing.json_text(from_networkx(given).node_link(), None).encode()
+        elif key == "data":
+            content = writing.npz_bytes(**given_arrays(given))
+        else:
+            content = given_sequence(given).to_bytes()
+        table[key], files[GIVEN[key]] = GIVEN[key], content
+    return files
+
+
+def _name_objects(tables: Tables) -> None:
+    for table, key in entries(tables, PLUGIN_KEYS):
+        if not isinstance(table[key], str):
+            table[key], options = plugins.describe(table[key])
+            if any(table is fault for fault in tables.get("faults", [])):
+                table.update(options | table)
+            elif options:
+                table["options"] = options | table.get("options", {})
+
+
+def _inputs(tables: Tables) -> list[tuple[Tables, str, Path]]:
+    """The user's files that the tables name: graph, sequence, data, traces and code."""
+    named = [(table, key, table[key]) for table, key in entries(tables, FILE_KEYS)]
+    named += [
+        (table, key, plugins.split(table[key])[0])
+        for table, key in entries(tables, PLUGIN_KEYS)
+        if plugins.is_reference(table[key])
+    ]
+    return [(t, k, Path(n)) for t, k, n in named if isinstance(n, str) and Path(n).is_absolute()]
