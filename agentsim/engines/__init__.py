@@ -1,0 +1,1 @@
+"""Agent and coordinator, and the engines that drive them."""

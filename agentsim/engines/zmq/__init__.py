@@ -1,0 +1,1 @@
+"""The engine whose agents live in peer processes, joined by ZeroMQ."""

@@ -1,0 +1,227 @@
+"""The zmq engine, on the coordinator's side. Vectors never pass through here on their way."""
+
+import secrets
+import threading
+import time
+from collections.abc import Collection
+from dataclasses import dataclass
+from itertools import chain, pairwise
+from typing import Any
+
+import numpy as np
+import zmq
+
+from agentsim.engines import briefing
+from agentsim.engines.protocol import Order, Report
+from agentsim.engines.zmq.children import Children, default_workers
+from agentsim.engines.zmq.lobby import Lobby, Seat
+from agentsim.engines.zmq.security import Key
+from agentsim.engines.zmq.sockets import Sockets, heartbeat, is_loopback, parse_address, require_key
+from agentsim.scenario.build import Setup
+from agentsim.support import log, units
+from agentsim.support.errors import InputError, RunError, listing
+
+
+@dataclass(frozen=True)
+class Listen:
+    """Wait for peers that the user starts, rather than starting them."""
+
+    address: str
+    key: Key | None = None
+    insecure: bool = False
+    wait: float = 120.0
+
+    def __post_init__(self) -> None:
+        require_key(parse_address(self.address)[0], self.key, self.insecure)
+
+
+class ZmqEngine:
+    def __init__(
+        self, setup: Setup, workers: int | None, listen: Listen | None, stop: threading.Event
+    ) -> None:
+        self.setup, self.listen, self.interrupted = setup, listen, stop
+        self.brief = briefing.portable(briefing.brief(setup))
+        agents, network = setup.graph.size, setup.scenario.network
+        peers = workers or (agents if listen else default_workers(agents))
+        if not 1 <= peers <= agents:
+            raise InputError(f"{peers} peers are too many for {agents} agents. Ask for fewer.")
+        cuts = [agents * seat // peers for seat in range(peers + 1)]
+        self.seats = [Seat(number, range(*ends)) for number, ends in enumerate(pairwise(cuts))]
+        self.timeout = units.seconds(network.heartbeat_timeout)
+        slots = self.brief.wall_clock * len(setup.exchanges) * (setup.deadline or 0)
+        self.round_timeout = units.seconds(network.round_timeout) + slots
+        self.children = Children()
+        self.sockets: Sockets | None = None
+        self.lobby: Lobby | None = None
+        self.addresses: dict[int, str | None] = {}
+        self.vacated: set[Seat] = set()
+
+    async def start(self, saved: dict[int, Any] | None) -> None:
+        self.saved, listen = saved or {}, self.listen
+        host, port = parse_address(listen.address) if listen else ("127.0.0.1", 0)
+        self.public = not is_loopback(host)
+        self.sockets = Sockets(listen.key if listen else None)
+        options = {"router_mandatory": 1, "maxmsgsize": 2**31, "backlog": 1024}
+        router, port = self.sockets.listen(
+            zmq.ROUTER, host, port, **options, **heartbeat(self.timeout)
+        )
+        ticket = None if listen else secrets.token_hex(16)
+        self.lobby = lobby = Lobby(router, self.seats, ticket, self._welcome)
+        lobby.patience = 2 * self.timeout
+        if ticket:
+            self.children.start(len(self.seats), f"{host}:{port}", ticket)
+        else:
+            log.logger().info(f"Listening on {host}:{port} for {len(self.seats)} peers.", port=port)
+
+        began = told = time.monotonic()
+        wait = listen.wait if listen else 60 + 2 * len(self.seats)
+        while empty := [seat for seat in self.seats if not seat.address]:
+            lobby.listen()
+            self.children.check()
+            if self.interrupted.is_set():
+                raise KeyboardInterrupt
+            if (now := time.monotonic()) > min(told + 5, began + wait):
+                here = listing(seat.name for seat in self.seats if seat.address) or "none"
+                state = (
+                    f"{len(empty)} of {len(self.seats)} peers, for {listing(empty)}; here: {here}"
+                )
+                if now > began + wait:
+                    raise RunError(
+                        f"gave up after {wait:g} s on {state}. Start each with `agentsim peer "
+                        f"HOST:{port}` and the same key, or raise --wait."
+                    )
+                told = now
+                log.logger().info(log.printable(f"Waiting for {state}."))
+        self.saved = {}
+        for seat in self.seats:
+            seat.playing = True
+
+    def absent(self) -> Collection[int]:
+        """A seat stays empty for at least one round, in which its links are reset."""
+        for seat in self.seats:
+            if not seat.playing and seat not in self.vacated:
+                self.vacated.add(seat)
+                log.warn(f"The peer with {seat} is lost. The others go on without it.")
+            elif not seat.playing and seat.address:
+                seat.playing = True
+                self.vacated.remove(seat)
+                log.note(f"A peer ({seat.name}) has joined with {seat}.")
+        return [k for seat in self.seats if not seat.playing for k in seat.agents]
+
+    async def play(self, round: int, orders: dict[int, Order]) -> Report:
+        assert self.lobby
+        began = [seat for seat in self.seats if seat not in self.vacated]
+        addresses = {seat.number: seat.address for seat in began}
+        news = addresses if addresses != self.addresses or orders else None
+        self.addresses = addresses
+        reports = self._ask(
+            "round",
+            "report",
+            {
+                seat: (round, {k: orders[k] for k in seat.agents} if orders else {}, news)
+                for seat in began
+            },
+        )
+        report = _merge([Report(*body) for body in reports.values()], self.lobby.refused)
+        self.lobby.refused = 0
+        if self.brief.wall_clock and len(reports) < len(began):
+            dead = [k for seat in began if seat not in reports for k in seat.agents]
+            heard = self._ask("heard", "heard", dict.fromkeys(reports, dead))
+            report = report._replace(orphans=list(chain(*heard.values())))
+        return report
+
+    async def snapshot(self) -> dict[int, Any]:
+        parts = self._ask(
+            "snapshot", "snapshot", {seat: None for seat in self.seats if seat.playing}
+        )
+        return {k: state for part in parts.values() for k, state in part.items()}
+
+    async def stop(self) -> None:
+        try:
+            if self.lobby:
+                self.lobby.dismiss("the run is over")
+        finally:
+            self.children.end(grace=2)
+            if self.sockets:
+                self.sockets.close()
+
+    def _ask(self, kind: str, answer: str, bodies: dict[Seat, Any]) -> dict[Seat, Any]:
+        """The answers of those peers that live to give one, in the order of their seats."""
+        lobby, answers = self.lobby, {}
+        assert lobby
+        for seat, body in bodies.items():
+            if seat.playing:
+                lobby.send(seat, kind, body)
+        began = time.monotonic()
+        awaited, end = set(bodies), began + self.round_timeout
+        while awaited:
+            if lost := [seat for seat in awaited if not seat.playing]:
+                awaited.difference_update(lost)
+                for seat in awaited:
+                    lobby.send(seat, "lost", [k for gone in lost for k in gone.agents])
+            elif heard := lobby.listen():
+                seat, said, body = heard
+                if seat in awaited and said == answer and self._is_sound(seat, said, body):
+                    awaited.remove(seat)
+                    answers[seat], seat.silent = body, []
+                else:
+                    lobby.refused += 1
+            if awaited and self.interrupted.is_set() and time.monotonic() > began + self.timeout:
+                raise KeyboardInterrupt
+            if awaited and time.monotonic() > end:
+                raise RunError(self._stall([seat for seat in self.seats if seat in awaited]))
+        if not answers:
+            raise RunError(
+                "every peer is lost. `agentsim resume` goes on from the last checkpoint."
+            )
+        return {seat: answers[seat] for seat in bodies if seat in answers}
+
+    def _is_sound(self, seat: Seat, kind: str, body: Any) -> bool:
+        if kind != "report":
+            return isinstance(body, dict if kind == "snapshot" else list)
+        try:
+            report = Report(*body)
+            shapes = [(len(report.agents), n, self.brief.size) for n in (1, 3)] + [(0, 0, 0)]
+            return report.vectors.shape in shapes and all(k in seat.agents for k in report.agents)
+        except (TypeError, AttributeError):
+            return False
+
+    def _stall(self, late: list[Seat]) -> str:
+        waits = [f"{seat} cannot hear from {listing(seat.silent)}" for seat in late if seat.silent]
+        cause = listing(waits, 3) or f"no answer from {listing(late)}"
+        return (
+            f"a round took over {self.round_timeout:g} s: {cause}. Check that the peers can reach "
+            "each other's ports, or raise network.round_timeout."
+        )
+
+    def _welcome(self, seat: Seat) -> dict[str, Any]:
+        return {
+            "brief": self.brief,
+            "holdings": briefing.holdings(self.setup, seat.agents),
+            "saved": {k: self.saved[k] for k in seat.agents if k in self.saved},
+            "seats": [other.number for other in self.seats for _ in other.agents],
+            "links": sum(len(self.setup.graph.neighbours[k]) for k in seat.agents),
+            "public": self.public,
+            "timeout": self.timeout,
+        }
+
+
+def _merge(reports: list[Report], refused: int) -> Report:
+    agents, vectors, sent, size, mishaps, slowest, trace, arrivals, dead, refusals, *_ = zip(
+        *reports, strict=True
+    )
+    filled = [block for block in vectors if len(block)]
+    if not filled:
+        raise RunError("no agent is left.")
+    return Report(
+        agents=list(chain(*agents)),
+        vectors=np.concatenate(filled),
+        sent=sum(sent),
+        bytes=sum(size),
+        mishaps=list(chain(*mishaps)),
+        slowest=list(map(max, zip(*slowest, strict=True))),
+        trace=list(chain(*trace)),
+        arrivals=list(chain(*arrivals)),
+        dead_links=list(chain(*dead)),
+        refused=refused + sum(refusals),
+    )

@@ -1,0 +1,103 @@
+"""A peer's line to the coordinator."""
+
+import os
+import sys
+import time
+from typing import Any
+
+import zmq
+
+from agentsim.engines.zmq.sockets import Sockets, control_message, heartbeat, read_control
+from agentsim.support.errors import RunError
+
+_FAILED = (
+    zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
+    | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
+    | zmq.EVENT_HANDSHAKE_FAILED_AUTH
+)
+_LONG_SILENCE = 30.0
+"""Seconds. A frozen coordinator is given longer than a peer: without it the run is over."""
+
+
+class Disconnected(Exception):
+    """The coordinator died or froze, or took this peer for dead."""
+
+
+class Dismissed(Exception):
+    """The run is over; the text says how it ended."""
+
+
+class Line:
+    def __init__(self, sockets: Sockets, host: str, port: int, parent: int | None) -> None:
+        self.address, self.parent = f"{host}:{port}", parent
+        self.socket = sockets.caller(zmq.DEALER, connect_timeout=3000, **heartbeat(_LONG_SILENCE))
+        watched = zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED | _FAILED
+        self.monitor = self.socket.get_monitor_socket(watched)
+        self.monitor.linger = 0
+        self.socket.connect(f"tcp://{self.address}")
+
+    def join(self, hello: dict[str, Any], wait: float, say: Any) -> dict[str, Any]:
+        """Knock until the coordinator answers, and return its welcome."""
+        end = time.monotonic() + wait
+        cause, told = "Check that it runs, and that its port can be reached.", False
+        while time.monotonic() < end:
+            for event in self._events(50):
+                if event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
+                    self.send("hello", hello)
+                    try:
+                        kind, body = self.receive(end + _LONG_SILENCE)
+                    except Disconnected:
+                        break
+                    if kind == "welcome":
+                        return dict(body)
+                    raise RunError(f"the coordinator at {self.address} refused this peer: {body}")
+                if event & _FAILED and not told:
+                    cause, told = "It hangs up at once: both ends need the same --key.", True
+                    say(f"cannot join {self.address}. {cause}")
+        raise RunError(f"no answer from a coordinator at {self.address} in {wait:g} s. {cause}")
+
+    def send(self, kind: str, body: Any = None) -> None:
+        try:
+            self.socket.send(control_message(kind, body), zmq.NOBLOCK)
+        except zmq.Again:
+            raise Disconnected from None
+
+    def receive(self, until: float | None = None) -> tuple[str, Any]:
+        """The next message. Heartbeats end the wait if the coordinator is gone."""
+        while until is None or time.monotonic() < until:
+            try:
+                if message := self._read(0):
+                    return message
+            except zmq.Again:
+                self._check()
+        raise Disconnected
+
+    def waiting(self) -> list[tuple[str, Any]]:
+        """The messages that have come, without waiting for more."""
+        messages: list[tuple[str, Any]] = []
+        while self.socket.poll(0):
+            messages += filter(None, [self._read(zmq.NOBLOCK)])
+        self._check()
+        return messages
+
+    def _read(self, flags: int) -> tuple[str, Any] | None:
+        kind, body = read_control(self.socket.recv(flags))
+        if kind == "stop":
+            raise Dismissed(body)
+        if kind in ("invalid", "version"):
+            raise RunError(f"{self.address} is not a coordinator of this release of agentsim.")
+        return None if kind == "ping" else (kind, body)
+
+    def _check(self) -> None:
+        if zmq.EVENT_DISCONNECTED in self._events(0):
+            while self.socket.poll(0):
+                self._read(zmq.NOBLOCK)  # a last word may have come first
+            raise Disconnected
+
+    def _events(self, milliseconds: int) -> list[int]:
+        if self.parent is not None and os.name == "posix" and os.getppid() != self.parent:
+            raise RunError("the coordinator has died.")
+        events: list[int] = []
+        while self.monitor.poll(0 if events else milliseconds):
+            events.append(int.from_bytes(self.monitor.recv_multipart()[0][:2], sys.byteorder))
+        return events

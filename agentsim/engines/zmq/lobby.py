@@ -1,0 +1,146 @@
+"""The coordinator's end of the peers' lines: who holds which agents, and who has gone."""
+
+import re
+import secrets
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import zmq
+
+from agentsim.engines.protocol import NotFinite
+from agentsim.engines.zmq.sockets import POLL, Socket, control_message, read_control
+from agentsim.support import log
+from agentsim.support.errors import RunError
+
+
+@dataclass(eq=False)
+class Seat:
+    """A block of agents, and the peer that holds it, if any."""
+
+    number: int
+    agents: range
+    identity: bytes | None = None
+    name: str = ""
+    address: str | None = None
+    """Where its frames go; known once the peer is ready."""
+    playing: bool = False
+    silent: list[str] = field(default_factory=list)
+    """The addresses from which it last said it was waiting to hear."""
+
+    def __str__(self) -> str:
+        first, last = self.agents[0], self.agents[-1]
+        return f"agent {first}" if first == last else f"agents {first}-{last}"
+
+
+class Lobby:
+    def __init__(
+        self,
+        router: Socket,
+        seats: list[Seat],
+        ticket: str | None,
+        welcome: Callable[[Seat], dict[str, Any]],
+    ) -> None:
+        self.router, self.seats, self.ticket, self.welcome = router, seats, ticket, welcome
+        self.run = secrets.token_bytes(16)
+        self.seated: dict[bytes, Seat] = {}
+        self.queue: dict[bytes, tuple[str, float]] = {}
+        """Peers that came when no seat was free: one may be, once a heartbeat has run out."""
+        self.patience = 0.0
+        self.refused = 0
+        self._pinged = time.monotonic()
+
+    def send(self, seat: Seat, kind: str, body: Any = None) -> None:
+        if seat.identity and not self._send(seat.identity, kind, body):
+            self.vacate(seat)
+
+    def vacate(self, seat: Seat) -> None:
+        if seat.identity:
+            del self.seated[seat.identity]
+            self._send(seat.identity, "stop", "this peer was given up")
+        seat.identity, seat.address, seat.playing = None, None, False
+
+    def listen(self) -> tuple[Seat, str, Any] | None:
+        """Wait briefly for one message. Joining is dealt with here; an answer is returned."""
+        if time.monotonic() - self._pinged > 4 * POLL:
+            self._roll_call()
+        try:
+            identity, data, *more = self.router.recv_multipart()
+        except zmq.Again:
+            return None
+        kind, body = read_control(b"" if more else data)
+        seat = self.seated.get(identity)
+        if seat is None:
+            self._greet(identity, kind, body)
+        elif kind == "ready" and re.fullmatch(r"[\w.-]*:\d{1,5}", str(body), re.ASCII):
+            seat.address = body
+        elif kind == "waiting" and isinstance(body, list):
+            seat.silent = list(map(str, body))
+        elif kind == "overflow":
+            raise NotFinite
+        elif kind == "failed":
+            if seat.playing or not any(other.playing for other in self.seats):
+                raise RunError(f"the peer with {seat} ({seat.name}) failed: {body}")
+            log.warn(f"A peer that came for {seat} ({seat.name}) failed: {body}")
+            self.vacate(seat)
+        else:
+            return seat, kind, body
+        return None
+
+    def dismiss(self, word: str) -> None:
+        """Tell every peer that the run is over, and give them a moment to hang up."""
+        for identity in (*self.seated, *self.queue):
+            self._send(identity, "stop", word)
+        end, left = time.monotonic() + 3, list(self.seated)
+        while left and time.monotonic() < end:
+            if self.router.poll(10):
+                self.router.recv_multipart()
+            left = [identity for identity in left if self._send(identity, "ping")]
+
+    def _roll_call(self) -> None:
+        """libzmq cuts the line of a peer whose heartbeat stops, and a send to it then fails."""
+        self._pinged = time.monotonic()
+        for seat in self.seats:
+            self.send(seat, "ping")
+        self._seat_queue()
+
+    def _greet(self, identity: bytes, kind: str, hello: Any) -> None:
+        if kind == "version":
+            reason = "it belongs to another release of agentsim."
+        elif kind != "hello" or not isinstance(hello, dict):
+            self.refused += 1
+            return
+        elif hello.get("run") not in (None, self.run) or hello.get("ticket") != self.ticket:
+            reason = "it belongs to another run."
+        else:
+            name = f"{str(hello.get('host'))[:64]}, pid {str(hello.get('pid'))[:10]}"
+            self.queue[identity] = name, time.monotonic() + self.patience
+            self._seat_queue()
+            return
+        self.refused += 1
+        self._send(identity, "refuse", reason)
+
+    def _seat_queue(self) -> None:
+        for identity, (name, until) in list(self.queue.items()):
+            seat = next((seat for seat in self.seats if seat.identity is None), None)
+            if seat is None and time.monotonic() < until:
+                continue
+            del self.queue[identity]
+            if seat is None:
+                self._send(identity, "refuse", "all agents have a peer already.")
+                continue
+            seat.identity, seat.name, self.seated[identity] = identity, name, seat
+            self.send(seat, "welcome", {"run": self.run, **self.welcome(seat)})
+
+    def _send(self, identity: bytes, kind: str, body: Any = None) -> bool:
+        try:
+            self.router.send(identity, zmq.SNDMORE | zmq.NOBLOCK)
+            self.router.send(control_message(kind, body), zmq.NOBLOCK)
+        except zmq.Again:
+            return kind == "ping"  # a peer too busy to read pings is still there
+        except zmq.ZMQError as error:
+            if error.errno != zmq.EHOSTUNREACH:
+                raise
+            return False
+        return True

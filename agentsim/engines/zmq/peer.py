@@ -1,0 +1,175 @@
+"""A peer process: some agents, a line to the coordinator and a mesh of links to other peers.
+
+It imports neither SciPy, NetworkX, Matplotlib nor the scenario's validation, and so starts fast.
+"""
+
+import os
+import socket
+import sys
+import time
+from collections.abc import Callable, Generator
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from agentsim.engines.host import Host
+from agentsim.engines.protocol import Brief, NotFinite, Order
+from agentsim.engines.zmq.line import Disconnected, Dismissed, Line
+from agentsim.engines.zmq.mesh import Mesh
+from agentsim.engines.zmq.sockets import Sockets, is_loopback, parse_address, require_key
+from agentsim.network.faults import Fault
+from agentsim.network.links import LinkRules
+from agentsim.support.errors import InputError, RunError
+from agentsim.support.plugins import explain
+
+if TYPE_CHECKING:
+    from agentsim.engines.zmq.security import Key
+
+TICKET = "AGENTSIM_TICKET"
+"""The variable that holds the secret with which `agentsim run` knows its own peers."""
+
+
+@dataclass
+class Peer:
+    coordinator: str
+    say: Callable[[str], None]
+    key: "Key | None" = None
+    insecure: bool = False
+    advertise: str | None = None
+    port: int = 0
+    wait: float = 120.0
+    ticket: str | None = None
+    parent: int | None = None
+    run: bytes | None = None
+    """Set on joining. From then on no other run will have this peer."""
+
+    def serve(self) -> str:
+        """Take part until the run ends, and return the coordinator's last word."""
+        self.host_name, port = parse_address(self.coordinator)
+        require_key(self.host_name, self.key, self.insecure)
+        wait, rejoining = self.wait, False
+        while True:
+            sockets = Sockets(self.key)
+            try:
+                self.line = Line(sockets, self.host_name, port, self.parent)
+                hello = {"run": self.run, "ticket": self.ticket, "pid": os.getpid()}
+                try:
+                    welcome = self.line.join(
+                        {**hello, "host": socket.gethostname()}, wait, self.say
+                    )
+                except RunError:
+                    if not rejoining:
+                        raise
+                    raise RunError(f"the coordinator at {self.line.address} is gone.") from None
+                self.run, wait, rejoining = welcome["run"], welcome["timeout"], True
+                with np.errstate(all="ignore"):
+                    self._take_part(sockets, welcome)
+            except Dismissed as ending:
+                return str(ending)
+            except Disconnected:
+                self.say("lost the coordinator; trying to rejoin.")
+            finally:
+                sockets.close()
+
+    def _take_part(self, sockets: Sockets, welcome: dict[str, Any]) -> None:
+        try:
+            self._settle(sockets, welcome)
+            while True:
+                kind, body = self.line.receive()
+                if kind == "round":
+                    self._play(*body)
+                elif kind == "snapshot":
+                    self.line.send("snapshot", self.host.snapshot())
+                elif kind == "heard":
+                    self.line.send("heard", self.mesh.heard_from(body))
+        except (Dismissed, Disconnected):
+            raise
+        except NotFinite:
+            self.line.send("overflow")
+            self.line.receive(time.monotonic() + 10)
+        except Exception as error:
+            text = str(error) if isinstance(error, InputError | RunError) else explain(error)
+            with suppress(Dismissed, Disconnected, RunError):
+                self.line.send("failed", text)
+                self.line.receive(time.monotonic() + 2)  # gives the message time to leave
+            raise RunError(text) from error
+
+    def _settle(self, sockets: Sockets, welcome: dict[str, Any]) -> None:
+        *common, rules, faults = welcome["brief"]
+        brief = Brief._make([*common, LinkRules(*rules), [Fault(*fault) for fault in faults]])
+        self.host = Host(brief, welcome["holdings"], welcome["saved"], _Pause)
+        self.mesh = Mesh(sockets, self.host, welcome["run"], welcome["seats"], welcome["timeout"])
+        own = _own_address(self.host_name)
+        # A peer beside a public coordinator is reached wherever the coordinator is: "" says so.
+        beside = is_loopback(own) and welcome["public"]
+        bind = "0.0.0.0" if beside or (self.advertise and not is_loopback(own)) else own
+        require_key(bind, self.key, self.insecure)
+        port = self.mesh.listen(bind, self.port, welcome["links"])
+        self.line.send("ready", f"{self.advertise or ('' if beside else own)}:{port}")
+        agents = list(self.host.holdings)
+        self.say(f"joined {self.line.address} with agents {agents[0]} to {agents[-1]}.")
+
+    def _play(self, round: int, orders: dict[int, Any], addresses: dict[int, str] | None) -> None:
+        if addresses is not None:
+            full = {s: self.host_name * a.startswith(":") + a for s, a in addresses.items()}
+            self.mesh.redirect(full)
+        self.host.obey(round, {k: _order(*order) for k, order in orders.items()})
+        self.mesh.open_round(round)
+        # The agents advance together to their next exchange, and the process then waits for all.
+        agents = [agent.play(round) for agent in self.host.playing.values()]
+        try:
+            for exchange in range(len(self.host.mail)):
+                for agent in agents:
+                    agent.send(None)
+                self.mesh.exchange(exchange, self._look_around)
+            for agent in agents:
+                with suppress(StopIteration):
+                    agent.send(None)
+        finally:
+            for agent in agents:
+                agent.close()
+        self.line.send("report", self.host.report()._replace(refused=self.mesh.refused))
+        self.mesh.refused = 0
+
+    def _look_around(self, silent: list[str]) -> None:
+        if silent:
+            self.line.send("waiting", sorted(set(silent)))
+        for kind, agents in self.line.waiting():
+            if kind == "lost":
+                self.mesh.lost.update(agents)
+
+
+class _Pause:
+    """Awaiting one hands control back to the peer."""
+
+    def __await__(self) -> Generator[None, None, None]:
+        yield
+
+
+def _order(status: str, schedule: list[Any], forget: list[int]) -> Order:
+    rows: list[Any] = [(*map(tuple, row[:4]), row[4]) for row in schedule]
+    return Order(status, rows, forget)
+
+
+def _own_address(coordinator: str) -> str:
+    """The address from which this host reaches the coordinator. No packet is sent."""
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
+        probe.connect((coordinator, 9))
+        return str(probe.getsockname()[0])
+
+
+def main() -> None:
+    """The entry of the peers that `agentsim run --engine zmq` starts."""
+    address, parent = sys.argv[1:]
+    peer = Peer(address, lambda _: None, ticket=os.environ[TICKET], parent=int(parent))
+    try:
+        peer.serve()
+    except RunError as error:
+        # The coordinator reports failures while it lives.
+        sys.exit(1 if os.getppid() == peer.parent else f"agentsim peer {os.getpid()}: {error}")
+
+
+if __name__ == "__main__":
+    main()
