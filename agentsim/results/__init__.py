@@ -1,0 +1,1 @@
+"""Run and sweep folders, plots and reports."""

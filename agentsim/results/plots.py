@@ -1,0 +1,95 @@
+"""Figures in one style, fit for a page or a paper. Matplotlib is imported when one is drawn."""
+
+import io
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from agentsim.support import log, writing
+
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#999999")
+"""Okabe and Ito's, which colour-blind readers can tell apart."""
+MARKERS = "osD^vPX*"
+
+_STYLE: Any = {
+    "text.parse_math": False,  # users' labels may hold dollar signs
+    "font.size": 10,
+    "axes.titlesize": 10,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": "#e8e8e8",
+    "lines.linewidth": 1.4,
+    "lines.markersize": 4.5,
+    "legend.fontsize": 9,
+    "legend.frameon": False,
+    "pdf.fonttype": 42,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "agentsim",
+}
+_NO_DATE: Any = {"svg": {"Date": None, "Creator": None}, "pdf": {"CreationDate": None}, "png": {}}
+_drawing = threading.RLock()
+
+
+@contextmanager
+def style() -> Iterator[None]:
+    """Figures are made and saved inside this. Matplotlib's settings are the whole process's."""
+    import matplotlib.style
+
+    with _drawing, matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        yield
+
+
+def figure(columns: int = 1, rows: int = 1, *, height: float = 3.7, **shared: Any) -> Any:
+    """A figure and a flat list of its axes."""
+    from matplotlib.figure import Figure
+
+    made = Figure(figsize=(7 if columns == 1 else 10, height * rows), layout="constrained")
+    return made, list(made.subplots(rows, columns, squeeze=False, **shared).flat)
+
+
+def line(number: int) -> dict[str, Any]:
+    """The look of a figure's n-th curve."""
+    dashes = ("-", "--", ":", "-.")
+    return {
+        "color": COLOURS[number % len(COLOURS)],
+        "linestyle": dashes[number // len(COLOURS) % 4],
+    }
+
+
+def label(text: object, most: int = 48) -> str:
+    """A user's text for a figure. Matplotlib would hide a legend entry that starts with `_`."""
+    shown = " ".join(log.printable(str(text)).split())
+    shown = shown if len(shown) <= most else f"{shown[: most // 2]}\u2026{shown[1 - most // 2 :]}"
+    return " " + shown if shown.startswith("_") else shown
+
+
+def log_scale(axes: Any, which: str) -> None:
+    """With plain tick labels, since mathematics in text is off."""
+    from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+    getattr(axes, f"set_{which}scale")("log")
+    axis = getattr(axes, f"{which}axis")
+    low, high = axis.get_view_interval()
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 1000 * low else (1,)))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def render(made: Any, kind: str) -> bytes:
+    buffer = io.BytesIO()
+    made.savefig(buffer, format=kind, dpi=130 if kind == "svg" else 200, metadata=_NO_DATE[kind])
+    made.set_layout_engine("none")  # the layout is found once
+    return buffer.getvalue()
+
+
+def save(made: Any, folder: Path, name: str) -> None:
+    with writing.disk_errors(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+    for kind in ("png", "pdf"):
+        writing.write(folder / f"{name}.{kind}", render(made, kind))
