@@ -1,0 +1,117 @@
+"""`coordinator`, `peer` and `key`: a run across machines."""
+
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from agentsim.cli import options, output, runs
+from agentsim.support import log
+
+if TYPE_CHECKING:
+    from agentsim.engines.zmq.security import Key
+
+_key = click.option(
+    "--key", type=options.PATH, metavar="FILE", help="The shared key; see `agentsim key`."
+)
+_insecure = click.option(
+    "--insecure", is_flag=True, help="Go beyond loopback with no encryption and no key."
+)
+_wait = click.option(
+    "--wait",
+    type=click.FloatRange(0, 1e6, min_open=True),
+    default=120,
+    show_default=True,
+    metavar="SECONDS",
+    help="How long to wait for the other side at the start.",
+)
+
+
+@click.command()
+@options.scenario
+@click.option("--listen", default="127.0.0.1:5570", show_default=True, metavar="HOST:PORT")
+@click.option("--peers", type=options.COUNT, metavar="N", help="By default one for each agent.")
+@_key
+@_insecure
+@_wait
+@options.sets
+@options.out()
+@options.overwrite
+@options.as_json
+@options.logging
+def coordinator(
+    scenario: Path | None,
+    listen: str,
+    peers: int | None,
+    key: Path | None,
+    insecure: bool,
+    wait: float,
+    sets: tuple[str, ...],
+    out: Path | None,
+    overwrite: bool,
+    as_json: bool,
+    progress: bool,
+) -> None:
+    """Lead a run whose peers you start yourself, on any hosts."""
+    from agentsim.engines.zmq.engine import Listen
+    from agentsim.experiments import single, stopping
+
+    engine = partial(single.make_engine, "zmq", peers, Listen(listen, _read(key), insecure, wait))
+    given = (scenario, options.overrides(sets), options.folder_for(out, scenario), overwrite)
+    runs.conclude(stopping.blocking(partial(single.start, *given, engine, progress)), as_json)
+
+
+@click.command()
+@click.argument("address", default="127.0.0.1:5570")
+@_key
+@_insecure
+@_wait
+@click.option(
+    "--advertise",
+    metavar="HOST",
+    help="Where other peers reach this one. By default its address towards the coordinator.",
+)
+@click.option(
+    "--port",
+    type=click.IntRange(0, 65535),
+    default=0,
+    metavar="PORT",
+    help="For other peers. By default a free one.",
+)
+@options.logging
+def peer(
+    address: str,
+    key: Path | None,
+    insecure: bool,
+    wait: float,
+    advertise: str | None,
+    port: int,
+    progress: bool,
+) -> None:
+    """Run agents for the coordinator at ADDRESS."""
+    import signal
+
+    from agentsim.engines.zmq.peer import Peer
+
+    def say(text: str) -> None:
+        log.note(text[:1].upper() + text[1:])
+
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    say(Peer(address, say, _read(key), insecure, advertise, port, wait).serve() + ".")
+
+
+@click.command()
+@click.argument("file", type=options.PATH, default="agentsim.key")
+def key(file: Path) -> None:
+    """Make the key that a coordinator and its peers share."""
+    from agentsim.engines.zmq.security import write_key
+
+    write_key(file)
+    output.show_table([[f"Wrote {file}. Copy it to every host, and pass --key {file}."]])
+
+
+def _read(path: Path | None) -> "Key | None":
+    from agentsim.engines.zmq.security import Key
+
+    return Key(path) if path else None

@@ -1,0 +1,58 @@
+"""The `agentsim` command, and its exit statuses."""
+
+import os
+import sys
+from typing import NoReturn
+
+import click
+
+from agentsim.cli import hosts, runs, sequences, studies
+from agentsim.cli.output import fail
+from agentsim.support.blas import ONE_THREAD
+from agentsim.support.errors import InputError, RunError
+from agentsim.support.version import VERSION
+
+COMMANDS = (
+    *(runs.run, sequences.design, sequences.analyze, studies.sweep, studies.reproduce),
+    *(studies.report, runs.resume, runs.replay, hosts.coordinator, hosts.peer, hosts.key),
+)
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+    def invoke(self, ctx: click.Context) -> None:
+        try:
+            super().invoke(ctx)
+        except InputError as error:
+            _end(2, error)
+        except RunError as error:
+            _end(1, error)
+        except MemoryError:
+            _end(1, RunError("out of memory. Use fewer agents, features or rows."))
+        except KeyboardInterrupt as error:
+            _end(130, error)
+
+
+def _end(status: int, error: BaseException) -> NoReturn:
+    fail("\n".join([str(error) or "interrupted.", *getattr(error, "__notes__", ())]), status)
+
+
+@click.group(
+    cls=_Commands,
+    commands=COMMANDS,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    epilog="Exit status: 0 done, 1 failed, 2 bad input, 3 diverged, 130 interrupted.",
+)
+@click.version_option(VERSION, prog_name="agentsim")
+def cli() -> None:
+    """Decentralized optimization on an emulated network. Start with `agentsim run`."""
+
+
+def main() -> None:
+    os.environ.update(ONE_THREAD)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    cli(prog_name="agentsim")

@@ -1,0 +1,72 @@
+"""Options that several commands share."""
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+
+from agentsim.cli import output
+from agentsim.support.errors import InputError
+
+F = TypeVar("F", bound=Callable[..., Any])
+PATH = click.Path(path_type=Path)
+COUNT = click.IntRange(min=1)
+
+scenario = click.argument("scenario", required=False, type=PATH)
+as_json = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
+overwrite = click.option("--overwrite", is_flag=True, help="Replace a run that is in --out.")
+sets = click.option(
+    "--set",
+    "sets",
+    multiple=True,
+    metavar="KEY=VALUE",
+    help="Change a scenario key, such as algorithm.step=0.01 or faults.drop.rate=20%.",
+)
+
+
+def out(
+    text: str = "The folder for the results. By default a new one in runs/.",
+) -> Callable[[F], F]:
+    return click.option("--out", type=PATH, metavar="DIR", help=text)
+
+
+def workers(text: str) -> Callable[[F], F]:
+    return click.option("--workers", type=COUNT, metavar="N", help=text)
+
+
+def logging(command: Callable[..., None]) -> Callable[..., None]:
+    """Sets up the records, and tells the command whether to show `progress`."""
+    from functools import wraps
+
+    @wraps(command)
+    def configured(log: str, quiet: bool, **arguments: Any) -> None:
+        output.configure(log, quiet)
+        command(progress=not quiet, **arguments)
+
+    styles = click.Choice(["console", "json"])
+    click.option("--quiet", "-q", is_flag=True, help="Show no progress, and warnings only.")(
+        configured
+    )
+    click.option("--log", type=styles, default="console", help="The records' format.")(configured)
+    return configured
+
+
+def pairs(texts: tuple[str, ...], flag: str) -> list[tuple[str, str]]:
+    for text in texts:
+        if not re.match(r"[^=]*\w[^=]*=", text):
+            raise InputError(f"{flag} {text}: write it as KEY=VALUE, such as rounds=500.")
+    return [(key.strip(), value) for key, _, value in (text.partition("=") for text in texts)]
+
+
+def overrides(texts: tuple[str, ...]) -> dict[str, Any]:
+    from agentsim.scenario.load import parse_value
+
+    return {key: parse_value(value) for key, value in pairs(texts, "--set")}
+
+
+def folder_for(given: Path | None, scenario: Path | None, kind: str = "") -> Path:
+    from agentsim.results.places import fresh
+
+    return given or fresh((scenario.resolve().stem[:60] if scenario else "demo") + kind)

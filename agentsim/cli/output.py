@@ -1,0 +1,59 @@
+"""Results go to standard output; records and progress to standard error."""
+
+import sys
+from collections.abc import Iterable, Sequence
+from typing import Any, NoReturn
+
+import click
+
+from agentsim.support import log
+
+_json_records = False
+
+
+def configure(style: str, quiet: bool) -> None:
+    import logging
+
+    import structlog
+    from structlog import processors, stdlib
+    from tqdm import tqdm
+
+    class AboveTheBar(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            tqdm.write(self.format(record), file=sys.stderr)
+
+    global _json_records
+    _json_records = style == "json"
+    steps: list[Any] = [stdlib.ExtraAdder(), stdlib.add_log_level]
+    steps.append(stdlib.ProcessorFormatter.remove_processors_meta)
+    if _json_records:
+        steps += [processors.TimeStamper("iso"), processors.JSONRenderer()]
+    else:
+        colours = sys.stderr.isatty() and sys.platform != "win32"
+        steps.append(structlog.dev.ConsoleRenderer(0, colors=colours, pad_level=False))
+    handler = AboveTheBar()
+    handler.setFormatter(stdlib.ProcessorFormatter(processors=steps))
+    logger = logging.getLogger("agentsim")
+    logger.handlers, logger.propagate = [handler], False
+    logger.setLevel(logging.WARNING if quiet else logging.INFO)
+
+
+def fail(message: str, status: int) -> NoReturn:
+    if _json_records:
+        log.logger().error(message, status=status)
+    else:
+        click.echo(f"agentsim: {log.printable(message)}", err=True)
+    sys.exit(status)
+
+
+def show_json(value: Any) -> None:
+    from agentsim.support.writing import json_text
+
+    click.echo(json_text(value), nl=False)
+
+
+def show_table(rows: Iterable[Sequence[Any]]) -> None:
+    cells = [[log.printable(str(cell)).replace("\n", " ") for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for row in cells:
+        click.echo("  ".join(map(str.ljust, row, widths)).rstrip())

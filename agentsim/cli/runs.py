@@ -1,0 +1,92 @@
+"""`run`, `resume` and `replay`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+import agentsim
+from agentsim.cli import options, output
+
+if TYPE_CHECKING:
+    from agentsim.results.result import Result
+
+ENGINES = click.Choice(["asyncio", "zmq", "batch"])
+_WORKERS = "zmq: the number of peer processes. By default one for each of up to 32 agents."
+
+
+@click.command()
+@options.scenario
+@options.sets
+@click.option("--engine", type=ENGINES, default="asyncio", show_default=True)
+@options.workers(_WORKERS)
+@options.out()
+@options.overwrite
+@options.as_json
+@options.logging
+def run(
+    scenario: Path | None,
+    sets: tuple[str, ...],
+    engine: str,
+    workers: int | None,
+    out: Path | None,
+    overwrite: bool,
+    as_json: bool,
+    progress: bool,
+) -> None:
+    """Run a scenario, or without one the demo."""
+    result = agentsim.run(
+        scenario,
+        options.overrides(sets),
+        out=options.folder_for(out, scenario),
+        engine=engine,
+        workers=workers,
+        overwrite=overwrite,
+        progress=progress,
+    )
+    conclude(result, as_json)
+
+
+@click.command()
+@click.argument("folder", metavar="DIR", type=options.PATH)
+@click.option("--rounds", type=options.COUNT, metavar="N", help="Go on to this many in all.")
+@click.option("--engine", type=ENGINES, help="By default the one it ran on.")
+@options.workers(_WORKERS)
+@options.as_json
+@options.logging
+def resume(
+    folder: Path,
+    rounds: int | None,
+    engine: str | None,
+    workers: int | None,
+    as_json: bool,
+    progress: bool,
+) -> None:
+    """Finish a run that was stopped, or extend one."""
+    result = agentsim.resume(
+        folder, rounds=rounds, engine=engine, workers=workers, progress=progress
+    )
+    conclude(result, as_json)
+
+
+@click.command()
+@click.argument("folder", metavar="DIR", type=options.PATH)
+@options.out("Also write the replay's own run folder.")
+@options.as_json
+@options.logging
+def replay(folder: Path, out: Path | None, as_json: bool, progress: bool) -> None:
+    """Play a run again in one process, and check its bits."""
+    result = agentsim.replay(folder, out=out, progress=progress)
+    conclude(result, as_json, ("replay", f"the models equal those in {folder}, bit for bit"))
+
+
+def conclude(result: "Result", as_json: bool, *more: tuple[str, str]) -> None:
+    from agentsim.results.summary import describe
+
+    if as_json:
+        output.show_json(result.summary)
+    else:
+        report = [("report", str(result.folder / "report.html"))] if result.folder else []
+        output.show_table([*describe(result.summary), *more, *report])
+    if result.status == "diverged":
+        output.fail(result.summary["message"], 3)

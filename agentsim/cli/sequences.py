@@ -1,0 +1,163 @@
+"""`design` and `analyze`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+import agentsim
+from agentsim.cli import options, output
+from agentsim.support.errors import InputError, count
+
+
+@click.command()
+@click.argument("graph")
+@click.option(
+    "--rule",
+    metavar="RULE",
+    help="learned, exact, metropolis, spectral, fdla, one-peer-exponential or hyper-cuboid. By "
+    "default exact where that is known and no option of learning is given, and else learned.",
+)
+@click.option("--tau", metavar="N|auto", help="The length; auto compares several.")
+@click.option("--objective", type=click.Choice(["rate", "epsilon"]), help="By default rate.")
+@click.option("--nonnegative", is_flag=True, help="Learn no negative weights.")
+@click.option("--perturb", type=float, metavar="EPSILON", help="Spoil it to this epsilon.")
+@click.option("--seed", type=int, default=0, help="For learning and for random graphs.")
+@click.option("--largest-component", is_flag=True, help="Accept a disconnected graph.")
+@click.option("--out", type=options.PATH, metavar="FILE.npz", help="Save the sequence.")
+@click.option("--overwrite", is_flag=True, help="Replace the file if it exists.")
+@options.as_json
+@options.logging
+def design(
+    graph: str,
+    rule: str | None,
+    tau: str | None,
+    perturb: float | None,
+    out: Path | None,
+    overwrite: bool,
+    as_json: bool,
+    **learning: Any,
+) -> None:
+    """Make a mixing sequence for GRAPH: a family, a topology or a file."""
+    from agentsim.experiments.designing import check_free_length, facts
+    from agentsim.results.places import check_writable
+
+    if tau not in (None, "auto") and not tau.isdecimal():
+        raise InputError(f"--tau {tau}: give a whole number, or auto.")
+    if out:
+        if out.is_dir() or (out.exists() and not overwrite):
+            raise InputError(f"{out} exists already. Choose another name, or pass --overwrite.")
+        check_writable(out.parent)
+    rows = []
+    if tau == "auto":
+        check_free_length(rule, perturb)
+        rows = agentsim.compare_lengths(graph, **learning)
+        (sequence,) = (row["sequence"] for row in rows if row["recommended"])
+    else:
+        length = None if tau is None else int(tau)
+        sequence = agentsim.design(graph, rule, tau=length, perturb=perturb, **learning)
+    if out:
+        sequence.save(out)
+    about = facts(sequence)
+    if as_json:
+        lengths = [{key: v for key, v in row.items() if key != "sequence"} for row in rows]
+        output.show_json(about | ({"lengths": lengths} if rows else {}))
+        return
+    if rows:
+        _show_lengths(rows)
+    lines = [*_sequence_lines(about), ("messages", f"{about['messages_per_round']:g} per round")]
+    output.show_table(lines + [("saved", f'{out}; use it as mixing.file = "{out}"')] * bool(out))
+
+
+@click.command()
+@options.scenario
+@options.sets
+@options.as_json
+@options.logging
+def analyze(scenario: Path | None, sets: tuple[str, ...], as_json: bool, progress: bool) -> None:
+    """Say what will happen, before a run."""
+    found = agentsim.analyze(scenario, options.overrides(sets), progress=progress)
+    if as_json:
+        output.show_json(found)
+        return
+    size = f"{count(found['agents'], 'agent')}, {count(found['edges'], 'edge')}"
+    output.show_table(
+        [
+            ("network", f"{found['graph']}: {size}"),
+            *_sequence_lines(found),
+            ("problem", ", ".join(f"{k} {value:.4g}" for k, value in found["problem"].items())),
+            ("algorithm", f"{found['algorithm']}, step {found['step']:g}"),
+            *_block("Theorem 1", _theorem_lines(found)),
+            *_block("stability", _stability_lines(found["stability"], found["step"])),
+        ]
+    )
+
+
+def _block(name: str, lines: list[str]) -> list[tuple[str, str]]:
+    return [("" if number else name, line) for number, line in enumerate(lines)]
+
+
+def _sequence_lines(about: dict[str, Any]) -> list[tuple[str, str]]:
+    from agentsim.results.summary import show_epsilon
+
+    parts = about["assumption_3"].items()
+    met = [f"{name.replace('_', ' ')}: {'yes' if holds else 'NO'}" for name, holds in parts]
+    return [
+        (
+            "mixing",
+            f"{about['rule']}, tau {about['tau']}, epsilon {show_epsilon(about['epsilon'])}",
+        ),
+        ("Assumption 3", "; ".join(met)),
+    ]
+
+
+def _theorem_lines(found: dict[str, Any]) -> list[str]:
+    theorem = found["theorem_1"]
+    if not theorem["in_range"]:
+        cause = (
+            "epsilon exceeds 3/4" if found["problem"]["nu"] else "the cost is not strongly convex"
+        )
+        return [f"out of range: {cause}. Runs may converge all the same."]
+    within = "within" if theorem["step_within_limit"] else "above"
+    covered = found["algorithm"] == "aug-dgm" and all(found["assumption_3"].values())
+    return [
+        "order bounds, not predictions" + ("" if covered else "; its assumptions are NOT met"),
+        f"step limit {theorem['step_limit']:.3g} (the step is {within} it)",
+        f"rate {theorem['rate_per_period']:.6g} per period",
+        "steady-state terms " + " + ".join(f"{t:.3g}" for t in theorem["steady_state_terms"]),
+    ]
+
+
+def _stability_lines(stability: dict[str, Any], step: float) -> list[str]:
+    limit, rounds = stability["largest_stable_step"], stability["rounds_per_10_db"]
+    basis = "from the transition matrix" if stability["exact"] else "a cautious estimate"
+    verdict = "DIVERGES" if stability["exact"] else "may diverge"
+    lines = [
+        f"with full gradients and perfect links, {basis}",
+        f"largest stable step {limit:.3g}" + f"; step {step:g} {verdict}" * (step > limit),
+    ]
+    if stability["rate"] is not None:
+        speed = f": 10 dB in {rounds:,.1f} rounds" if rounds else ""
+        lines.append(f"error factor {stability['rate']:.5g} per round{speed}")
+    return lines
+
+
+def _show_lengths(rows: list[dict[str, Any]]) -> None:
+    table = [
+        ["rule", "tau", "epsilon", "tau^2/(1-eps)^2", "messages", "step", "rate", "10 dB in", ""]
+    ]
+    for row in rows:
+        rounds = row["rounds_per_10_db"]
+        table.append(
+            [
+                *(row["rule"], row["tau"], f"{row['epsilon']:.4f}", f"{row['penalty']:,.0f}"),
+                *(f"{row['messages_per_round']:.1f}", f"{row['best_step']:.2g}"),
+                *(f"{row['rate']:.4f}", f"{rounds:.1f} rounds" if rounds else "never"),
+                "<- recommended" * row["recommended"],
+            ]
+        )
+    output.show_table(table)
+    click.echo(
+        "\nFor metropolis the fourth column is 1/(1-lambda)^2. Messages are per round. The rate is"
+        "\nAug-DGM's error factor per round on the paper's problem, full gradients, at that step.\n"
+    )

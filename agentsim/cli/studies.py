@@ -1,0 +1,90 @@
+"""`sweep`, `reproduce` and `report`."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import click
+
+import agentsim
+from agentsim.cli import options, output
+from agentsim.support.errors import RunError
+
+_CORES = "Local processes. By default one for each core."
+_VALUE = re.compile(r"""(?:"[^"]*"|'[^']*'|\[(?:[^\[\]]|\[[^\[\]]*\])*\]|[^,])+""")
+
+
+@click.command()
+@options.scenario
+@click.option(
+    "--vary", multiple=True, metavar="KEY=A,B,...", help="Values to try. Several keys are crossed."
+)
+@click.option("--trials", type=options.COUNT, default=10, show_default=True, metavar="N")
+@options.sets
+@click.option(
+    "--target-db", type=float, default=-20, show_default=True, help="The error to time the way to."
+)
+@click.option(
+    "--engine",
+    type=click.Choice(["auto", "batch", "asyncio"]),
+    default="auto",
+    help="By default batch wherever it can run a setting.",
+)
+@options.workers(_CORES)
+@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+@options.out("The folder for the results; a sweep that was stopped goes on there.")
+@options.as_json
+@options.logging
+def sweep(
+    scenario: Path | None,
+    vary: tuple[str, ...],
+    sets: tuple[str, ...],
+    out: Path | None,
+    as_json: bool,
+    **others: Any,
+) -> None:
+    """Run many settings and trials, on all cores."""
+    from agentsim.results.sweep_report import table
+    from agentsim.scenario.load import parse_value
+
+    values: dict[str, list[Any]] = {}
+    for key, text in options.pairs(vary, "--vary"):
+        values.setdefault(key, []).extend(map(parse_value, _VALUE.findall(text)))
+    folder = options.folder_for(out, scenario, "-sweep")
+    try:
+        result = agentsim.sweep(
+            scenario, values, overrides=options.overrides(sets), out=folder, **others
+        )
+    except (KeyboardInterrupt, RunError) as error:
+        if (folder / "parts").exists():
+            error.add_note(f"To go on, give the same command with --out {folder}")
+        raise
+    if as_json:
+        output.show_json(result.settings)
+    else:
+        header, rows = table(result)
+        output.show_table([header, *rows])
+        output.show_table([[""], [f"report: {folder / 'report.html'}"]])
+
+
+@click.command()
+@click.argument("figure", default="all")
+@click.option("--quick", is_flag=True, help="Tiny runs, only to see that everything works.")
+@options.workers(_CORES)
+@options.out()
+@options.logging
+def reproduce(figure: str, **others: Any) -> None:
+    """Make the paper's figures from real runs.
+
+    FIGURE is 1 to 5, all (the default), or robustness for a study of loss and delay.
+    """
+    output.show_table([[f"report: {agentsim.reproduce(figure, **others)}"]])
+
+
+@click.command()
+@click.argument("folders", metavar="DIR...", nargs=-1, required=True, type=options.PATH)
+@options.out("Where to write. By default the run's own folder, or for several a new one in runs/.")
+@options.logging
+def report(folders: tuple[Path, ...], out: Path | None, progress: bool) -> None:
+    """Compare runs, or save a run's figures as PNG and PDF."""
+    output.show_table([[f"report: {agentsim.report(*folders, out=out)}"]])

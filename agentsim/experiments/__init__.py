@@ -1,0 +1,1 @@
+"""One run, sweeps, sequence design, analysis and the paper's figures."""

@@ -1,0 +1,110 @@
+"""Jobs on this machine's cores, or on a Dask cluster. Results come as they are ready."""
+
+import itertools
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable, Generator, Iterable
+from concurrent import futures
+from typing import Any, TypeVar
+
+from agentsim.support.blas import ONE_THREAD
+from agentsim.support.errors import InputError, RunError
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+CLUSTER_PATIENCE = 120.0
+"""Seconds for which a cluster may be without workers."""
+
+
+def each(
+    function: Callable[[T], R],
+    jobs: Iterable[T],
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> Generator[R, None, None]:
+    """Close the generator to end the workers. Jobs are drawn only as they are needed."""
+    if workers is not None and (workers < 1 or scheduler):
+        raise InputError("--workers is a number of local processes, from 1, without --scheduler.")
+    waiting = iter(jobs)
+    if scheduler:
+        yield from _on_cluster(function, waiting, scheduler)
+        return
+    import loky
+
+    first = list(itertools.islice(waiting, workers or loky.cpu_count()))
+    if len(first) < 2:
+        yield from map(function, itertools.chain(first, waiting))
+        return
+    pool = loky.ProcessPoolExecutor(
+        len(first), env=ONE_THREAD, initializer=_follow, initargs=(os.getpid(),)
+    )
+    try:
+        running = {pool.submit(function, job) for job in first}
+        while running:
+            more = itertools.islice(waiting, 2 * len(first) - len(running))
+            running |= {pool.submit(function, job) for job in more}
+            done, running = futures.wait(running, return_when=futures.FIRST_COMPLETED)
+            running |= {pool.submit(function, job) for job in itertools.islice(waiting, len(done))}
+            yield from (future.result() for future in done)
+    except loky.BrokenProcessPool:
+        raise RunError("a worker died, perhaps for lack of memory. Try fewer --workers.") from None
+    finally:
+        pool.shutdown(kill_workers=True)
+
+
+def _follow(parent: int) -> None:
+    """A worker leaves Ctrl-C to its parent, and does not outlive it."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.3)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()
+
+
+def _on_cluster(function: Callable[[T], R], waiting: Any, address: str) -> Generator[R, None, None]:
+    try:
+        import distributed
+    except ImportError:
+        raise InputError(
+            '--scheduler needs Dask. In agentsim\'s checkout, run: pip install ".[dask]"'
+        ) from None
+    try:
+        client = distributed.Client(address, timeout=10, set_as_default=False)
+    except ValueError:
+        raise InputError(f"{address!r} is not an address. Write tcp://HOST:PORT.") from None
+    except OSError:
+        raise RunError(f"no Dask scheduler answers at {address}. Check the address.") from None
+    with client:
+        running: set[Any] = set()
+        staffed = time.monotonic()
+        while True:
+            try:
+                if threads := sum(client.nthreads(callback_timeout=30).values()):
+                    staffed = time.monotonic()
+                elif time.monotonic() - staffed > CLUSTER_PATIENCE:
+                    raise RunError(f"{address} has had no workers for {CLUSTER_PATIENCE:g} s.")
+                more = itertools.islice(waiting, max(0, 2 * threads + 2 - len(running)))
+                running |= {client.submit(function, job, pure=False) for job in more}
+                if not running:
+                    return
+                for _ in range(50):
+                    if done := {future for future in running if future.done()}:
+                        break
+                    time.sleep(0.02)
+                running -= done
+                results = [future.result(timeout=CLUSTER_PATIENCE) for future in done]
+            except (InputError, RunError):
+                raise
+            except Exception as error:  # Dask passes on whatever its workers and its links raise
+                raise RunError(
+                    f"the cluster at {address} failed: {type(error).__name__}: {error}. Check "
+                    "that it runs, and that its workers have this release of agentsim."
+                ) from error
+            yield from results
