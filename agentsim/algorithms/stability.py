@@ -105,7 +105,9 @@ class ErrorDynamics:
             return 0.0, 0.0
         if stable < len(steps):
             finer = np.geomspace(steps[max(0, stable - 3)], steps[stable], 16)
-            steps, rates = finer, self.scan(finer)
+            below = steps < finer[0] * 0.999
+            steps = np.append(steps[below], finer)
+            rates = np.append(rates[below], self.scan(finer))
             stable = max(1, _leading_stable(rates))
         # Among steps that are about as fast, the largest: a short run flatters small ones.
         speed = -np.log(np.maximum(rates[:stable], 1e-300))
@@ -116,7 +118,7 @@ class ErrorDynamics:
         """The step under which the error falls fastest, and its factor per round."""
         if not (rough := self.survey()[0]):
             return 0.0, 1.0
-        rate, step = min((self.rate(rough * share), rough * share) for share in (0.85, 0.93, 1))
+        rate, step = min((self.rate(rough * share), rough * share) for share in (0.75, 0.87, 1, 1.15))
         return step, rate
 
     def largest_stable_step(self) -> float:

@@ -101,6 +101,8 @@ class Coordinator:
 
     @property
     def diverged(self) -> bool:
+        if self.round == self.setup.scenario.rounds:
+            return bool(self.msd > metrics.divergence_limit(self.optimum, self.round))
         return self.msd > self.limit
 
     def link_totals(self) -> list[tuple[int, ...]]:

@@ -13,7 +13,9 @@ COLUMNS = (
     *("agents", "sent", *MISHAPS, "total_bytes"),
 )
 DIVERGED = 1e10
-"""A run has diverged when its error is this many times its scale."""
+"""A run is stopped when its error is this many times its scale."""
+ENDED_DIVERGING = 1e4
+"""The same for the last round of a run of 100 or more, by when a passing swell is over."""
 
 
 def errors(models: Array, optimum: Array) -> tuple[Any, Any]:
@@ -28,9 +30,10 @@ def tracking_error(trackers: Array, gradients: Array, step: float) -> float:
     return math.sqrt(gap.dot(gap))
 
 
-def divergence_limit(optimum: Array) -> Any:
+def divergence_limit(optimum: Array, last_round: int = 0) -> Any:
     """The error at the start sets the scale; 1 takes its place where the optimum is near zero."""
-    return DIVERGED * np.maximum(np.vecdot(optimum, optimum), 1.0)
+    factor = ENDED_DIVERGING if last_round >= 100 else DIVERGED
+    return factor * np.maximum(np.vecdot(optimum, optimum), 1.0)
 
 
 def decibels(value: Any) -> Any:

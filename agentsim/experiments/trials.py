@@ -144,8 +144,9 @@ def _together(trials: list[Setup]) -> Iterator[Course]:
             break
     slot = (trials[0].deadline or 0.0) * len(trials[0].exchanges)
     time = np.cumsum(np.full(last, slot))
-    for errors, limit, missed in zip(msd.T, limits, lost.T, strict=True):
-        over = np.flatnonzero(~(errors <= limit))
+    beyond = ~(msd <= limits)
+    beyond[-1] |= msd[-1] > metrics.divergence_limit(optima, last)
+    for errors, over, missed in zip(msd.T, map(np.flatnonzero, beyond.T), lost.T, strict=True):
         end = over[0] + int(np.isfinite(errors[over[0]])) if len(over) else last
         status, totals = "diverged" if len(over) else "done", (sent[:end].sum(), missed[:end].sum())
         yield Course(status, "", errors[:end], time[:end], size[:end].cumsum(), *totals)

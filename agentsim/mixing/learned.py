@@ -138,7 +138,7 @@ class _Search:
         return [np.vstack([weights, 0 * self.static[len(weights) :]])]
 
     def _random_start(self) -> Array:
-        return self.static * self.random.uniform(0, 2, self.static.shape)
+        return np.asarray(self.static * self.random.uniform(0, 2, self.static.shape))
 
     def _matrices(self, weights: Array) -> Array:
         size = self.graph.size

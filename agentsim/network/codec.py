@@ -29,7 +29,7 @@ class Encoder:
         self.pack = Packer(buf_size=512).pack
 
     def encode(self, round: int, exchange: int, payload: bytes) -> bytes:
-        checksum = xxh3_64_digest(payload, (round << 4 | exchange) << 24 | self.sender)
+        checksum = xxh3_64_digest(payload, (round << 28) + (exchange << 24) + self.sender)
         frame: bytes = self.pack((VERSION, self.sender, round, exchange, checksum, payload))
         return frame
 
@@ -37,7 +37,7 @@ class Encoder:
 def decode(frame: bytes) -> Message:
     try:
         version, sender, round, exchange, checksum, payload = unpackb(frame)
-        intact = checksum == xxh3_64_digest(payload, (round << 4 | exchange) << 24 | sender)
+        intact = checksum == xxh3_64_digest(payload, (round << 28) + (exchange << 24) + sender)
     except Exception as error:  # arbitrary bytes fail in many ways, all of which mean the same
         raise BadMessage("malformed") from error
     if version != VERSION:

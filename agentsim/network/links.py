@@ -16,6 +16,8 @@ from agentsim.network.policies import Payloads
 from agentsim.network.tally import CORRUPTED, DROPPED, DUPLICATED, LATE, RESENT, Tally
 
 TRACE_COLUMNS = ("round", "exchange", "sender", "receiver", "try", "copy", "bytes", "delay", "fate")
+IN_FLIGHT = 1000
+"""The late messages that a link holds, on average and at most, as netem does. More never arrive."""
 
 
 class LinkRules(NamedTuple):
@@ -59,7 +61,7 @@ class Links:
                         slowest[exchange] = delay
                     continue
                 self.tally.mishaps.append((LATE, sender, self.agent))
-                if self.uses_late[exchange] and delay < math.inf:
+                if self.uses_late[exchange] and self._has_room(exchange):
                     due = slot + slots(delay, deadline) - 1
                     heapq.heappush(self.held[exchange], (due, sender, round, payload))
         if deadline is None:
@@ -96,6 +98,9 @@ class Links:
             if sent_in > newest.get(sender, 0):
                 newest[sender], late[sender] = sent_in, payload
         return late
+
+    def _has_room(self, exchange: int) -> bool:
+        return len(self.held[exchange]) < IN_FLIGHT * len(self.stages)
 
     def _open(self, sender: int) -> list[Stage]:
         self.stages[sender] = self.faults.on(sender, self.agent, self.rules.trial)

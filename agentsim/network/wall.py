@@ -15,7 +15,10 @@ class WallLinks(Links):
     def admit(self, frame: bytes, now: float) -> None:
         sender, round, exchange, payload = message = decode(frame)
         for delay in self._transmit(message, frame):
-            heapq.heappush(self.held[exchange], (now + delay, sender, round, payload))
+            if self._has_room(exchange):
+                heapq.heappush(self.held[exchange], (now + delay, sender, round, payload))
+            else:
+                self.tally.mishaps.append((LATE, sender, self.agent))
             self.tally.last_due = max(self.tally.last_due, now + delay)
 
     def collect(self, round: int, exchange: int, frames: list[bytes]) -> tuple[Payloads, Payloads]:

@@ -84,8 +84,8 @@ def diagnose(coordinator: Coordinator) -> None:
     for k, status in coordinator.membership.down.items():
         if k in coordinator.members:
             log.warn(f"Agent {setup.graph.labels[k]} was still {status} when the run ended.")
-    if coordinator.round >= 100 and coordinator.msd > 100 * coordinator.start_msd + 1:
-        log.warn("The error ended far above its start: the run is diverging. Lower algorithm.step.")
+    if coordinator.round >= 100 and coordinator.msd > 10 * coordinator.start_msd + 1:
+        log.warn("The error ended well above its start. Lower algorithm.step.")
 
 
 def describe(summary: dict[str, Any]) -> list[tuple[str, str]]:
@@ -97,7 +97,7 @@ def describe(summary: dict[str, Any]) -> list[tuple[str, str]]:
     lines = [
         ("status", f"{s['status']} after {count(s['rounds'], 'round')}"),
         ("error", f"{s['msd_db']:.1f} dB mean square deviation from the optimum"),
-        ("network", network + f"; left: {listing(s['departed'])}" * bool(s["departed"])),
+        ("network", network + f"; {len(s['departed']):,} left" * bool(s["departed"])),
         ("mixing", f"{s['rule']}, tau {s['tau']}, epsilon {show_epsilon(s['epsilon'])}"),
         ("algorithm", f"{s['algorithm']}, step {s['step']:g}, {s['on_loss']}"),
         ("messages", f"{', '.join(fates) or 'none'}; {units.show_bytes(s['bytes_sent'])}"),

@@ -23,6 +23,10 @@ class Disconnected(Exception):
     """The coordinator died or froze, or took this peer for dead."""
 
 
+class NoAnswer(RunError):
+    """Nobody let this peer in, or turned it away."""
+
+
 class Dismissed(Exception):
     """The run is over; the text says how it ended."""
 
@@ -54,7 +58,7 @@ class Line:
                 if event & _FAILED and not told:
                     cause, told = "It hangs up at once: both ends need the same --key.", True
                     say(f"cannot join {self.address}. {cause}")
-        raise RunError(f"no answer from a coordinator at {self.address} in {wait:g} s. {cause}")
+        raise NoAnswer(f"no answer from a coordinator at {self.address} in {wait:g} s. {cause}")
 
     def send(self, kind: str, body: Any = None) -> None:
         try:

@@ -22,13 +22,14 @@ RESEND_AFTER = 1.0
 
 class Mesh:
     def __init__(
-        self, sockets: Sockets, host: Host, run: bytes, seats: list[int], timeout: float
+        self, sockets: Sockets, host: Host, run: bytes, seats: list[int], timeout: float, links: int
     ) -> None:
-        """`seats` gives each agent's peer."""
+        """`seats` gives each agent's peer; `links` is the most frames that a bundle can have."""
         self.sockets, self.host, self.run, self.seats = sockets, host, run, seats
         self.timeout = min(int(timeout * 1000), 2**30)
         brief = host.brief
         self.sizes = [8 * brief.size * (1 + (kind == "both")) for kind in brief.exchanges]
+        self.largest = (links + 1) * (max(self.sizes) + 2 * HEADER_LIMIT)
         self.addresses: dict[int, str] = {}
         self.outlets: dict[int, Socket] = {}
         self.round = self.refused = 0
@@ -38,9 +39,7 @@ class Mesh:
         self.lost: set[int] = set()
         """Agents whose process died in this round."""
 
-    def listen(self, host: str, port: int, links: int) -> int:
-        """`links` is the most frames that one bundle can have for this peer."""
-        self.largest = (links + 1) * (max(self.sizes) + 2 * HEADER_LIMIT)
+    def listen(self, host: str, port: int) -> int:
         cut_off = max(2 * self.largest, 2**22)  # libzmq drops the connection past this
         self.inlet, port = self.sockets.listen(zmq.PULL, host, port, maxmsgsize=cut_off)
         return port

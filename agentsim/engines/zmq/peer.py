@@ -16,7 +16,7 @@ import numpy as np
 
 from agentsim.engines.host import Host
 from agentsim.engines.protocol import Brief, NotFinite, Order
-from agentsim.engines.zmq.line import Disconnected, Dismissed, Line
+from agentsim.engines.zmq.line import Disconnected, Dismissed, Line, NoAnswer
 from agentsim.engines.zmq.mesh import Mesh
 from agentsim.engines.zmq.sockets import Sockets, is_loopback, parse_address, require_key
 from agentsim.network.faults import Fault
@@ -59,7 +59,7 @@ class Peer:
                     welcome = self.line.join(
                         {**hello, "host": socket.gethostname()}, wait, self.say
                     )
-                except RunError:
+                except NoAnswer:
                     if not rejoining:
                         raise
                     raise RunError(f"the coordinator at {self.line.address} is gone.") from None
@@ -100,13 +100,13 @@ class Peer:
         *common, rules, faults = welcome["brief"]
         brief = Brief._make([*common, LinkRules(*rules), [Fault(*fault) for fault in faults]])
         self.host = Host(brief, welcome["holdings"], welcome["saved"], _Pause)
-        self.mesh = Mesh(sockets, self.host, welcome["run"], welcome["seats"], welcome["timeout"])
+        self.mesh = Mesh(sockets, self.host, *(welcome[k] for k in ("run", "seats", "timeout", "links")))
         own = _own_address(self.host_name)
         # A peer beside a public coordinator is reached wherever the coordinator is: "" says so.
         beside = is_loopback(own) and welcome["public"]
         bind = "0.0.0.0" if beside or (self.advertise and not is_loopback(own)) else own
         require_key(bind, self.key, self.insecure)
-        port = self.mesh.listen(bind, self.port, welcome["links"])
+        port = self.mesh.listen(bind, self.port)
         self.line.send("ready", f"{self.advertise or ('' if beside else own)}:{port}")
         agents = list(self.host.holdings)
         self.say(f"joined {self.line.address} with agents {agents[0]} to {agents[-1]}.")

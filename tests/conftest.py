@@ -1,0 +1,25 @@
+import os
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from agentsim.support.blas import ONE_THREAD
+
+os.environ.update(ONE_THREAD)
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _own_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def no_report(monkeypatch):
+    """For tests of a run folder's other files: drawing takes most of a short run's time."""
+    from agentsim.results import run_report
+
+    monkeypatch.setattr(run_report, "write_run_report", lambda result, path: path.touch())

@@ -1,0 +1,100 @@
+import json
+
+import numpy as np
+import pytest
+from helpers import cli, run, said, scenario, shards, shared
+
+import agentsim
+
+PATH_16 = {
+    "topology": {"graph": "path:16"},
+    "mixing": {"rule": "exact"},
+    "problem": {"batch": "full"},
+}
+
+
+def measured_rate(tables, step, rounds, tau):
+    msd = agentsim.run(tables, {"algorithm.step": step, "rounds": rounds}, engine="batch").metrics["msd"]
+    span = len(msd) // 3 // tau * tau
+    return (msd[-1] / msd[-1 - span]) ** (0.5 / span)
+
+
+def test_the_exact_16_path_turns_unstable_near_a_hundredth():
+    found = agentsim.analyze(PATH_16, {"algorithm.step": 0.005})["stability"]
+    limit = found["largest_stable_step"]
+    assert 0.008 < limit < 0.012
+    assert measured_rate(PATH_16, 0.97 * limit, 4500, 15) < 1 < measured_rate(PATH_16, 1.03 * limit, 4500, 15)
+    assert 1 - measured_rate(PATH_16, 0.005, 8100, 15) == pytest.approx(1 - found["rate"], rel=0.05)
+
+
+@pytest.mark.parametrize("name", ["aug-dgm", "diging", "next"])
+def test_the_rate_of_a_small_problem_is_that_of_its_run(name):
+    tables = scenario("ring:4", algorithm__name=name)
+    predicted = agentsim.analyze(tables)["stability"]["rate"]
+    assert 1 - measured_rate(tables, 0.02, 1200, 2) == pytest.approx(1 - predicted, rel=0.02)
+
+
+def test_one_agent_has_the_limits_of_gradient_descent():
+    features, targets = shards(1)
+    low, *_, high = np.linalg.eigvalsh(features[0].T @ features[0] / 12)
+    found = agentsim.analyze(scenario("path:1", problem__data=(features, targets)))
+    assert found["stability"]["largest_stable_step"] == pytest.approx(2 / high, rel=0.01)
+    assert found["stability"]["rate"] == pytest.approx(1 - 0.02 * low)
+
+
+def test_constants_and_theorem_1():
+    features, targets = shards(4)
+    found = agentsim.analyze(scenario(problem__data=(features, targets), problem__batch=1))
+    hessians = features.mT @ features / 12
+    own = np.array([np.linalg.lstsq(h, y)[0] for h, y in zip(features, targets, strict=True)])
+    pooled = np.linalg.lstsq(features.reshape(-1, 4), targets.ravel())[0]
+    noise = (np.matvec(features, own) - targets)[..., None] * features
+    p, theorem = found["problem"], found["theorem_1"]
+    assert p["nu"] == pytest.approx(np.linalg.eigvalsh(hessians.mean(axis=0))[0])
+    assert p["delta"] == pytest.approx(np.linalg.eigvalsh(hessians).max())
+    assert p["zeta"] ** 2 == pytest.approx(np.sum((own - pooled) ** 2))
+    assert p["sigma"] ** 2 == pytest.approx(2 * np.sum(noise**2) / 12)
+    limit = p["nu"] * 2 / (72 * 2 * p["delta"] * np.hypot(p["delta"], p["beta"]))
+    assert theorem["step_limit"] == pytest.approx(limit)
+    assert theorem["rate_per_period"] == pytest.approx(1 - 2 * p["nu"] * 0.02 / 8)
+    first = 0.02 * (p["sigma"] ** 2 + (p["beta"] * p["zeta"]) ** 2) / (4 * p["nu"])
+    assert theorem["steady_state_terms"][0] == pytest.approx(first)
+    assert all(found["assumption_3"].values())
+
+
+def test_the_theorem_is_out_of_range_above_three_quarters():
+    arguments = ("analyze", "--set", "topology.graph=path:5", "--set", "problem.features=3")
+    assert json.loads(cli(*arguments, "--json").stdout)["theorem_1"]["in_range"] is False
+    assert "out of range: epsilon exceeds 3/4" in cli(*arguments).stdout
+
+
+def test_a_step_that_will_diverge_is_warned_of_first():
+    assert "predicted to diverge" in said(agentsim.run(PATH_16, {"algorithm.step": 0.02, "rounds": 1}))
+    assert "diverge" not in said(agentsim.run(PATH_16, {"algorithm.step": 0.008, "rounds": 1}))
+
+
+@pytest.mark.parametrize("batch", [1, "full"])
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"topology.graph": "path:16", "mixing.rule": "exact"},
+        {"topology.graph": "path:8", "mixing.rule": "fdla", "rounds": 9000},
+        {"topology.graph": "star:12", "algorithm.name": "diging"},
+        {"problem.kind": "logistic", "problem.l2": 0.05},
+        {"problem.data": "winequality-red.csv", "problem.split": "sorted"},
+        {"problem.data": "heart_scale", "problem.kind": "logistic", "problem.l2": 0.01},
+    ],
+    ids=str,
+)
+def test_the_automatic_step_converges(keys, batch):
+    if "problem.data" in keys:
+        keys = keys | {"problem.data": shared(f"datasets/{keys['problem.data']}")}
+    result = agentsim.run({"rounds": 3000}, keys | {"problem.batch": batch}, engine="batch")
+    gain = np.mean(result.metrics["msd"][-300:]) / np.sum(result.optimum**2)
+    assert gain < (0.1 if batch == 1 else 1e-4)
+
+
+def test_divergence_keeps_the_results_and_says_what_to_try():
+    result = run(rounds=500, algorithm__step=3.0)
+    assert result.status == "diverged" and 0 < len(result.metrics["msd"]) < 500
+    assert np.isfinite(result.models).all() and "algorithm.step" in result.summary["message"]

@@ -1,0 +1,149 @@
+"""One conformance suite: every engine gives what the asyncio engine gives."""
+
+import numpy as np
+import pytest
+from helpers import SCENARIOS, run, scenario
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import agentsim
+from agentsim.network import codec
+
+LINK_FAULTS = [
+    {"kind": "delay", "time": "60ms", "distribution": "pareto"},
+    {"kind": "slow", "agents": [1], "time": "30ms"},
+    {"kind": "drop", "rate": 0.1},
+    {"kind": "burst"},
+    {"kind": "duplicate"},
+    {"kind": "reorder"},
+    {"kind": "corrupt", "rate": 0.05},
+    {"kind": "bandwidth", "rate": "20kB/s"},
+    {"kind": "trace", "file": str(SCENARIOS / "from-trace.csv")},
+]
+CUTS = [
+    {"kind": "partition", "groups": [[0, 1, 2]], "rounds": [8, 14]},
+    {"kind": "outage", "links": [[0, 1]], "rounds": [30, 35]},
+]
+CRASHES = [
+    {"kind": "crash", "agents": [3], "rounds": [10, 20]},
+    {"kind": "crash", "agents": [4, 5], "rounds": [15, 25], "state": "lost"},
+    {"kind": "crash", "agents": [7], "rounds": [32]},
+]
+
+
+def stormy(name="aug-dgm", policy="running-sum", rounds=50, **keys):
+    faults = LINK_FAULTS + CRASHES + CUTS * (policy != "retransmit")
+    keys |= {"algorithm__name": name, "algorithm__on_loss": policy, "problem__batch": 2}
+    return scenario("hypercube:8", rounds, faults, network__deadline="100ms", **keys)
+
+
+def assert_same_bits(a, b):
+    assert np.array_equal(a.models, b.models) and np.array_equal(a.trackers, b.trackers)
+    for name in a.metrics:
+        assert np.array_equal(a.metrics[name], b.metrics[name], equal_nan=True), name
+    assert all(np.array_equal(a.links[name], b.links[name]) for name in a.links)
+
+
+@pytest.mark.parametrize(
+    ("name", "policy", "workers"),
+    [
+        ("aug-dgm", "running-sum", None),
+        ("aug-dgm", "retransmit", 2),
+        ("diging", "running-sum", 3),
+        ("next", "stale", 2),
+        ("atc-diffusion", "zero", 1),
+        ("dgd", "self", 2),
+    ],
+)
+def test_zmq_gives_the_same_bits(name, policy, workers):
+    tables = stormy(name, policy)
+    assert_same_bits(agentsim.run(tables), agentsim.run(tables, engine="zmq", workers=workers))
+
+
+def test_the_users_own_parts_run_in_peer_processes():
+    given = (SCENARIOS / "own-parts.toml", {"rounds": 40})
+    assert_same_bits(agentsim.run(*given), agentsim.run(*given, engine="zmq", workers=2))
+
+
+@pytest.mark.parametrize("engine", ["asyncio", "zmq", "batch"])
+def test_an_overflow_is_divergence_on_every_engine(engine):
+    result = run(engine=engine, workers=2 if engine == "zmq" else None, algorithm__step=1e100)
+    assert result.status == "diverged" and np.isfinite(result.models).all()
+
+
+def test_an_object_that_no_peer_can_import_is_refused():
+    with pytest.raises(agentsim.InputError, match="module of its own"):
+        run(faults=[lambda packet: None], engine="zmq")
+
+
+@given(
+    graph=st.sampled_from(["ring:8", "star:5", "complete:6", "grid:6x6"]),
+    name=st.sampled_from(["aug-dgm", "diging", "next", "atc-diffusion", "dgd"]),
+    policy=st.sampled_from(["running-sum", "self", "zero"]),
+    batch=st.sampled_from([1, 3, "full"]),
+    classes=st.sampled_from([0, 2, 3]),
+    faults=st.lists(st.sampled_from([*LINK_FAULTS[2:4], *CUTS]), max_size=3),
+)
+@settings(max_examples=25)
+def test_a_batch_trial_is_the_asyncio_trial(graph, name, policy, batch, classes, faults):
+    random = np.random.default_rng(0)
+    data = random.normal(size=(100, 3)), random.integers(classes or 9, size=100)
+    keys = {"problem__kind": "logistic" if classes else "least-squares", "problem__l2": 0.1}
+    keys |= {"algorithm__name": name, "algorithm__on_loss": policy, "problem__batch": batch}
+    tables = scenario(graph, 32, faults, problem__data=data, network__deadline="5ms", **keys)
+    together = agentsim.sweep(tables, trials=3, engine="batch", workers=1).rows[2]
+    alone, block = (agentsim.run(tables, {"trial": 2}, engine=e) for e in ("asyncio", "batch"))
+    np.testing.assert_allclose(block.models, alone.models, rtol=0, atol=1e-9)
+    assert together["final_msd_db"] == pytest.approx(alone.msd_db, abs=1e-9)
+    assert together["messages_missed"] == alone.summary["messages"]["dropped"]
+    for key in ("messages", "bytes_sent", "virtual_seconds"):
+        assert block.summary[key] == alone.summary[key]
+
+
+def test_the_batch_engine_says_what_it_cannot_do():
+    with pytest.raises(agentsim.InputError, match=r"'delay'.*--engine asyncio"):
+        run(faults=LINK_FAULTS[:1], engine="batch")
+
+
+@pytest.mark.usefixtures("no_report")
+@pytest.mark.parametrize("deadline", ["3ms", None])
+@pytest.mark.parametrize(("engine", "workers"), [("asyncio", None), ("zmq", 3)])
+def test_a_wall_clock_run_replays_to_the_same_bits(engine, workers, deadline):
+    faults = [{"kind": "delay", "time": "2ms", "distribution": "exponential"}, *LINK_FAULTS[2:5]]
+    keys = {"network__clock": "wall", "network__deadline": deadline, "problem__batch": 1}
+    real = run("hypercube:8", 40, faults + CRASHES, engine=engine, workers=workers, out="r", **keys)
+    assert real.summary["virtual_seconds"] >= 40 * 2 * 0.002
+    assert bool(real.summary["messages"]["late"]) == bool(deadline)
+    assert_same_bits(real, agentsim.replay("r"))
+
+
+frames = st.builds(
+    lambda sender, round, exchange, payload: codec.Encoder(sender).encode(round, exchange, payload),
+    st.integers(0, 10**5),
+    st.integers(1, 10**9),
+    st.integers(0, 15),
+    st.binary(max_size=64),
+)
+
+
+@given(st.integers(0, 10**5), st.integers(1, 10**9), st.integers(0, 15), st.binary())
+def test_a_frame_decodes_to_what_was_encoded(sender, round, exchange, payload):
+    frame = codec.Encoder(sender).encode(round, exchange, payload)
+    assert tuple(codec.decode(frame)) == (sender, round, exchange, payload)
+
+
+@given(frames)
+@settings(max_examples=25)
+def test_every_flipped_bit_and_every_cut_is_refused(frame):
+    for place in range(len(frame)):
+        flips = [frame[:place] + bytes([frame[place] ^ 1 << b]) + frame[place + 1 :] for b in range(8)]
+        for damaged in (*flips, frame[:place]):
+            with pytest.raises(codec.BadMessage):
+                codec.decode(damaged)
+
+
+@given(st.binary(max_size=80))
+@settings(max_examples=300)
+def test_noise_is_refused(noise):
+    with pytest.raises(codec.BadMessage):
+        codec.decode(noise)
