@@ -61,13 +61,18 @@ class Bench:
     def ratio_row(self, name, pairs, most, unit):
         ratios = sorted(a / b for a, b in pairs)
         median = statistics.median(ratios)
-        a, b = (f"{statistics.median(side) / unit[0]:,.4g} {unit[1]}" for side in zip(*pairs, strict=True))
+        a, b = (
+            f"{statistics.median(side) / unit[0]:,.4g} {unit[1]}"
+            for side in zip(*pairs, strict=True)
+        )
         spread = f"{median:.3g} ({ratios[0]:.3g} to {ratios[-1]:.3g})"
         row(name, a, b, spread, f"{most:.3g}", verdict(median <= most))
 
     def agree(self, tool, **ours):
         """Early on, while the models are still far from the optimum and from each other."""
-        gap = np.subtract(self.call(tool, 30)["models"], self.call("agentsim", 30, **ours)["models"])
+        gap = np.subtract(
+            self.call(tool, 30)["models"], self.call("agentsim", 30, **ours)["models"]
+        )
         if abs(gap).max() > 1e-10:
             sys.exit(f"{tool} and agentsim differ by {abs(gap).max():.2g} on the same recursion")
 
@@ -87,7 +92,10 @@ def limit_row(name, value, most, unit):
 def together(command, copies=1):
     def timed():
         began = time.perf_counter()
-        started = [subprocess.Popen(command, env=ENVIRONMENT, stdout=subprocess.DEVNULL) for _ in range(copies)]
+        started = [
+            subprocess.Popen(command, env=ENVIRONMENT, stdout=subprocess.DEVNULL)
+            for _ in range(copies)
+        ]
         if any(process.wait() for process in started):
             sys.exit(f"{command} failed")
         return {"per_round": time.perf_counter() - began}
@@ -193,7 +201,9 @@ ROWS = (
 def main():
     names = [each.__name__ for each in ROWS]
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", nargs="+", choices=names, default=names, metavar="ROW", help=", ".join(names))
+    parser.add_argument(
+        "--only", nargs="+", choices=names, default=names, metavar="ROW", help=", ".join(names)
+    )
     parser.add_argument("--repeats", type=int, default=5)
     parser.add_argument("--large-graph", type=Path, help="such as SNAP's as20graph.txt")
     given = parser.parse_args()

@@ -126,7 +126,9 @@ def test_one_and_two_agents(agents, engine):
 def test_unequal_shards_reach_the_pooled_ridge_solution():
     features, targets = (each[0] for each in shards(1, rows=23))
     raw = {"problem__standardize": False, "problem__intercept": False, "problem__l2": 0.3}
-    result = run(nx.star_graph(4), 700, problem__data=(features, targets), algorithm__step=0.1, **raw)
+    result = run(
+        nx.star_graph(4), 700, problem__data=(features, targets), algorithm__step=0.1, **raw
+    )
     ridge = np.linalg.solve(features.T @ features / 23 + 0.3 * np.eye(4), targets @ features / 23)
     assert decibels(result.models, ridge) < -200
 

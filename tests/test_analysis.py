@@ -14,7 +14,9 @@ PATH_16 = {
 
 
 def measured_rate(tables, step, rounds, tau):
-    msd = agentsim.run(tables, {"algorithm.step": step, "rounds": rounds}, engine="batch").metrics["msd"]
+    msd = agentsim.run(tables, {"algorithm.step": step, "rounds": rounds}, engine="batch").metrics[
+        "msd"
+    ]
     span = len(msd) // 3 // tau * tau
     return (msd[-1] / msd[-1 - span]) ** (0.5 / span)
 
@@ -23,7 +25,11 @@ def test_the_exact_16_path_turns_unstable_near_a_hundredth():
     found = agentsim.analyze(PATH_16, {"algorithm.step": 0.005})["stability"]
     limit = found["largest_stable_step"]
     assert 0.008 < limit < 0.012
-    assert measured_rate(PATH_16, 0.97 * limit, 4500, 15) < 1 < measured_rate(PATH_16, 1.03 * limit, 4500, 15)
+    assert (
+        measured_rate(PATH_16, 0.97 * limit, 4500, 15)
+        < 1
+        < measured_rate(PATH_16, 1.03 * limit, 4500, 15)
+    )
     assert 1 - measured_rate(PATH_16, 0.005, 8100, 15) == pytest.approx(1 - found["rate"], rel=0.05)
 
 
@@ -69,7 +75,9 @@ def test_the_theorem_is_out_of_range_above_three_quarters():
 
 
 def test_a_step_that_will_diverge_is_warned_of_first():
-    assert "predicted to diverge" in said(agentsim.run(PATH_16, {"algorithm.step": 0.02, "rounds": 1}))
+    assert "predicted to diverge" in said(
+        agentsim.run(PATH_16, {"algorithm.step": 0.02, "rounds": 1})
+    )
     assert "diverge" not in said(agentsim.run(PATH_16, {"algorithm.step": 0.008, "rounds": 1}))
 
 

@@ -118,7 +118,7 @@ def test_a_wall_clock_run_replays_to_the_same_bits(engine, workers, deadline):
 
 
 frames = st.builds(
-    lambda sender, round, exchange, payload: codec.Encoder(sender).encode(round, exchange, payload),
+    lambda sender, round, exchange, payload: codec.encoder()(sender, round, exchange, payload),
     st.integers(0, 10**5),
     st.integers(1, 10**9),
     st.integers(0, 15),
@@ -128,7 +128,7 @@ frames = st.builds(
 
 @given(st.integers(0, 10**5), st.integers(1, 10**9), st.integers(0, 15), st.binary())
 def test_a_frame_decodes_to_what_was_encoded(sender, round, exchange, payload):
-    frame = codec.Encoder(sender).encode(round, exchange, payload)
+    frame = codec.encoder()(sender, round, exchange, payload)
     assert tuple(codec.decode(frame)) == (sender, round, exchange, payload)
 
 
@@ -136,7 +136,9 @@ def test_a_frame_decodes_to_what_was_encoded(sender, round, exchange, payload):
 @settings(max_examples=25)
 def test_every_flipped_bit_and_every_cut_is_refused(frame):
     for place in range(len(frame)):
-        flips = [frame[:place] + bytes([frame[place] ^ 1 << b]) + frame[place + 1 :] for b in range(8)]
+        flips = [
+            frame[:place] + bytes([frame[place] ^ 1 << b]) + frame[place + 1 :] for b in range(8)
+        ]
         for damaged in (*flips, frame[:place]):
             with pytest.raises(codec.BadMessage):
                 codec.decode(damaged)

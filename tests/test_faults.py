@@ -31,7 +31,9 @@ def traced(*arguments, **keys):
 
 def lossy_links(result):
     links = result.links
-    return sorted(np.column_stack([links["sender"], links["receiver"]])[links["dropped"] > 0].tolist())
+    return sorted(
+        np.column_stack([links["sender"], links["receiver"]])[links["dropped"] > 0].tolist()
+    )
 
 
 @pytest.mark.parametrize(
@@ -60,7 +62,10 @@ def test_bursts_have_gilbert_elliotts_means():
         ({"jitter": "5ms"}, stats.uniform(15, 10)),
         ({"jitter": "4ms", "distribution": "normal"}, stats.norm(20, 4)),
         ({"distribution": "exponential"}, stats.expon(0, 20)),
-        ({"jitter": "6ms", "distribution": "pareto"}, stats.pareto(3, 20 - 6 * 3**0.5, 12 / 3**0.5)),
+        (
+            {"jitter": "6ms", "distribution": "pareto"},
+            stats.pareto(3, 20 - 6 * 3**0.5, 12 / 3**0.5),
+        ),
     ],
 )
 def test_delay_quantiles(keys, law):
@@ -99,7 +104,9 @@ def test_a_narrow_link_queues_and_then_drops():
     _, trace = traced("path:2", 20, [narrow], network__deadline="100ms")
     one_way = [row for row in trace if row["sender"] == "0"]
     each = int(one_way[0]["bytes"]) / 240
-    assert [float(row["delay"]) for row in one_way[:3]] == pytest.approx([each, 2 * each - 0.1, 3 * each - 0.2])
+    assert [float(row["delay"]) for row in one_way[:3]] == pytest.approx(
+        [each, 2 * each - 0.1, 3 * each - 0.2]
+    )
     assert sum(row["fate"] == "dropped" for row in one_way) == pytest.approx(20, abs=4)
 
 
@@ -161,10 +168,14 @@ def test_missing_coordinates_get_a_stated_fallback():
 
 
 def test_a_trace_is_followed():
-    Path("t.csv").write_text("round,sender,receiver,loss,delay_ms\n1,,,0,5\n3,,,0,7\n2,0,1,1,0\n4,0,1,0,0\n")
+    Path("t.csv").write_text(
+        "round,sender,receiver,loss,delay_ms\n1,,,0,5\n3,,,0,7\n2,0,1,1,0\n4,0,1,0,0\n"
+    )
     result = run("path:2", 8, [{"kind": "trace", "file": "t.csv", "repeat": True}])
     assert result.metrics["dropped"].tolist() == [0, 2, 2, 0] * 2
-    assert np.diff(result.metrics["time"], prepend=0) == pytest.approx([0.01, 0.01, 0.014, 0.014] * 2)
+    assert np.diff(result.metrics["time"], prepend=0) == pytest.approx(
+        [0.01, 0.01, 0.014, 0.014] * 2
+    )
 
 
 def test_an_injector_as_an_object_and_by_path(monkeypatch):
@@ -174,7 +185,9 @@ def test_an_injector_as_an_object_and_by_path(monkeypatch):
 
     given = run(rounds=100, faults=[Flapping(10, 3)], mixing__rule="metropolis")
     for name in (f"{SCENARIOS}/own_injector.py:Flapping", "own_injector:Flapping"):
-        named = run(rounds=100, faults=[{"kind": name, "period": 10, "down": 3}], mixing__rule="metropolis")
+        named = run(
+            rounds=100, faults=[{"kind": name, "period": 10, "down": 3}], mixing__rule="metropolis"
+        )
         assert np.array_equal(named.models, given.models)
     assert given.summary["messages"]["dropped"] == 0.3 * 1600
 

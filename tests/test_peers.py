@@ -46,7 +46,7 @@ from agentsim.engines.zmq.security import Key, write_key
 from agentsim.engines.zmq.sockets import control_message, read_control
 from agentsim.experiments import single
 from agentsim.experiments.stopping import Stop
-from agentsim.network.codec import Encoder
+from agentsim.network.codec import encoder
 from agentsim.scenario.build import build
 from agentsim.scenario.load import load
 
@@ -57,7 +57,10 @@ OUT = Path("out")
 @contextmanager
 def coordinator(tables, peers, address, key=None, wait=PATIENCE):
     """In a thread. Gives a function that ends the run and returns its results."""
-    engine, stop = partial(single.make_engine, "zmq", peers, Listen(address, key, wait=wait)), Stop()
+    engine, stop = (
+        partial(single.make_engine, "zmq", peers, Listen(address, key, wait=wait)),
+        Stop(),
+    )
 
     def finish(early=False):
         if early:
@@ -131,7 +134,7 @@ def test_two_runs_at_once():
     with ThreadPoolExecutor(2) as threads:
         found = list(threads.map(lambda seed: run(engine="zmq", workers=2, seed=seed), (1, 2)))
     assert all(np.array_equal(r.models, run(seed=s).models) for s, r in enumerate(found, 1))
-    assert not [child for child in children(os.getpid()) if "zmq.peer" in str(child.cmdline())]
+    assert not [child for child in children(os.getpid()) if "zmq.children" in str(child.cmdline())]
 
 
 def test_256_agents_under_1024_descriptors():
@@ -144,7 +147,7 @@ def test_256_agents_under_1024_descriptors():
 
 
 def test_a_peer_imports_nothing_heavy():
-    code = "import sys, agentsim.cli.main, agentsim.engines.zmq.peer; print(*sys.modules)"
+    code = "import sys, agentsim.cli.main, agentsim.engines.zmq.children; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True, timeout=PATIENCE)
     assert not {"scipy", "networkx", "matplotlib", "pydantic"} & set(loaded.split())
 
@@ -191,7 +194,10 @@ def test_strangers_get_nothing_and_change_nothing():
             peer.join(PATIENCE)
     secret = good.read_text().strip()
     for path in OUT.iterdir():
-        assert secret.encode() not in path.read_bytes() and bytes.fromhex(secret) not in path.read_bytes()
+        assert (
+            secret.encode() not in path.read_bytes()
+            and bytes.fromhex(secret) not in path.read_bytes()
+        )
 
 
 def test_junk_on_both_ports_is_counted_and_the_run_goes_on():
@@ -227,7 +233,7 @@ def idle_mesh():
 
 
 def bundle(sender=1, round=5, exchange=0, values=(1.0, 2.0, 3.0, 4.0), receiver=0, version=None):
-    frame = Encoder(sender).encode(round, exchange, np.array(values).tobytes())
+    frame = encoder()(sender, round, exchange, np.array(values).tobytes())
     frame = msgpack.packb([version, *msgpack.unpackb(frame)[1:]]) if version else frame
     return msgpack.packb([b"run", [[receiver, frame]]])
 
@@ -243,9 +249,9 @@ def bundle(sender=1, round=5, exchange=0, values=(1.0, 2.0, 3.0, 4.0), receiver=
 def test_a_flawed_frame_is_refused(flaw):
     mesh = idle_mesh()
     mesh.accept(bundle(**flaw))
-    assert mesh.refused == 1 and not mesh.heard_from([0, 1, 2])
+    assert mesh.host.tally.refused == 1 and not mesh.heard_from([0, 1, 2])
     mesh.accept(bundle())
-    assert mesh.refused == 1 and len(mesh.heard_from([1])) == 1
+    assert mesh.host.tally.refused == 1 and len(mesh.heard_from([1])) == 1
 
 
 atoms = st.none() | st.booleans() | st.integers(-9, 2**40) | st.floats() | st.binary(max_size=40)

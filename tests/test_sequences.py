@@ -180,7 +180,9 @@ def test_perturbing_reaches_the_epsilon_asked_for(graph, wanted):
 def test_a_sequence_survives_its_file(graph):
     sequence = agentsim.design(graph)
     sequence.save("s.npz")
-    pairs = zip(agentsim.load_sequence("s.npz").sparse_matrices, sequence.sparse_matrices, strict=True)
+    pairs = zip(
+        agentsim.load_sequence("s.npz").sparse_matrices, sequence.sparse_matrices, strict=True
+    )
     assert not any((a != b).nnz for a, b in pairs)
 
 

@@ -86,9 +86,13 @@ def test_naive_policies_are_their_definitions(policy):
 def test_retransmit_follows_the_lossless_path_and_pays_for_it():
     delay = {"kind": "delay", "time": "10ms"}
     clean = run(rounds=300, faults=[delay])
-    lossy = run(rounds=300, faults=[delay, {"kind": "drop", "rate": 0.2}], algorithm__on_loss="retransmit")
+    lossy = run(
+        rounds=300, faults=[delay, {"kind": "drop", "rate": 0.2}], algorithm__on_loss="retransmit"
+    )
     assert np.array_equal(lossy.models, clean.models)
-    assert lossy.summary["bytes_sent"] / clean.summary["bytes_sent"] == pytest.approx(1.25, abs=0.04)
+    assert lossy.summary["bytes_sent"] / clean.summary["bytes_sent"] == pytest.approx(
+        1.25, abs=0.04
+    )
     # The slowest of four messages needs, on average, this many more tries of 200 ms.
     tries = sum(1 - (1 - 0.2**n) ** 4 for n in range(1, 30))
     assert lossy.summary["virtual_seconds"] == pytest.approx(600 * (0.01 + 0.2 * tries), rel=0.15)
@@ -117,7 +121,10 @@ def test_a_split_graph_is_said_plainly():
 
 @pytest.mark.parametrize(
     ("fault", "cause"),
-    [({"kind": "drop", "rate": 1}, "100% loss"), ({"kind": "delay", "time": "1s"}, "network.deadline")],
+    [
+        ({"kind": "drop", "rate": 1}, "100% loss"),
+        ({"kind": "delay", "time": "1s"}, "network.deadline"),
+    ],
 )
 def test_hopeless_links_end_with_a_warning(fault, cause):
     result = run(rounds=300, faults=[fault], network__deadline="10ms")
@@ -166,7 +173,11 @@ def schedules(draw):
     kinds = [
         {"kind": st.sampled_from(["drop", "duplicate", "corrupt", "reorder"]), "rate": rate},
         {"kind": st.just("burst"), "p": rate},
-        {"kind": st.just("delay"), "time": st.just("150ms"), "distribution": st.just("exponential")},
+        {
+            "kind": st.just("delay"),
+            "time": st.just("150ms"),
+            "distribution": st.just("exponential"),
+        },
         {"kind": st.just("outage"), "agents": some},
         {"kind": st.just("bandwidth"), "rate": st.just("400B/s"), "queue": st.just(2)},
         {"kind": st.just("crash"), "agents": some, "state": st.sampled_from(["kept", "lost"])},
@@ -192,8 +203,10 @@ def test_mass_is_conserved_and_every_message_is_accounted_for(tables):
     def check(round, agents, report):
         sums = [agent.mixer.policies[-1] for agent in agents.values()]
         sums = [policy.parts[1] if hasattr(policy, "parts") else policy for policy in sums]
-        sent = sum(total for policy in sums for total in policy.sent.values())
-        received = sum(np.frombuffer(total) for policy in sums for total in policy.received.values())
+        sent = sum(np.frombuffer(total) for policy in sums for total in policy.sent.values())
+        received = sum(
+            np.frombuffer(total) for policy in sums for total in policy.received.values()
+        )
         mass = sum(agent.state.tracker - 0.02 * agent.state.gradient for agent in agents.values())
         assert abs(mass + sent - received).max() < 1e-11
         assert sum(not row[5] for row in report.trace) == report.sent

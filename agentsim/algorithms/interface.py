@@ -120,6 +120,10 @@ def exchanges_of(algorithm: Algorithm, size: int) -> list[str]:
         second = mix.play(algorithm, first, np.ones_like, 1.0)
     if "model" not in getattr(first, "_fields", ()) or type(second) is not type(first):
         raise InputError("`start` and `update` must return one named tuple with a field `model`.")
+    for name in ("model", "tracker", "gradient") if tracks(first) else ("model",):
+        for vector in (getattr(first, name), getattr(second, name)):
+            if np.shape(vector) != (size,) or getattr(vector, "dtype", None) != np.float64:
+                raise InputError(f"a state's `{name}` must be float64, in the model's shape.")
     if not 1 <= len(mix.kinds) <= MOST_EXCHANGES:
         raise InputError(f"`update` must await `mix` between 1 and {MOST_EXCHANGES} times.")
     return mix.kinds

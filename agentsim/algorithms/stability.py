@@ -118,7 +118,9 @@ class ErrorDynamics:
         """The step under which the error falls fastest, and its factor per round."""
         if not (rough := self.survey()[0]):
             return 0.0, 1.0
-        rate, step = min((self.rate(rough * share), rough * share) for share in (0.75, 0.87, 1, 1.15))
+        rate, step = min(
+            (self.rate(rough * share), rough * share) for share in (0.75, 0.87, 1, 1.15)
+        )
         return step, rate
 
     def largest_stable_step(self) -> float:

@@ -37,7 +37,7 @@ class Agent:
 
     def obey(self, order: Order, round: int) -> None:
         self.status = order.status
-        distinct = {row: Phase(self.index, *row) for row in set(order.schedule)}
+        distinct = {row: Phase(self.index, row) for row in set(order.schedule)}
         self.phases = [distinct[row] for row in order.schedule]
         for neighbour in order.forget:
             self.mixer.links.forget(neighbour, round)

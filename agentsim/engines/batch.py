@@ -7,7 +7,7 @@ import numpy as np
 
 from agentsim.algorithms.interface import Immediate
 from agentsim.engines.batch_links import BlockLinks
-from agentsim.engines.host import stack
+from agentsim.engines.host import vectors_of
 from agentsim.engines.protocol import Order, Report
 from agentsim.network import codec
 from agentsim.network.tally import DROPPED
@@ -127,11 +127,9 @@ class BatchEngine:
         block.play(round)
         ends = np.column_stack([block.phase.senders, block.phase.receivers])
         mishaps = [(DROPPED, *link) for lost in block.lost for link in ends[lost[:, 0]].tolist()]
-        vectors = stack([block.state]).reshape(-1, len(self.agents), block.state.model.shape[-1])
+        vectors = vectors_of([block.state._make(each) for each in zip(*block.state, strict=True)])
         instant = [0.0] * len(block.lost)
-        return Report(
-            self.agents, vectors.swapaxes(0, 1), block.sent, block.bytes, mishaps, instant
-        )
+        return Report(self.agents, vectors, block.sent, block.bytes, mishaps, instant)
 
     async def snapshot(self) -> dict[int, Any]:
         """The whole block is stored as agent 0's state."""

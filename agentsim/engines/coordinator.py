@@ -72,10 +72,12 @@ class Coordinator:
                 f"message was lost {self.setup.scenario.network.max_tries} times. Raise "
                 'network.max_tries, or use on_loss = "running-sum", which waits for none.'
             )
-        vectors = report.vectors
-        if len(vectors) < len(self.vectors):
-            vectors = np.zeros((len(self.vectors), *vectors.shape[1:])) + self.vectors
-            vectors[report.agents] = report.vectors
+        vectors = told = np.frombuffer(report.vectors).reshape(
+            len(report.agents), -1, len(self.optimum)
+        )
+        if len(told) < len(self.vectors):
+            vectors = np.zeros((len(self.vectors), *told.shape[1:])) + self.vectors
+            vectors[report.agents] = told
         present = vectors if len(self.members) == len(vectors) else vectors[self.members]
         centroid, consensus = map(float, metrics.errors(present[:, 0], self.optimum))
         tracking = None

@@ -1,14 +1,12 @@
 """The agents of one process. It touches no socket and no event loop: an engine gives it `wait`."""
 
 from collections import defaultdict
-from operator import attrgetter
 from typing import Any
-
-import numpy as np
 
 from agentsim.algorithms.interface import make_algorithm, tracks
 from agentsim.engines.agent import Agent
 from agentsim.engines.protocol import GONE, UP, Brief, Holding, Order, Report
+from agentsim.network.codec import encoder
 from agentsim.network.faults import Faults
 from agentsim.network.links import Links
 from agentsim.network.mixer import Mail, Mixer, Wait
@@ -17,9 +15,6 @@ from agentsim.network.tally import Tally
 from agentsim.network.wall import WallLinks
 from agentsim.problems.costs import make_cost
 from agentsim.problems.gradient import Gradient, sample_stream
-from agentsim.support.types import Array
-
-_TRACKED = attrgetter("model", "tracker", "gradient")
 
 
 class Host:
@@ -35,7 +30,7 @@ class Host:
         self.links = links or (WallLinks if brief.wall_clock else Links)
         self.algorithm, self.cost = make_algorithm(*brief.algorithm), make_cost(*brief.cost)
         self.faults = Faults(brief.faults, brief.seed)
-        self.tally = Tally(len(brief.exchanges))
+        self.tally, self.encode = Tally(len(brief.exchanges)), encoder()
         self.mail: Mail = [defaultdict(list) for _ in brief.exchanges]
         self.agents: dict[int, Agent] = {}
         """Those that are not gone, in order."""
@@ -62,7 +57,7 @@ class Host:
         tally = self.tally
         report = Report(
             list(self.agents),
-            stack(states) if states else np.empty((0, 0, 0)),
+            vectors_of(states),
             tally.sent,
             tally.bytes,
             tally.mishaps,
@@ -70,6 +65,7 @@ class Host:
             tally.trace,
             tally.arrivals,
             tally.dead_links,
+            tally.refused,
         )
         tally.clear()
         return report
@@ -108,14 +104,16 @@ class Host:
         policies = [make_policy(brief.on_loss, kind, index, brief.size) for kind in brief.exchanges]
         uses_late = [policy.uses_late for policy in policies]
         links = self.links(index, brief.rules, self.faults, self.tally, uses_late)
-        mixer = Mixer(policies, links, self.mail, self.wait)
+        mixer = Mixer(policies, links, self.mail, self.wait, self.encode)
         return Agent(brief, self.algorithm, gradient, mixer, round)
 
 
-def stack(states: list[Any]) -> Array:
+def vectors_of(states: list[Any]) -> bytes:
     """A report's `vectors`."""
-    if tracks(states[0]):
-        vectors = [vector for state in states for vector in _TRACKED(state)]
-    else:
-        vectors = [state.model for state in states]
-    return np.concatenate(vectors).reshape(len(states), -1, *vectors[0].shape)
+    parts = []
+    tracking = states and tracks(states[0])
+    for state in states:
+        parts.append(state.model.tobytes())
+        if tracking:
+            parts += state.tracker.tobytes(), state.gradient.tobytes()
+    return b"".join(parts)

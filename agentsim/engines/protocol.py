@@ -46,8 +46,8 @@ class Report(NamedTuple):
     """The end of a round. Most fields are those of a `Tally`."""
 
     agents: list[int]
-    vectors: Array
-    """For each of the agents, its model, and its tracker and gradient where it has them."""
+    vectors: bytes
+    """As float64: each agent's model, and its tracker and gradient where it has them."""
     sent: int
     bytes: int
     mishaps: Sequence[Sequence[int]]

@@ -60,7 +60,10 @@ class _Records:
         now = time.monotonic()
         if task != self.task:
             self.task, self.began, self.first = task, now, done
-        elif now - self.told > max(_RECORD_EVERY, (now - self.began) / 8) and self.first < done < total:
+        elif (
+            now - self.told > max(_RECORD_EVERY, (now - self.began) / 8)
+            and self.first < done < total
+        ):
             self.told = now
             left = (now - self.began) * (total - done) / (done - self.first)
             state = f"{done:,} of {total:,}, {units.show_seconds(max(1, round(left)))} left"

@@ -1,10 +1,12 @@
 """The loop of a run: the coordinator opens a round, an engine plays it, the results are kept."""
 
 import asyncio
+import gc
 import math
 import sys
 from array import array
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from time import perf_counter
 from typing import Any
@@ -27,6 +29,7 @@ from agentsim.support.types import Array, Progress, no_progress
 CHECKPOINT_EVERY = 2.0
 """Seconds, or more where checkpoints would otherwise take over a twentieth of the time."""
 _SHOW_EVERY = 0.1
+_COLLECT_AFTER = 1_000_000
 
 
 @dataclass
@@ -66,7 +69,11 @@ class Rounds:
         """Whatever ends the rounds, the result says so; `error` keeps what should be raised."""
         self.stop.gentle = True
         try:
-            with np.errstate(all="ignore"), asyncio.Runner(loop_factory=_new_loop) as runner:
+            with (
+                np.errstate(all="ignore"),
+                _rare_collections(),
+                asyncio.Runner(loop_factory=_new_loop) as runner,
+            ):
                 runner.run(self._play())
         except NotFinite:
             self.status = "diverged"
@@ -179,6 +186,20 @@ class Rounds:
                 folder.path if folder else None,
                 _rows=blocks,
             )
+
+
+@contextmanager
+def _rare_collections() -> Iterator[None]:
+    """A round makes objects for every agent, but no cycles. With thousands of agents, Python's
+    collector would search them all again and again."""
+    usual = gc.get_threshold()
+    if usual[0] < _COLLECT_AFTER:
+        gc.set_threshold(_COLLECT_AFTER)
+    try:
+        yield
+    finally:
+        if usual[0] < _COLLECT_AFTER:
+            gc.set_threshold(*usual)
 
 
 def _new_loop() -> asyncio.AbstractEventLoop:

@@ -6,6 +6,8 @@ The payload is little-endian float64. The checksum is its XXH3-64, seeded with t
 before it, so it covers them too. The receiver is not named: one frame can go to many.
 """
 
+from collections.abc import Callable
+
 from msgpack import Packer, packb, unpackb
 from xxhash import xxh3_64_digest
 
@@ -15,23 +17,22 @@ HEADER_LIMIT = 64
 
 Message = tuple[int, int, int, bytes]
 """Sender, round, exchange and payload."""
+Encode = Callable[[int, int, int, bytes], bytes]
 
 
 class BadMessage(ValueError):
     """A frame was damaged, or was not made by this version of agentsim."""
 
 
-class Encoder:
-    """One agent's encoder. It keeps its buffer from frame to frame."""
+def encoder() -> Encode:
+    """For one thread: it keeps its buffer from frame to frame."""
+    pack: Callable[[object], bytes] = Packer(buf_size=1024).pack
 
-    def __init__(self, sender: int) -> None:
-        self.sender = sender
-        self.pack = Packer(buf_size=512).pack
+    def encode(sender: int, round: int, exchange: int, payload: bytes) -> bytes:
+        checksum = xxh3_64_digest(payload, (round << 28) + (exchange << 24) + sender)
+        return pack((VERSION, sender, round, exchange, checksum, payload))
 
-    def encode(self, round: int, exchange: int, payload: bytes) -> bytes:
-        checksum = xxh3_64_digest(payload, (round << 28) + (exchange << 24) + self.sender)
-        frame: bytes = self.pack((VERSION, self.sender, round, exchange, checksum, payload))
-        return frame
+    return encode
 
 
 def decode(frame: bytes) -> Message:
@@ -49,7 +50,7 @@ def decode(frame: bytes) -> Message:
 
 def frame_size(sender: int, exchange: int, values: int) -> int:
     """The length of a frame in round 1."""
-    return len(Encoder(sender).encode(1, exchange, bytes(8 * values)))
+    return len(encoder()(sender, 1, exchange, bytes(8 * values)))
 
 
 def growth(round: int) -> int:

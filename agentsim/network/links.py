@@ -52,6 +52,7 @@ class Links:
             return fresh, {}
         deadline, slowest = self.rules.deadline, self.tally.slowest
         slot = round * len(slowest) + exchange
+        holds = self.uses_late[exchange] and self._has_room(exchange)
         for frame in frames:
             sender, _, _, payload = message = decode(frame)
             for delay in self._transmit(message, frame):
@@ -61,7 +62,7 @@ class Links:
                         slowest[exchange] = delay
                     continue
                 self.tally.mishaps.append((LATE, sender, self.agent))
-                if self.uses_late[exchange] and self._has_room(exchange):
+                if holds:
                     due = slot + slots(delay, deadline) - 1
                     heapq.heappush(self.held[exchange], (due, sender, round, payload))
         if deadline is None:
@@ -100,7 +101,7 @@ class Links:
         return late
 
     def _has_room(self, exchange: int) -> bool:
-        return len(self.held[exchange]) < IN_FLIGHT * len(self.stages)
+        return len(self.held[exchange]) <= IN_FLIGHT * len(self.stages)
 
     def _open(self, sender: int) -> list[Stage]:
         self.stages[sender] = self.faults.on(sender, self.agent, self.rules.trial)

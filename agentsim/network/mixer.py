@@ -3,7 +3,7 @@
 from collections.abc import Awaitable, Callable
 from typing import Any
 
-from agentsim.network.codec import Encoder
+from agentsim.network.codec import Encode
 from agentsim.network.links import Links
 from agentsim.network.policies import Policy
 from agentsim.network.schedule import Phase
@@ -17,12 +17,26 @@ Wait = Callable[[], Awaitable[Any]]
 
 
 class Mixer:
+    __slots__ = (
+        "agent",
+        "encode",
+        "exchange",
+        "links",
+        "mail",
+        "phase",
+        "policies",
+        "round",
+        "tally",
+        "wait",
+    )
     phase: Phase
 
-    def __init__(self, policies: list[Policy], links: Links, mail: Mail, wait: Wait) -> None:
+    def __init__(
+        self, policies: list[Policy], links: Links, mail: Mail, wait: Wait, encode: Encode
+    ) -> None:
         self.agent, self.tally = links.agent, links.tally
         self.policies, self.links, self.mail, self.wait = policies, links, mail, wait
-        self.encode = Encoder(self.agent).encode
+        self.encode = encode
         self.round = self.exchange = 0
 
     async def __call__(self, model: Any) -> Any:
@@ -32,13 +46,13 @@ class Mixer:
 
         payloads = policy.send(phase, model)
         if isinstance(payloads, bytes):
-            frame = encode(round, exchange, payloads)
+            frame = encode(self.agent, round, exchange, payloads)
             for receiver in phase.receivers:
                 inboxes[receiver].append(frame)
         else:
             frame = b""
-            for receiver, payload in zip(phase.receivers, payloads, strict=True):
-                frame = encode(round, exchange, payload)
+            for number, receiver in enumerate(phase.receivers):
+                frame = encode(self.agent, round, exchange, payloads[number])
                 inboxes[receiver].append(frame)
         tally.sent += len(phase.receivers)
         tally.bytes += len(phase.receivers) * len(frame)

@@ -3,10 +3,12 @@
 Sums run over payloads in order of agent index, so they do not depend on the order of arrival.
 """
 
+from functools import cache, lru_cache
+from itertools import repeat
 from typing import Any
 
 import numpy as np
-from numpy import frombuffer
+from numpy import frombuffer, ndarray
 
 from agentsim.network.schedule import Phase
 from agentsim.support.types import Array
@@ -17,6 +19,7 @@ Payloads = dict[int, bytes]
 """By sender. `fresh` ones are of this round; `late` ones are older, but the newest so far."""
 
 _FLOAT = np.dtype("<f8")
+_ones, _zeros = cache(np.ones), lru_cache(4)(bytes)
 
 
 class Policy:
@@ -35,8 +38,8 @@ class Policy:
         return own
 
     def combine(self, phase: Phase, fresh: Payloads, late: Payloads) -> Any:
-        own = self.own
-        return self._sum(phase.weights, [fresh.get(k, own) for k in phase.heard])
+        rows = b"".join(map(fresh.get, phase.heard, repeat(self.own)))
+        return phase.weights.dot(ndarray((len(phase.heard), self.size), _FLOAT, rows))
 
     def forget(self, neighbour: int) -> Array | float:
         """Reset a link. Returns what the agent has gained over it, which must leave its tracker."""
@@ -48,17 +51,14 @@ class Policy:
     def restore(self, saved: Any) -> None:
         pass
 
-    def _sum(self, weights: Array, rows: list[bytes]) -> Array:
-        total: Array = weights.dot(np.ndarray((len(rows), self.size), _FLOAT, b"".join(rows)))
-        return total
-
 
 class Zero(Policy):
     """A missing vector counts as zero."""
 
     def combine(self, phase: Phase, fresh: Payloads, late: Payloads) -> Any:
-        known, zero = {**fresh, self.agent: self.own}, bytes(8 * self.size)
-        return self._sum(phase.weights, [known.get(k, zero) for k in phase.heard])
+        return super().combine(
+            phase, dict.fromkeys(phase.senders, _zeros(8 * self.size)) | fresh, {}
+        )
 
 
 class Stale(Policy):
@@ -90,38 +90,48 @@ class RunningSum(Policy):
     the total has grown by. A lost share rides on the next message, so no mass is lost:
 
         tracker = step * gradient + sum over links of (received - sent)
+
+    The sender gives up what its total really grew by, and differences are taken before sums.
+    Otherwise the totals' rounding would leak a little mass in every round, without end.
     """
 
     uses_late = True
 
     def __init__(self, agent: int, size: int) -> None:
         super().__init__(agent, size)
-        self.sent: dict[int, Array] = {}
+        self.sent: Payloads = {}
         self.received: Payloads = {}
+        self.zero = _zeros(8 * size)
 
     def send(self, phase: Phase, vector: Any) -> bytes | list[bytes]:
-        super().send(phase, vector)
-        sent, payloads = self.sent, []
-        for receiver, share in zip(phase.receivers, phase.shares, strict=True):
-            total = sent[receiver] = vector * share + sent.get(receiver, 0.0)
-            payloads.append(total.tobytes())
-        return payloads
+        sent, zero, weight = self.sent, self.zero, None
+        self.gains = gains = [vector.astype(_FLOAT, copy=False).tobytes()]
+        self.losses = losses = [zero]
+        for number, receiver in enumerate(phase.receivers):
+            if (share := phase.shares[number]) is not weight:
+                weight, part = share, vector * share
+            before = sent.get(receiver, zero)
+            sent[receiver] = total = (frombuffer(before) + part).tobytes()
+            gains.append(before)
+            losses.append(total)
+        return losses[1:]
 
     def combine(self, phase: Phase, fresh: Payloads, late: Payloads) -> Any:
-        senders, weights = phase.senders, phase.sum_weights
-        if late or len(fresh) < len(senders):
+        received, gains, losses = self.received, self.gains, self.losses
+        if late:
             fresh = late | fresh
-            senders = sorted(fresh)
-            weights = np.array([phase.keep] + [1.0, -1.0] * len(senders))
-        received, rows = self.received, [self.own]
-        for sender in senders:
-            rows += fresh[sender], received.get(sender) or bytes(8 * self.size)
-        received.update(fresh)
-        return self._sum(weights, rows)
+        for sender in sorted(fresh):
+            losses.append(received.get(sender, self.zero))
+            received[sender] = total = fresh[sender]
+            gains.append(total)
+        shape = len(gains), self.size
+        changes = ndarray(shape, _FLOAT, b"".join(gains)) - ndarray(shape, _FLOAT, b"".join(losses))
+        del gains[:], losses[:]
+        return _ones(shape[0]).dot(changes)
 
     def forget(self, neighbour: int) -> Array | float:
-        received = frombuffer(self.received.pop(neighbour, bytes(8 * self.size)), _FLOAT)
-        return received - self.sent.pop(neighbour, 0.0)
+        received, sent = (each.pop(neighbour, self.zero) for each in (self.received, self.sent))
+        return frombuffer(received) - frombuffer(sent)
 
     def snapshot(self) -> Any:
         return [self.sent, self.received]

@@ -1,61 +1,66 @@
 """One agent's part of a sequence: whom it hears, whom it tells, and with what weights."""
 
 from collections.abc import Collection, Sequence
+from functools import lru_cache
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-Row = tuple[tuple[int, ...], tuple[float, ...], tuple[int, ...], tuple[float, ...], float]
-"""The arguments of a `Phase`, after the agent."""
+Row = tuple[tuple[int, ...], tuple[float, ...], tuple[int, ...], tuple[float, ...]]
+"""Whom an agent hears and with what weights; whom it tells and with what weights."""
 
 
 class Phase:
     """An agent's row and column of one matrix."""
 
-    __slots__ = ("heard", "keep", "receivers", "senders", "shares", "sum_weights", "weights")
+    __slots__ = ("heard", "receivers", "senders", "shares", "weights")
 
-    def __init__(
-        self,
-        agent: int,
-        heard: Sequence[int],
-        weights: Sequence[float],
-        receivers: Sequence[int],
-        shares: Sequence[float],
-        keep: float,
-    ) -> None:
-        self.heard = heard
-        """The senders and the agent itself, in order; `weights` are theirs."""
-        self.weights = np.array(weights)
-        self.senders = [k for k in heard if k != agent]
-        self.receivers = receivers
-        self.shares = shares
+    def __init__(self, agent: int, row: Row) -> None:
+        self.heard, weights, self.receivers, shares = row
+        """`heard` is the senders and the agent itself, in order."""
+        senders = tuple(k for k in self.heard if k != agent)
+        self.senders = self.receivers if senders == self.receivers else senders
+        self.weights = _array(weights)
+        """Those that this agent gives to the `heard`."""
+        self.shares = _scalars(shares)
         """The weights that the receivers give to this agent."""
-        self.keep = keep
-        """The share that stays: one less the others."""
-        self.sum_weights = np.array([keep] + [1.0, -1.0] * len(self.senders))
+
+
+# Agents share equal weights, so that thousands of them still fit the processor's cache.
+_array = lru_cache(4096)(np.array)
+
+
+@lru_cache(4096)
+def _scalars(weights: tuple[float, ...]) -> tuple[Any, ...]:
+    """As arrays without axes, by which NumPy multiplies faster than by floats."""
+    return tuple(map(_array, weights))
 
 
 def schedules(matrices: Sequence[Any], down: Collection[int] = ()) -> list[list[Row]]:
     """For each agent, a row for each of the sparse matrices. The weight of a neighbour that is
     down stays on the agent itself."""
     rows: list[list[Row]] = [[] for _ in range(matrices[0].shape[0])]
+    agents = list(range(len(rows)))  # one object for each number
     for matrix in matrices:
-        lines = zip(_lines(matrix.tocsr(), down), _lines(matrix.tocsc(), down), strict=True)
+        lines = zip(
+            _lines(matrix.tocsr(), agents, down), _lines(matrix.tocsc(), agents, down), strict=True
+        )
         for agent, (row, column) in enumerate(lines):
-            heard, keep = sorted(row), column.pop(agent)
+            heard = sorted(row)
+            del column[agent]
             weights = tuple(row[k] for k in heard)
-            rows[agent].append((tuple(heard), weights, tuple(column), tuple(column.values()), keep))
+            rows[agent].append((tuple(heard), weights, tuple(column), tuple(column.values())))
     return rows
 
 
-def _lines(matrix: Any, down: Collection[int]) -> list[dict[int, float]]:
+def _lines(matrix: Any, agents: list[int], down: Collection[int]) -> list[dict[int, float]]:
     ends, others, weights = matrix.indptr.tolist(), matrix.indices.tolist(), matrix.data.tolist()
     lines = []
-    for agent, (start, end) in enumerate(pairwise(ends)):
+    for agent, (start, end) in zip(agents, pairwise(ends), strict=True):
         line = {agent: 0.0}
         for other, weight in zip(others[start:end], weights[start:end], strict=True):
-            owner = agent if other in down else other
+            owner = agent if other in down else agents[other]
             line[owner] = line.get(owner, 0.0) + weight
         lines.append(line)
     return lines

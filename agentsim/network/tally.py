@@ -20,6 +20,7 @@ class Tally:
     def clear(self) -> None:
         self.sent = 0
         self.bytes = 0
+        self.refused = 0
         self.mishaps: list[tuple[int, int, int]] = []
         """Kind, sender and receiver."""
         self.slowest = [0.0] * self.exchanges

@@ -76,5 +76,7 @@ class Gradient:
         return self._on(model, self.features[index], self.targets[index])
 
     def _on(self, model: Array, features: Array, targets: Array) -> Array:
-        gradient: Array = self.cost.gradient(model, features, targets) * self.scale
+        gradient: Array = (
+            np.asarray(self.cost.gradient(model, features, targets), float) * self.scale
+        )
         return gradient + self.l2 * model if self.l2 else gradient

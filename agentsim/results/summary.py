@@ -7,7 +7,7 @@ from agentsim.engines.metrics import decibels
 from agentsim.network.tally import MISHAPS
 from agentsim.results.result import FORMAT
 from agentsim.support import log, plugins, units
-from agentsim.support.errors import count, listing
+from agentsim.support.errors import count
 from agentsim.support.version import VERSION
 
 

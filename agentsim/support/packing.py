@@ -11,7 +11,7 @@ _TYPES = ("<f8", "<i8", "|b1")
 
 
 def pack(value: Any) -> bytes:
-    packed: bytes = msgpack.packb(value, default=_to_extension)
+    packed: bytes = msgpack.Packer(default=_to_extension, buf_size=1024).pack(value)
     return packed
 
 

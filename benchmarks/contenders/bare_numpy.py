@@ -30,6 +30,8 @@ began = time.perf_counter()
 for _ in range(SETTINGS["rounds"]):
     models = mix([w - g for w, g in zip(models, trackers, strict=True)])
     before, gradients = gradients, [grad(k, model) for k, model in enumerate(models)]
-    trackers = mix([g + step * (d - b) for g, d, b in zip(trackers, gradients, before, strict=True)])
+    trackers = mix(
+        [g + step * (d - b) for g, d, b in zip(trackers, gradients, before, strict=True)]
+    )
     error = sum((w - optimum) @ (w - optimum) for w in models) / 16
 answer(time.perf_counter() - began, error=error)

@@ -50,13 +50,18 @@ def main():
     context, count = zmq.Context(), len(hessians)
     router, port = listener(context, zmq.ROUTER)
     spawn = multiprocessing.get_context("spawn").Process
-    agents = [spawn(target=agent, args=(k, port, hessians[k], offsets[k]), daemon=True) for k in range(count)]
+    agents = [
+        spawn(target=agent, args=(k, port, hessians[k], offsets[k]), daemon=True)
+        for k in range(count)
+    ]
     for process in agents:
         process.start()
     joined = [router.recv_multipart() for _ in agents]
     seats = sorted((*msgpack.unpackb(hello), identity) for identity, hello in joined)
     for k, _, identity in seats:
-        router.send_multipart([identity, msgpack.packb([seats[k - 1][1], seats[(k + 1) % count][1]])])
+        router.send_multipart(
+            [identity, msgpack.packb([seats[k - 1][1], seats[(k + 1) % count][1]])]
+        )
     began = time.perf_counter()
     for _ in range(SETTINGS["rounds"]):
         for _, _, identity in seats:

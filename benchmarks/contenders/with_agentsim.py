@@ -59,4 +59,6 @@ async def start():
 
 
 if __name__ == "__main__":
-    {"run": run, "sweep": sweep, "start": lambda: asyncio.run(start())}[SETTINGS.get("what", "run")]()
+    {"run": run, "sweep": sweep, "start": lambda: asyncio.run(start())}[
+        SETTINGS.get("what", "run")
+    ]()

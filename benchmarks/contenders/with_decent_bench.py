@@ -5,12 +5,12 @@ import time
 
 import networkx as nx
 from common import SETTINGS, answer, quadratics
+from decent_array import interoperability as iop
 from decent_bench.agents import Agent
 from decent_bench.algorithms.p2p import AugDGM
 from decent_bench.costs import QuadraticCost
 from decent_bench.networks import P2PNetwork
 from decent_bench.schemes import UniformDropRate
-from decent_array import interoperability as iop
 
 random.seed(0)
 iop.set_backend("numpy")

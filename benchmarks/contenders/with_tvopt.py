@@ -16,5 +16,7 @@ else:
     network = networks.Network(links, weights)
 cost = costs.SeparableCost([costs.Quadratic(*each) for each in zip(hessians, offsets, strict=True)])
 began = time.perf_counter()
-models = distributed_solvers.aug_dgm({"f": cost, "network": network}, SETTINGS["step"], 0, SETTINGS["rounds"])
+models = distributed_solvers.aug_dgm(
+    {"f": cost, "network": network}, SETTINGS["step"], 0, SETTINGS["rounds"]
+)
 answer(time.perf_counter() - began, models[:, 0].T)

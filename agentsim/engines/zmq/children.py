@@ -1,16 +1,24 @@
-"""Peer processes on this machine, started for one run and ended with it."""
+"""Peer processes on this machine, started for one run and ended with it.
+
+On Linux one interpreter starts and forks the others, before it has a socket or a thread. They
+then start at once and share their code in the processor's cache, which makes rounds faster too.
+"""
 
 import os
+import select
+import signal
 import subprocess
 import sys
 import time
 from contextlib import suppress
 
-from agentsim.engines.zmq.peer import TICKET
+from agentsim.engines.zmq.peer import Peer
 from agentsim.support.blas import ONE_THREAD
 from agentsim.support.errors import RunError
 
 PROCESS_PER_AGENT = 32
+_TICKET = "AGENTSIM_TICKET"
+"""The variable that holds the secret by which a run knows its own peers."""
 
 
 def default_workers(agents: int) -> int:
@@ -22,22 +30,15 @@ class Children:
         self.processes: list[subprocess.Popen[bytes]] = []
 
     def start(self, count: int, address: str, ticket: str) -> None:
-        command = [
-            sys.executable,
-            "-P",
-            "-m",
-            "agentsim.engines.zmq.peer",
-            address,
-            str(os.getpid()),
-        ]
         paths = os.pathsep.join(path or "." for path in sys.path)
-        environment = {**os.environ, **ONE_THREAD, TICKET: ticket, "PYTHONPATH": paths}
+        environment = {**os.environ, **ONE_THREAD, _TICKET: ticket, "PYTHONPATH": paths}
         try:
-            for _ in range(count):
-                # A session of their own keeps Ctrl-C from them; the coordinator ends them in order.
+            for copies in [count] if sys.platform == "linux" else [1] * count:
+                command = [sys.executable, "-P", "-m", __name__, address, str(copies)]
+                # A group of their own keeps Ctrl-C from them; the coordinator ends them in order.
                 self.processes.append(
                     subprocess.Popen(
-                        command, env=environment, stdin=subprocess.DEVNULL, start_new_session=True
+                        command, env=environment, stdin=subprocess.PIPE, process_group=0
                     )
                 )
         except OSError as error:
@@ -45,15 +46,63 @@ class Children:
 
     def check(self) -> None:
         for process in self.processes:
-            if process.poll() is not None:
-                raise RunError(
-                    f"peer {process.pid} ended at its start, status {process.returncode}."
-                )
+            if (status := process.poll()) is not None:
+                raise RunError(f"peer {process.pid} ended at its start, with status {status}.")
 
     def end(self, grace: float) -> None:
         end = time.monotonic() + grace
         for process in self.processes:
             with suppress(subprocess.TimeoutExpired):
                 process.wait(max(0, end - time.monotonic()))
-            process.kill()
-            process.wait()
+            if sys.platform == "linux":
+                with suppress(ProcessLookupError):
+                    os.killpg(process.pid, signal.SIGKILL)
+            with process:
+                process.kill()
+
+
+def _multiply(copies: int) -> list[int]:
+    """Returns in every copy; in the first, with the ids of the others."""
+    others = []
+    if sys.platform == "linux":
+        with suppress(OSError):  # it is faster if a peer that wakes lets the running one finish
+            os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+        for _ in range(copies - 1):
+            if not (pid := os.fork()):
+                return []
+            others.append(pid)
+    return others
+
+
+def _reap(others: list[int]) -> None:
+    end = time.monotonic() + 1
+    for pid in others:
+        while not os.waitpid(pid, os.WNOHANG)[0]:
+            if time.monotonic() > end:
+                os.kill(pid, signal.SIGKILL)
+            time.sleep(0.002)
+
+
+def _is_orphan() -> bool:
+    """Standard input is a pipe from the coordinator, which ends when that does."""
+    return os.name == "posix" and bool(select.select([sys.stdin], [], [], 0)[0])
+
+
+def _main(address: str, copies: str) -> None:
+    try:
+        others = _multiply(int(copies))
+    except OSError as error:
+        sys.exit(f"agentsim: cannot start a peer: {error.strerror}. Use fewer --workers.")
+    try:
+        Peer(address, lambda _: None, ticket=os.environ[_TICKET], is_orphan=_is_orphan).serve()
+    except RunError as error:
+        # The coordinator reports failures while it lives.
+        if _is_orphan():
+            sys.stderr.write(f"agentsim peer {os.getpid()}: {error}\n")
+        sys.exit(1)
+    finally:
+        _reap(others)
+
+
+if __name__ == "__main__":
+    _main(*sys.argv[1:])

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from itertools import chain, pairwise
 from typing import Any
 
-import numpy as np
 import zmq
 
 from agentsim.engines import briefing
@@ -122,7 +121,7 @@ class ZmqEngine:
                 for seat in began
             },
         )
-        report = _merge([Report(*body) for body in reports.values()], self.lobby.refused)
+        report = _merge(list(reports.values()), self.lobby.refused)
         self.lobby.refused = 0
         if self.brief.wall_clock and len(reports) < len(began):
             dead = [k for seat in began if seat not in reports for k in seat.agents]
@@ -152,23 +151,24 @@ class ZmqEngine:
         for seat, body in bodies.items():
             if seat.playing:
                 lobby.send(seat, kind, body)
-        began = time.monotonic()
-        awaited, end = set(bodies), began + self.round_timeout
+        awaited, began, vacancies = set(bodies), time.monotonic(), None
         while awaited:
-            if lost := [seat for seat in awaited if not seat.playing]:
+            if vacancies != lobby.vacancies:
+                vacancies, lost = lobby.vacancies, [seat for seat in awaited if not seat.playing]
                 awaited.difference_update(lost)
-                for seat in awaited:
+                for seat in awaited if lost else ():
                     lobby.send(seat, "lost", [k for gone in lost for k in gone.agents])
-            elif heard := lobby.listen():
+                continue
+            if heard := lobby.listen():
                 seat, said, body = heard
                 if seat in awaited and said == answer and self._is_sound(seat, said, body):
                     awaited.remove(seat)
                     answers[seat], seat.silent = body, []
-                else:
-                    lobby.refused += 1
-            if awaited and self.interrupted.is_set() and time.monotonic() > began + self.timeout:
+                    continue
+                lobby.refused += 1
+            if (waited := time.monotonic() - began) > self.timeout and self.interrupted.is_set():
                 raise KeyboardInterrupt
-            if awaited and time.monotonic() > end:
+            if waited > self.round_timeout:
                 raise RunError(self._stall([seat for seat in self.seats if seat in awaited]))
         if not answers:
             raise RunError(
@@ -180,10 +180,12 @@ class ZmqEngine:
         if kind != "report":
             return isinstance(body, dict if kind == "snapshot" else list)
         try:
-            report = Report(*body)
-            shapes = [(len(report.agents), n, self.brief.size) for n in (1, 3)] + [(0, 0, 0)]
-            return report.vectors.shape in shapes and all(k in seat.agents for k in report.agents)
-        except (TypeError, AttributeError):
+            agents, vectors = Report(*body)[:2]
+            one_each = 8 * self.brief.size * len(agents)
+            return len(vectors) in (one_each, 3 * one_each) and all(
+                map(seat.agents.__contains__, agents)
+            )
+        except TypeError:
             return False
 
     def _stall(self, late: list[Seat]) -> str:
@@ -206,16 +208,15 @@ class ZmqEngine:
         }
 
 
-def _merge(reports: list[Report], refused: int) -> Report:
+def _merge(reports: list[Any], refused: int) -> Report:
     agents, vectors, sent, size, mishaps, slowest, trace, arrivals, dead, refusals, *_ = zip(
         *reports, strict=True
     )
-    filled = [block for block in vectors if len(block)]
-    if not filled:
+    if not any(agents):
         raise RunError("no agent is left.")
     return Report(
         agents=list(chain(*agents)),
-        vectors=np.concatenate(filled),
+        vectors=b"".join(vectors),
         sent=sum(sent),
         bytes=sum(size),
         mishaps=list(chain(*mishaps)),

@@ -1,13 +1,20 @@
 """A peer's line to the coordinator."""
 
-import os
 import sys
 import time
+from collections.abc import Callable
 from typing import Any
 
 import zmq
 
-from agentsim.engines.zmq.sockets import Sockets, control_message, heartbeat, read_control
+from agentsim.engines.zmq.sockets import (
+    NOBLOCK,
+    Sockets,
+    control_message,
+    heartbeat,
+    read_control,
+    send,
+)
 from agentsim.support.errors import RunError
 
 _FAILED = (
@@ -32,8 +39,10 @@ class Dismissed(Exception):
 
 
 class Line:
-    def __init__(self, sockets: Sockets, host: str, port: int, parent: int | None) -> None:
-        self.address, self.parent = f"{host}:{port}", parent
+    def __init__(
+        self, sockets: Sockets, host: str, port: int, is_orphan: Callable[[], bool]
+    ) -> None:
+        self.address, self.is_orphan = f"{host}:{port}", is_orphan
         self.socket = sockets.caller(zmq.DEALER, connect_timeout=3000, **heartbeat(_LONG_SILENCE))
         watched = zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED | _FAILED
         self.monitor = self.socket.get_monitor_socket(watched)
@@ -62,7 +71,7 @@ class Line:
 
     def send(self, kind: str, body: Any = None) -> None:
         try:
-            self.socket.send(control_message(kind, body), zmq.NOBLOCK)
+            send(self.socket, control_message(kind, body), NOBLOCK)
         except zmq.Again:
             raise Disconnected from None
 
@@ -99,7 +108,7 @@ class Line:
             raise Disconnected
 
     def _events(self, milliseconds: int) -> list[int]:
-        if self.parent is not None and os.name == "posix" and os.getppid() != self.parent:
+        if self.is_orphan():
             raise RunError("the coordinator has died.")
         events: list[int] = []
         while self.monitor.poll(0 if events else milliseconds):

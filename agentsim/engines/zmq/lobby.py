@@ -10,7 +10,15 @@ from typing import Any
 import zmq
 
 from agentsim.engines.protocol import NotFinite
-from agentsim.engines.zmq.sockets import POLL, Socket, control_message, read_control
+from agentsim.engines.zmq.sockets import (
+    MORE,
+    NOBLOCK,
+    POLL,
+    Socket,
+    control_message,
+    read_control,
+    send,
+)
 from agentsim.support import log
 from agentsim.support.errors import RunError
 
@@ -49,6 +57,8 @@ class Lobby:
         """Peers that came when no seat was free: one may be, once a heartbeat has run out."""
         self.patience = 0.0
         self.refused = 0
+        self.vacancies = 0
+        """How often a seat has been given up."""
         self._pinged = time.monotonic()
 
     def send(self, seat: Seat, kind: str, body: Any = None) -> None:
@@ -60,16 +70,20 @@ class Lobby:
             del self.seated[seat.identity]
             self._send(seat.identity, "stop", "this peer was given up")
         seat.identity, seat.address, seat.playing = None, None, False
+        self.vacancies += 1
 
     def listen(self) -> tuple[Seat, str, Any] | None:
         """Wait briefly for one message. Joining is dealt with here; an answer is returned."""
         if time.monotonic() - self._pinged > 4 * POLL:
             self._roll_call()
         try:
-            identity, data, *more = self.router.recv_multipart()
+            identity = self.router.recv()
         except zmq.Again:
             return None
-        kind, body = read_control(b"" if more else data)
+        frame = self.router.recv(copy=False)
+        if frame.more:
+            self.router.recv_multipart()
+        kind, body = read_control(b"" if frame.more else frame.bytes)
         seat = self.seated.get(identity)
         if seat is None:
             self._greet(identity, kind, body)
@@ -135,8 +149,8 @@ class Lobby:
 
     def _send(self, identity: bytes, kind: str, body: Any = None) -> bool:
         try:
-            self.router.send(identity, zmq.SNDMORE | zmq.NOBLOCK)
-            self.router.send(control_message(kind, body), zmq.NOBLOCK)
+            send(self.router, identity, MORE)
+            send(self.router, control_message(kind, body), NOBLOCK)
         except zmq.Again:
             return kind == "ping"  # a peer too busy to read pings is still there
         except zmq.ZMQError as error:

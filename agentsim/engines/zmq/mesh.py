@@ -3,18 +3,23 @@
 [run id, [[receiver, frame], ...]]
 """
 
-import time
 from collections.abc import Callable
-from contextlib import suppress
+from math import isfinite
+from time import monotonic
 
-import msgpack
-import numpy as np
 import zmq
+from msgpack import Packer, unpackb
+from numpy import frombuffer
 
 from agentsim.engines.host import Host
 from agentsim.engines.protocol import NotFinite
-from agentsim.engines.zmq.sockets import POLL, Socket, Sockets
-from agentsim.network.codec import HEADER_LIMIT, decode
+from agentsim.engines.zmq.sockets import NOBLOCK, POLL, Socket, Sockets, send
+from agentsim.network.codec import HEADER_LIMIT, BadMessage, decode
+
+Frames = dict[tuple[int, int], bytes]
+"""By sender and receiver."""
+LookAround = Callable[[list[str]], None]
+"""Called now and then during a wait, with the addresses that have long been silent."""
 
 RESEND_AFTER = 1.0
 """Seconds. A bundle can be lost when TCP reconnects, and a second copy does no harm."""
@@ -32,9 +37,11 @@ class Mesh:
         self.largest = (links + 1) * (max(self.sizes) + 2 * HEADER_LIMIT)
         self.addresses: dict[int, str] = {}
         self.outlets: dict[int, Socket] = {}
-        self.round = self.refused = 0
-        self.pending: list[dict[tuple[int, int], bytes]] = []
-        """For each exchange, the frames of this round, by sender and receiver."""
+        self.round = 0
+        self.here, self.wall_clock, self.pack = host.holdings, brief.wall_clock, Packer().pack
+        self.expected: list[tuple[int, int]] = []
+        self.pending: list[Frames] = []
+        """For each exchange, the frames of this round."""
         self.posted: list[tuple[int, list[tuple[int, bytes]]]] = []
         self.lost: set[int] = set()
         """Agents whose process died in this round."""
@@ -50,49 +57,24 @@ class Mesh:
         self.addresses = addresses
 
     def open_round(self, round: int) -> None:
-        self.round, self.posted, self.lost = round, [], set()
+        self.round, self.posted, self.lost, self.expected = round, [], set(), []
         self.pending = [{} for _ in self.sizes]
+        for receiver, agent in self.host.playing.items():
+            for sender in agent.phase(round).senders:
+                if sender not in self.here:
+                    self.expected.append((sender, receiver))
 
-    def exchange(self, exchange: int, look_around: Callable[[list[str]], None]) -> None:
-        """Send what the agents have posted, and return when their inboxes are ready.
-
-        `look_around` is called now and then with the addresses that have long been silent.
-        """
-        host, here, arrived = self.host, self.host.holdings, self.pending[exchange]
-        began = looked = resent = time.monotonic()
+    def exchange(self, exchange: int, look_around: LookAround) -> None:
+        """Send what the agents have posted, and return when their inboxes are ready."""
         self._post(exchange)
-        missing = [
-            (sender, receiver)
-            for receiver, agent in host.playing.items()
-            for sender in agent.mixer.phase.senders
-            if sender not in here
-        ]
-        expected, wall, slotted = missing, host.brief.wall_clock, host.brief.rules.deadline
-        if wall:
-            host.admit(exchange, began)
-        while True:
-            now = time.monotonic()
-            missing = [link for link in missing if link not in arrived and link[0] not in self.lost]
-            timed = wall and (slotted or not missing)
-            left = host.exchange_end(began) - now if timed else POLL if missing else 0.0
-            if left <= 0:
-                break
-            self._receive(left)
-            if now - looked > POLL:
-                looked, silent = now, []
-                if not timed and now - resent > RESEND_AFTER:
-                    resent, silent = (
-                        now,
-                        [self.addresses.get(self.seats[k], "") for k, _ in missing],
-                    )
-                    self._resend()
-                look_around(silent)
-        if wall:
-            host.tally.now = now
+        if self.wall_clock:
+            self._await_time(exchange, look_around)
             return
-        for link in expected:
+        arrived, mail = self.pending[exchange], self.host.mail[exchange]
+        self._await_frames(arrived, look_around)
+        for link in self.expected:
             if link in arrived:
-                host.mail[exchange][link[1]].append(arrived[link])
+                mail[link[1]].append(arrived[link])
 
     def heard_from(self, agents: list[int]) -> list[tuple[int, bytes]]:
         """This round's frames from these agents, each with its receiver."""
@@ -100,12 +82,44 @@ class Mesh:
             (to, frame) for each in self.pending for (k, to), frame in each.items() if k in agents
         ]
 
+    def _await_frames(self, arrived: Frames, look_around: LookAround) -> None:
+        looked = resent = monotonic()
+        while True:
+            silent = set()
+            for link in self.expected:
+                if link not in arrived and link[0] not in self.lost:
+                    silent.add(self.seats[link[0]])
+            if not silent:
+                return
+            if (now := monotonic()) - resent > RESEND_AFTER:
+                looked = resent = now
+                self._resend()
+                look_around([self.addresses.get(seat, "") for seat in silent])
+            elif now - looked > POLL:
+                looked = now
+                look_around([])
+            else:
+                self._receive(1 if self.wall_clock else len(silent))
+
+    def _await_time(self, exchange: int, look_around: LookAround) -> None:
+        host, began = self.host, monotonic()
+        host.admit(exchange, began)
+        if not host.brief.rules.deadline:
+            self._await_frames(self.pending[exchange], look_around)
+        looked = monotonic()
+        while (now := monotonic()) < (end := host.exchange_end(began)):
+            if self.inlet.poll(int(1000 * min(end - now, POLL)) + 1):
+                self._receive(1)
+            if now - looked > POLL:
+                looked = now
+                look_around([])
+        host.tally.now = now
+
     def _post(self, exchange: int) -> None:
         bundles: dict[int, list[tuple[int, bytes]]] = {}
         for receiver, inbox in self.host.mail[exchange].items():
-            if inbox and receiver not in self.host.holdings:
-                bundles.setdefault(self.seats[receiver], []).extend((receiver, f) for f in inbox)
-                inbox.clear()
+            while inbox and receiver not in self.here:
+                bundles.setdefault(self.seats[receiver], []).append((receiver, inbox.pop()))
         for seat, bundle in bundles.items():
             self._send(seat, bundle)
         self.posted += bundles.items()
@@ -124,56 +138,63 @@ class Mesh:
                 zmq.PUSH, sndhwm=64, tcp_maxrt=self.timeout, connect_timeout=self.timeout
             )
             self.outlets[seat].connect(f"tcp://{self.addresses[seat]}")
-        with suppress(zmq.Again):  # a full queue loses the bundle, as a router's would
-            self.outlets[seat].send(msgpack.packb((self.run, bundle)), zmq.NOBLOCK)
-
-    def _receive(self, seconds: float) -> None:
         try:
-            if seconds >= POLL or self.inlet.poll(int(seconds * 1000) + 1):
-                self.accept(self.inlet.recv())
+            send(self.outlets[seat], self.pack((self.run, bundle)), NOBLOCK)
+        except zmq.Again:
+            return  # a full queue loses the bundle, as a router's would
+
+    def _receive(self, bundles: int) -> None:
+        """All are taken before any is read: a process that has just woken runs slowly, so it
+        is best that it does its work in one piece."""
+        taken = []
+        try:
+            for _ in range(bundles):
+                taken.append(self.inlet.recv())
         except zmq.Again:
             pass
+        for data in taken:
+            self.accept(data)
 
     def accept(self, data: bytes) -> None:
-        """File a bundle's frames, and count whatever is not fit to be read."""
+        """File a bundle's frames. One that is not fit to be read ends it, and is counted."""
         try:
-            run, bundle = msgpack.unpackb(data) if len(data) <= self.largest else (None, ())
-            frames = [(receiver, frame) for receiver, frame in bundle]
-        except Exception:  # arbitrary bytes fail in many ways
-            run = None
-        if run != self.run:
-            self.refused += 1
-            return
-        for receiver, frame in frames:
-            try:
+            run, bundle = unpackb(data) if len(data) <= self.largest else (None, ())
+            if run != self.run:
+                raise BadMessage("of another run, or too long")
+            for receiver, frame in bundle:
                 self._file(receiver, frame)
-            except (ValueError, TypeError, IndexError):
-                self.refused += 1
+        except (ValueError, TypeError, IndexError):
+            self.host.tally.refused += 1
+        if self.wall_clock:
+            for exchange in range(len(self.sizes)):
+                self.host.admit(exchange, monotonic())
 
     def _file(self, receiver: int, frame: bytes) -> None:
         sender, round, exchange, payload = decode(frame)
         if not (
             type(receiver) is int
-            and receiver in self.host.holdings
+            and receiver in self.here
+            and sender not in self.here
             and 0 <= sender < len(self.seats)
-            and sender not in self.host.holdings
             and 0 < round <= self.round
             and exchange >= 0
             and len(payload) == self.sizes[exchange]
             and _is_finite(payload)
         ):
-            raise ValueError("not a frame of this run")
+            raise BadMessage("not a frame of this run")
         if round == self.round:
             if (sender, receiver) in self.pending[exchange]:
                 return
             self.pending[exchange][sender, receiver] = frame
-        brief = self.host.brief
-        wanted = round == self.round or brief.rules.deadline
-        if brief.wall_clock and wanted and receiver in self.host.agents:
+        late_counts = self.host.brief.rules.deadline
+        if (
+            self.wall_clock
+            and (round == self.round or late_counts)
+            and receiver in self.host.agents
+        ):
             self.host.mail[exchange][receiver].append(frame)
-            self.host.admit(exchange, time.monotonic())
 
 
 def _is_finite(payload: bytes) -> bool:
-    values = np.frombuffer(payload)
-    return bool(values.dot(values) < np.inf)
+    values = frombuffer(payload)
+    return isfinite(values.dot(values))

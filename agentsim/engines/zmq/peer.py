@@ -5,7 +5,6 @@ It imports neither SciPy, NetworkX, Matplotlib nor the scenario's validation, an
 
 import os
 import socket
-import sys
 import time
 from collections.abc import Callable, Generator
 from contextlib import suppress
@@ -27,9 +26,6 @@ from agentsim.support.plugins import explain
 if TYPE_CHECKING:
     from agentsim.engines.zmq.security import Key
 
-TICKET = "AGENTSIM_TICKET"
-"""The variable that holds the secret with which `agentsim run` knows its own peers."""
-
 
 @dataclass
 class Peer:
@@ -41,7 +37,8 @@ class Peer:
     port: int = 0
     wait: float = 120.0
     ticket: str | None = None
-    parent: int | None = None
+    is_orphan: Callable[[], bool] = bool
+    """Whether the coordinator that started this process has died."""
     run: bytes | None = None
     """Set on joining. From then on no other run will have this peer."""
 
@@ -53,7 +50,7 @@ class Peer:
         while True:
             sockets = Sockets(self.key)
             try:
-                self.line = Line(sockets, self.host_name, port, self.parent)
+                self.line = Line(sockets, self.host_name, port, self.is_orphan)
                 hello = {"run": self.run, "ticket": self.ticket, "pid": os.getpid()}
                 try:
                     welcome = self.line.join(
@@ -100,7 +97,9 @@ class Peer:
         *common, rules, faults = welcome["brief"]
         brief = Brief._make([*common, LinkRules(*rules), [Fault(*fault) for fault in faults]])
         self.host = Host(brief, welcome["holdings"], welcome["saved"], _Pause)
-        self.mesh = Mesh(sockets, self.host, *(welcome[k] for k in ("run", "seats", "timeout", "links")))
+        self.mesh = Mesh(
+            sockets, self.host, *(welcome[k] for k in ("run", "seats", "timeout", "links"))
+        )
         own = _own_address(self.host_name)
         # A peer beside a public coordinator is reached wherever the coordinator is: "" says so.
         beside = is_loopback(own) and welcome["public"]
@@ -115,23 +114,18 @@ class Peer:
         if addresses is not None:
             full = {s: self.host_name * a.startswith(":") + a for s, a in addresses.items()}
             self.mesh.redirect(full)
-        self.host.obey(round, {k: _order(*order) for k, order in orders.items()})
+        if orders:
+            self.host.obey(round, {k: _order(*order) for k, order in orders.items()})
         self.mesh.open_round(round)
         # The agents advance together to their next exchange, and the process then waits for all.
         agents = [agent.play(round) for agent in self.host.playing.values()]
-        try:
-            for exchange in range(len(self.host.mail)):
-                for agent in agents:
-                    agent.send(None)
-                self.mesh.exchange(exchange, self._look_around)
+        for exchange in range(len(self.host.mail)):
             for agent in agents:
-                with suppress(StopIteration):
-                    agent.send(None)
-        finally:
-            for agent in agents:
-                agent.close()
-        self.line.send("report", self.host.report()._replace(refused=self.mesh.refused))
-        self.mesh.refused = 0
+                agent.send(None)
+            self.mesh.exchange(exchange, self._look_around)
+        for agent in agents:
+            next(agent.__await__(), None)
+        self.line.send("report", list(self.host.report()))
 
     def _look_around(self, silent: list[str]) -> None:
         if silent:
@@ -149,7 +143,7 @@ class _Pause:
 
 
 def _order(status: str, schedule: list[Any], forget: list[int]) -> Order:
-    rows: list[Any] = [(*map(tuple, row[:4]), row[4]) for row in schedule]
+    rows: list[Any] = [tuple(map(tuple, row)) for row in schedule]
     return Order(status, rows, forget)
 
 
@@ -158,18 +152,3 @@ def _own_address(coordinator: str) -> str:
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
         probe.connect((coordinator, 9))
         return str(probe.getsockname()[0])
-
-
-def main() -> None:
-    """The entry of the peers that `agentsim run --engine zmq` starts."""
-    address, parent = sys.argv[1:]
-    peer = Peer(address, lambda _: None, ticket=os.environ[TICKET], parent=int(parent))
-    try:
-        peer.serve()
-    except RunError as error:
-        # The coordinator reports failures while it lives.
-        sys.exit(1 if os.getppid() == peer.parent else f"agentsim peer {os.getpid()}: {error}")
-
-
-if __name__ == "__main__":
-    main()

@@ -3,9 +3,11 @@
 import ipaddress
 import re
 import socket
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import zmq
+import zmq.backend
 
 from agentsim.support.errors import InputError, RunError
 from agentsim.support.packing import pack, unpack
@@ -19,6 +21,9 @@ POLL = 0.05
 """Seconds after which a blocked receive returns, so that its caller can look around."""
 
 Socket = zmq.Socket[bytes]
+# Without pyzmq's enums and wrappers, which take longer than the sending.
+NOBLOCK, MORE = int(zmq.NOBLOCK), int(zmq.SNDMORE | zmq.NOBLOCK)
+send: Callable[[Socket, bytes, int], object] = zmq.backend.Socket.send
 
 
 class Sockets:

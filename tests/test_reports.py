@@ -1,0 +1,96 @@
+import base64
+import json
+import re
+import shutil
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pytest
+from helpers import cli, rows, save, scenario
+
+import agentsim
+
+NASTY = ["<script>alert(1)</script>", "=1+1", "$x^$ \\frac", "[red]", "_x\x1b[2J", "東京"]
+
+
+def drawn_text(page):
+    images = re.findall(r"base64,([^\"]+)", page.read_text(encoding="utf-8"))
+    return {
+        text
+        for image in images
+        for text in ElementTree.fromstring(base64.b64decode(image)).itertext()
+    }
+
+
+@pytest.fixture(scope="module")
+def made(tmp_path_factory):
+    """One report of each kind, and what the run printed."""
+    folder = tmp_path_factory.mktemp("reports")
+    nodes = [{"id": k, "label": label} for k, label in enumerate(NASTY)]
+    edges = [{"source": k, "target": (k + 1) % 6} for k in range(6)]
+    (folder / "g.json").write_text(json.dumps({"nodes": nodes, "edges": edges}))
+    crash = {"kind": "crash", "agents": NASTY[:5], "rounds": [10, 20]}
+    path = save(
+        scenario("g.json", 50, [{"kind": "drop"}, {"kind": "delay"}, crash]), folder / "s.toml"
+    )
+    printed = cli("run", path, "--out", folder / "a").output
+    agentsim.run(scenario("path:1", 1), out=folder / "b")
+    agentsim.report(folder / "a", folder / "b", out=folder / "both")
+    vary = {"algorithm.step": [0.02, 50], "algorithm.name": ["aug-dgm", "dgd"]}
+    agentsim.sweep(scenario(), vary, trials=3, workers=1, target_db=5, out=folder / "sweep")
+    return folder, printed
+
+
+def test_a_run_report_has_its_plots_and_labels_stay_text(made):
+    folder, printed = made
+    page = folder / "a" / "report.html"
+    wanted = {"round", "time (s)", "megabytes sent", "messages lost or late", " crash", *NASTY[1:4]}
+    assert wanted <= drawn_text(page)
+    assert "<script" not in page.read_text() and "&lt;script&gt;" in page.read_text()
+    assert "[red]" in printed and "\x1b" not in printed
+    assert "'=1+1" in {row["sender_label"] for row in rows(folder / "a" / "links.csv")}
+
+
+def test_comparisons_and_sweeps_save_figures_for_papers(made):
+    folder, _ = made
+    assert {"a", "b"} <= drawn_text(folder / "both" / "report.html")
+    assert "50, dgd (3 diverged)" in drawn_text(folder / "sweep" / "report.html")
+    for name in (
+        "both/figures/msd-by-round",
+        *(f"sweep/figures/{n}" for n in ("curves", "against", "heat-map")),
+    ):
+        assert (folder / f"{name}.png").read_bytes().startswith(b"\x89PNG")
+        assert (folder / f"{name}.pdf").read_bytes().startswith(b"%PDF")
+
+
+@pytest.mark.parametrize(("figure", "tables"), [("all", 5), ("robustness", 3)])
+def test_reproduce_makes_each_figure_with_its_data(figure, tables):
+    assert cli("reproduce", figure, "--quick", "--out", "out").exit_code == 0
+    pictures = list(Path("out").glob("*.png"))
+    assert len(pictures) == tables
+    for picture in pictures:
+        assert picture.with_suffix(".pdf").exists() and len(rows(picture.with_suffix(".csv"))) > 2
+    assert cli("reproduce", figure, "--out", "out").exit_code == 2
+
+
+@pytest.mark.browser
+def test_reports_open_offline_without_errors(made):
+    from playwright.sync_api import sync_playwright
+
+    chromium = next(
+        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome")))
+    )
+    pages = [*made[0].glob("*/report.html"), agentsim.reproduce(2, quick=True, out="out").resolve()]
+    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+    trouble, requests = [], []
+    with sync_playwright() as driver:
+        tab = driver.chromium.launch(executable_path=chromium, args=quiet).new_page()
+        for event in ("console", "pageerror", "dialog"):
+            tab.on(event, lambda news: trouble.append(news))
+        tab.on("request", lambda request: requests.append(request.url))
+        for page in pages:
+            tab.goto(page.as_uri())
+            widths = tab.evaluate("[...document.images].map(image => image.naturalWidth)")
+            assert widths and min(widths) > 300
+    assert len(pages) == 5 and not trouble
+    assert [url for url in requests if not url.startswith("data:")] == [p.as_uri() for p in pages]
