@@ -12,7 +12,7 @@ from agentsim.engines import metrics
 from agentsim.engines.membership import Membership
 from agentsim.engines.protocol import NotFinite, Order, Report
 from agentsim.network.links import slots
-from agentsim.network.tally import MISHAPS, RESENT
+from agentsim.network.tally import CORRUPTED, DROPPED, DUPLICATED, LATE, MISHAPS, RESENT
 from agentsim.scenario.build import Setup
 from agentsim.support import log
 from agentsim.support.errors import RunError
@@ -20,7 +20,7 @@ from agentsim.support.errors import RunError
 _NO_MISHAPS = (0,) * len(MISHAPS)
 _SAVED = (
     *("round", "time", "msd", "start_msd", "vectors", "optimum"),
-    *("sent", "bytes", "refused", "totals"),
+    *("sent", "bytes", "refused", "delivered", "totals"),
 )
 
 
@@ -37,7 +37,7 @@ class Coordinator:
         self.round, self.time = 0, 0.0
         self.vectors = np.zeros((setup.graph.size, 1, setup.problem.size))
         """Each agent's last model, tracker and gradient."""
-        self.sent = self.bytes = self.refused = 0
+        self.sent = self.bytes = self.refused = self.delivered = 0
         self.totals = [0] * len(MISHAPS)
         self._mishaps: Counter[tuple[int, ...]] = Counter()
         self._link_sent: Counter[tuple[int, int]] = Counter()
@@ -98,6 +98,11 @@ class Coordinator:
             for kind, _, _ in report.mishaps:
                 counts[kind] += 1
                 self.totals[kind] += 1
+        if self.wall_clock:  # where a message can vanish without a mishap
+            self.delivered += sum(arrival[-1] == self.round for arrival in report.arrivals)
+        else:
+            missed = counts[DROPPED] + counts[LATE] + counts[CORRUPTED]
+            self.delivered += report.sent + counts[DUPLICATED] - missed
         errors = (self.msd, centroid, consensus, tracking)
         return (self.round, self.time, *errors, len(self.members), report.sent, *counts, self.bytes)
 

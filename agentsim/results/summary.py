@@ -64,7 +64,7 @@ def diagnose(coordinator: Coordinator) -> None:
     setup, messages = coordinator.setup, _messages(coordinator)
     lost = messages["dropped"] + messages["corrupted"]
     if messages["sent"] and not messages["delivered"]:
-        if messages["late"]:
+        if messages["late"] or lost < messages["sent"]:
             log.warn(
                 "No message arrived in time: network.deadline "
                 f"({setup.scenario.network.deadline}) is shorter than every delay. Lengthen it."
@@ -116,11 +116,9 @@ def show_epsilon(epsilon: float | None) -> str:
 
 def _messages(coordinator: Coordinator) -> dict[str, int]:
     fates = dict(zip(MISHAPS, coordinator.totals, strict=True))
-    missed = fates["dropped"] + fates["late"] + fates["corrupted"]
-    delivered = coordinator.sent + fates["duplicated"] - missed
     return {
         "sent": coordinator.sent,
-        "delivered": delivered,
+        "delivered": coordinator.delivered,
         **fates,
         "refused": coordinator.refused,
     }

@@ -70,7 +70,7 @@ class ZmqEngine:
         if ticket:
             self.children.start(len(self.seats), f"{host}:{port}", ticket)
         else:
-            log.logger().info(f"Listening on {host}:{port} for {len(self.seats)} peers.", port=port)
+            log.logger().info(f"Listening on {host}:{port} for {len(self.seats)} peers.")
 
         began = told = time.monotonic()
         wait = listen.wait if listen else 60 + 2 * len(self.seats)

@@ -20,7 +20,7 @@ from agentsim.engines.zmq.mesh import Mesh
 from agentsim.engines.zmq.sockets import Sockets, is_loopback, parse_address, require_key
 from agentsim.network.faults import Fault
 from agentsim.network.links import LinkRules
-from agentsim.support.errors import InputError, RunError
+from agentsim.support.errors import InputError, RunError, listing
 from agentsim.support.plugins import explain
 
 if TYPE_CHECKING:
@@ -107,8 +107,10 @@ class Peer:
         require_key(bind, self.key, self.insecure)
         port = self.mesh.listen(bind, self.port)
         self.line.send("ready", f"{self.advertise or ('' if beside else own)}:{port}")
-        agents = list(self.host.holdings)
-        self.say(f"joined {self.line.address} with agents {agents[0]} to {agents[-1]}.")
+        agents = self.host.holdings
+        self.say(
+            f"joined {self.line.address} with agent{'s' * (len(agents) > 1)} {listing(agents)}."
+        )
 
     def _play(self, round: int, orders: dict[int, Any], addresses: dict[int, str] | None) -> None:
         if addresses is not None:

@@ -1,0 +1,39 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e
+
+.PHONY: run test lint browser benchmark
+
+run: .venv/.run
+	$(BIN)/agentsim run $(SCENARIO)
+
+test: .venv/.test
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+
+lint: .venv/.check
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+browser: .venv/.check
+	$(BIN)/pytest -q -m browser
+
+benchmark: .venv/.run
+	$(BIN)/python benchmarks/run.py $(OPTIONS)
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "agentsim needs Python 3.11 or newer. Name one: make run PYTHON=python3.13")'
+	$(PYTHON) -m venv .venv || { rm -rf .venv; exit 1; }
+
+.venv/.run: pyproject.toml constraints.txt | $(BIN)/python
+	@echo "Installing agentsim into .venv"
+	@$(INSTALL) . && touch $@
+
+.venv/.test: .venv/.run
+	@echo "Installing the test tools"
+	@$(INSTALL) '.[test]' && touch $@
+
+.venv/.check: .venv/.test
+	@echo "Installing the checkers"
+	@$(INSTALL) '.[test,check]' && touch $@

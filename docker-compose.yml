@@ -1,0 +1,69 @@
+# A coordinator and eight peers on a private network:   docker compose up
+# Another scenario or number of peers:   SCENARIO=scenarios/paper.toml PEERS=4 docker compose up
+
+x-agentsim: &agentsim
+  image: localhost/agentsim-ftc
+  pull_policy: never
+  init: true
+  user: "${AGENTSIM_UID:-1000}"
+  cap_drop: [ALL]
+  networks: [private]
+  depends_on:
+    setup:
+      condition: service_completed_successfully
+
+services:
+  # Makes a new key, and a folder for the results that the coordinator's user may write to.
+  setup:
+    image: localhost/agentsim-ftc
+    pull_policy: build
+    build:
+      context: .
+      args:
+        BASE_IMAGE: ${BASE_IMAGE:-python:3.13-slim}
+    user: "0"
+    network_mode: none
+    volumes:
+      - key:/key
+      - .:/checkout
+    entrypoint: [sh, -ec]
+    command:
+      - |
+        rm -f /key/key
+        agentsim key /key/key >/dev/null
+        mkdir -p /checkout/runs/compose
+        chown --reference=/checkout /checkout/runs
+        chown "${AGENTSIM_UID:-1000}" /key/key /checkout/runs/compose
+
+  coordinator:
+    <<: *agentsim
+    volumes:
+      - key:/key:ro
+      - ${INPUTS:-.}:/inputs:ro
+      - ./runs/compose:/data/runs/compose
+    environment:
+      SCENARIO: ${SCENARIO:-scenarios/containers.toml}
+      PEERS: ${PEERS:-8}
+      RUN_NAME: ${RUN_NAME:-}
+    entrypoint: [sh, -ec]
+    command:
+      - >-
+        exec agentsim coordinator "/inputs/$$SCENARIO" --peers "$$PEERS"
+        --listen 0.0.0.0:5570 --key /key/key
+        --out "runs/compose/$${RUN_NAME:-$$(date +%Y%m%d-%H%M%S)}"
+
+  peer:
+    <<: *agentsim
+    volumes:
+      - key:/key:ro
+    command: [peer, "coordinator:5570", --key, /key/key]
+    deploy:
+      mode: replicated
+      replicas: ${PEERS:-8}
+
+networks:
+  private:
+    internal: true
+
+volumes:
+  key:

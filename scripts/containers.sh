@@ -1,0 +1,81 @@
+#!/usr/bin/env bash
+# Run both container demos, with `docker compose` or else `podman-compose`, and check them.
+#
+#   scripts/containers.sh          build the image and run
+#   scripts/containers.sh build    only build; BASE_IMAGE names another base
+#   scripts/containers.sh run      only run
+set -euo pipefail
+cd "$(dirname "$0")/.."
+
+image=localhost/agentsim-ftc
+project=agentsim-check-$$
+if [ -z "${ENGINE:-}" ]; then
+  if timeout 20 docker info >/dev/null 2>&1; then ENGINE=docker; else ENGINE=podman; fi
+fi
+if [ "$ENGINE" = docker ]; then compose=(docker compose); else compose=(podman-compose); fi
+compose+=(-p "$project")
+
+fail() { echo "containers.sh: $*" >&2; exit 1; }
+
+containers() {
+  "$ENGINE" ps --all --quiet --filter "label=com.docker.compose.project=$project" "$@"
+}
+
+clean() {
+  for service in peer coordinator setup; do
+    containers --filter "label=com.docker.compose.service=$service" |
+      xargs -r "$ENGINE" rm --force >/dev/null
+  done
+  timeout 120 "${compose[@]}" down --volumes >/dev/null 2>&1 || true
+}
+
+inside() {
+  "$ENGINE" run --rm --network none --volume "$PWD/runs/compose/$RUN_NAME:/run-folder:ro" "$@"
+}
+
+await() {
+  for _ in $(seq 1200); do
+    if grep -qs "$1" "runs/compose/$RUN_NAME/$2"; then return; fi
+    sleep 0.2
+  done
+  fail "$2 never showed '$1'"
+}
+
+first_demo() {
+  export RUN_NAME=$project-first
+  timeout 600 "${compose[@]}" up --no-build
+  [ "$(containers --filter status=exited --filter exited=0 | wc -l)" = 10 ] ||
+    fail "setup, the coordinator and eight peers should have ended with status 0"
+  [ -s "runs/compose/$RUN_NAME/report.html" ] || fail "there is no report"
+  # On the virtual clock a replay is a run of the asyncio engine, compared bit for bit.
+  inside "$image" replay /run-folder
+  clean
+}
+
+second_demo() {
+  export RUN_NAME=$project-second SCENARIO=scenarios/recovery.toml
+  timeout 600 "${compose[@]}" up --no-build &
+  local up=$! victim
+  await '^200,' metrics.csv
+  victim=$(containers --filter label=com.docker.compose.service=peer | sed -n 1p)
+  "$ENGINE" stop "$victim" >/dev/null
+  wait "$up" || true
+  await '"status": "done"' summary.json
+  inside --entrypoint python "$image" -c '
+import agentsim
+result = agentsim.load("/run-folder")
+assert len(result.summary["departed"]) == 1 and result.msd_db < -120, result.summary
+print(f"Seven survivors reached their optimum: {result.msd_db:.0f} dB")'
+  inside "$image" replay /run-folder
+  clean
+}
+
+if [ "${1:-}" != run ]; then
+  "$ENGINE" build --network host ${BASE_IMAGE:+--build-arg "BASE_IMAGE=$BASE_IMAGE"} --tag "$image" .
+fi
+if [ "${1:-}" != build ]; then
+  trap clean EXIT
+  first_demo
+  second_demo
+  echo "Both demos passed on $ENGINE."
+fi

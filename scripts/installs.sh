@@ -1,0 +1,17 @@
+#!/usr/bin/env bash
+# Install from a built wheel and from a git URL, and run each copy away from the checkout.
+set -euo pipefail
+checkout=$(cd "$(dirname "$0")/.." && pwd)
+work=$(mktemp -d)
+trap 'rm -rf "$work"' EXIT
+cd "$work"
+
+python3 -m venv venv
+pip=(venv/bin/python -m pip --quiet --disable-pip-version-check)
+"${pip[@]}" wheel --no-deps --wheel-dir dist "$checkout"
+for source in dist/*.whl "git+file://$checkout"; do
+  "${pip[@]}" install -c "$checkout/constraints.txt" "$source"
+  venv/bin/agentsim run --quiet
+  venv/bin/agentsim run --quiet --set topology.graph=backbone --set rounds=50 --engine zmq
+  "${pip[@]}" uninstall --yes agentsim-ftc
+done
