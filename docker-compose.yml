@@ -13,7 +13,8 @@ x-agentsim: &agentsim
       condition: service_completed_successfully
 
 services:
-  # Makes a new key, and a folder for the results that the coordinator's user may write to.
+  # Makes the key, and a folder for the results that the coordinator's user may write to.
+  # Podman starts it again for each container that depends on it, so it changes nothing twice.
   setup:
     image: localhost/agentsim-ftc
     pull_policy: build
@@ -29,8 +30,7 @@ services:
     entrypoint: [sh, -ec]
     command:
       - |
-        rm -f /key/key
-        agentsim key /key/key >/dev/null
+        [ -s /key/key ] || agentsim key /key/key >/dev/null
         mkdir -p /checkout/runs/compose
         chown --reference=/checkout /checkout/runs
         chown "${AGENTSIM_UID:-1000}" /key/key /checkout/runs/compose

@@ -47,6 +47,8 @@ SAME = {
     "index": edit(lambda n, line: f"{n or ''},{line}"),
     "constant": edit(lambda n, line: f"{7 if n else 'year'},{line}"),
     "trailing commas": edit(lambda n, line: line + ",,"),
+    "totals": PLAIN + "Total,50,700\n",
+    "decomposed accents": PLAIN.replace("ö", "o\u0308"),
     "gzip": gzip.compress(PLAIN.encode()),
 }
 

@@ -97,6 +97,23 @@ def test_names_are_numbered_as_they_come_and_tidied_with_a_notice(caplog):
     assert all(f"1 {what}" in notice for what in ("reverse edge", "self-loop", "parallel edge"))
 
 
+@pytest.mark.parametrize("agents", range(2, 7))
+@pytest.mark.parametrize("names", ["none", "words", "numbers"])
+def test_a_matrix_is_told_from_its_names(agents, names):
+    weights = nx.to_numpy_array(nx.star_graph(agents - 1)) * np.add.outer(*[range(agents)] * 2)
+    table = [[f"{x:g}" for x in row] for row in weights]
+    if names != "none":
+        labels = [f"{'n' * (names == 'words')}{k}" for k in range(agents)]
+        table = [["", *labels], *([label, *row] for label, row in zip(labels, table, strict=True))]
+    Path("m.csv").write_text("".join(",".join(row) + "\n" for row in table))
+    assert load_graph("m.csv").edges.tolist() == [[0, k] for k in range(1, agents)]
+
+
+def test_link_columns_as_a_spreadsheet_writes_them():
+    Path("g.csv").write_text("From;To;Latency (ms);Packet Loss\na;b;2,5;0,02\n")
+    assert load_graph("g.csv").links == {(0, 1): {"latency": "2.5 ms", "packet_loss": "0.02"}}
+
+
 def test_a_disconnected_graph_is_refused_with_its_parts():
     graph = nx.disjoint_union(nx.path_graph(2), nx.path_graph(5))
     with pytest.raises(agentsim.InputError, match=r"5, 2 nodes.*largest_component"):

@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import connected_components
 
 from agentsim.support import limits, log
 from agentsim.support.errors import InputError, count, listing, suggest
-from agentsim.support.numerals import number
+from agentsim.support.numerals import is_number, number
 from agentsim.support.tables import fold
 from agentsim.support.types import Array
 
@@ -162,7 +162,12 @@ def from_networkx(graph: Any, name: str = "graph") -> Graph:
 
 
 def _folded(attributes: Attributes) -> dict[str, Any]:
-    return {fold(str(key)): value for key, value in attributes.items() if value is not None}
+    """`Packet Loss` is `packet_loss`, and a `Latency (ms)` of 5 is a `latency` of `5 ms`."""
+    found = {re.sub(r"[ -]", "_", fold(str(k))): v for k, v in attributes.items() if v is not None}
+    for key in ("latency_ms", "latency_(ms)"):
+        if is_number(str(found.get(key))):
+            found.setdefault("latency", f"{found[key]} ms")
+    return found
 
 
 def _place(node: Attributes) -> tuple[float, float] | None:

@@ -14,6 +14,7 @@ from agentsim.support.tables import Rows, fold, skip_title, split_rows
 _SOURCE = re.compile(r"(source|src|from|start|origin|tail)[ _.]?(node)?[ _.]?n?(id|name)?")
 _TARGET = re.compile(r"(target|dst|dest|destination|to|end|head)[ _.]?(node)?[ _.]?n?(id|name)?")
 _NUMBERED = re.compile(r"(node|agent|vertex|id|v|site|city|host|router)[ _]?(1|a)")
+_DECIMAL_COMMA = re.compile(r"^(\d+),(?=\d)")
 _LINK_VALUE = re.compile(r"""['"](latency|packet_loss|dist)['"]:\s*['"]?([^,'"}]+)""")
 
 
@@ -58,7 +59,9 @@ def _as_matrix(rows: Rows) -> tuple[np.ndarray, list[str]] | None:
         first, *rest = (row[:-1] for row in rows.cells)
     names = first[len(first) - len(rest) :] if len(first) in (len(rest), len(rest) + 1) else []
     shapes = []
-    if names and [row[0] for row in rest] == names:
+    # Any symmetric matrix has its first row down its side as well; names do not start at a number.
+    bare = len(first) > len(names) and all(map(is_number, first))
+    if names and not bare and [row[0] for row in rest] == names:
         shapes.append(([row[1:] for row in rest], names))
     if len(first) == len(rest) and (len(first) > 3 or not _is_header(first, rest)):
         counted = first in ([str(k + start) for k in range(len(first))] for start in (0, 1))
@@ -104,7 +107,8 @@ def _edges(rows: Rows, name: str, layout: str) -> Parsed:
     for line, row in zip(rows.lines, rows.cells, strict=True):
         if len(row) <= max(source, target) or not row[source] or not row[target]:
             raise InputError(f"line {line}: an edge needs two nodes, but {row[0]!r} stands alone.")
-        about = dict(zip(columns, row, strict=False))
+        cells = (_DECIMAL_COMMA.sub(r"\1.", c) if rows.delimiter != "," else c for c in row)
+        about = dict(zip(columns, cells, strict=False))
         if row[-1].startswith("{"):
             about.update(re.findall(r"(\w+)=([^&}]+)", row[-1]))
         elif not columns and layout == "auto" and _has_more_nodes(row, rows.delimiter):
@@ -116,6 +120,11 @@ def _edges(rows: Rows, name: str, layout: str) -> Parsed:
         edges.append((_node(row[source]), _node(row[target]), about))
     if not edges:
         raise InputError("the file lists no edges.")
+    spellings: dict[str, str] = {}
+    for node in dict.fromkeys(str(end) for a, b, _ in edges for end in (a, b)):
+        if (other := spellings.setdefault(fold(node), node)) != node:
+            log.warn(f"{name}: {other!r} and {node!r} are two nodes. If not, spell them alike.")
+            break
     return {}, edges
 
 

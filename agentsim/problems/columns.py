@@ -95,6 +95,9 @@ def read_table(
             log.note(f"{file}: no header, so the columns are named 1, 2, ... (see problem.header).")
     names = rows.cells[0] if header else [str(j + 1) for j in range(len(rows.cells[0]))]
     rows.skip(int(header))
+    while rows.cells and _is_total(rows.cells):
+        log.note(f"{file}: left out line {rows.lines.pop()}, which holds totals.")
+        rows.cells.pop()
     if not rows.cells:
         raise InputError("the table has a header but no rows.")
     if all(len(row) == len(names) + 1 and row[-1] for row in rows.cells):
@@ -117,6 +120,13 @@ def read_table(
         zip(rows.lines, rows.cells, strict=True), rows.delimiter, remedy
     )
     return Table(file, names, rows, decimal, missing)
+
+
+def _is_total(cells: list[list[str]]) -> bool:
+    """A spreadsheet's last row, unless its label is one of the column's usual values."""
+    label = cells[-1][0]
+    named = fold(label).rstrip(":") in ("total", "totals", "grand total", "sum", "mean", "average")
+    return named and all(row[0] != label for row in cells[:-1])
 
 
 def _has_header(cells: list[list[str]], missing: set[str], target: str | int | None) -> bool:

@@ -102,7 +102,9 @@ def draw_points(
         if row["done"] < row["trials"] and math.isfinite(level):
             axes.plot(place, level, **cross)
         elif not row["done"]:
-            axes.plot(place, 1 - 0.02 * (number % 4), transform=axes.get_xaxis_transform(), **cross)
+            axes.plot(
+                place, 0.97 - 0.045 * (number % 5), transform=axes.get_xaxis_transform(), **cross
+            )
 
 
 def _name(row: Row, keys: list[str]) -> str:

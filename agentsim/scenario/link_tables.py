@@ -84,7 +84,10 @@ def from_trace(path: Path, graph: Graph) -> tuple[Table, int]:
                 if start is None or start != int(start) or not 0 <= start < 2**32 or start in own:
                     raise InputError("each row of a link needs a whole `round` of its own.")
                 delay, loss = (_plain(row.get(key, ""), decimal) for key in ("delay", "loss"))
-                own[int(start)] = units.seconds(delay + unit), units.share(loss)
+                own[int(start)] = (
+                    units.seconds(delay + unit * delay[-1:].isdigit()),
+                    units.share(loss),
+                )
         if not series:
             raise InputError("the trace has a header but no rows.")
     table: Table = {}
@@ -104,7 +107,7 @@ def _trace_columns(header: list[str]) -> tuple[list[str], str]:
             name, unit = "delay", timed[1]
         name = {"dropped": "loss", "lost": "loss", "packet_loss": "loss"}.get(name, name)
         if name and name not in known:
-            raise InputError(f"{name!r} is not a column of a trace. {suggest(name, known)}")
+            log.warn(f"The trace's column {name!r} is not used. {suggest(name, known)}")
         names.append(name)
     if not {"loss", "delay"} & set(names):
         raise InputError("a trace needs a column `loss`, `delay` or `delay_ms`.")
@@ -115,7 +118,10 @@ def _trace_link(row: dict[str, str], graph: Graph) -> int:
     ends = [row.get("sender", ""), row.get("receiver", "")]
     if not any(ends):
         return -1
-    sender, receiver = (graph.agent(int(end) if end.isdecimal() else end) for end in ends)
+    indices = (re.fullmatch(r"(\d+)(?:[.,]0*)?", end) for end in ends)
+    sender, receiver = (
+        graph.agent(int(k[1]) if k else end) for k, end in zip(indices, ends, strict=True)
+    )
     if receiver not in graph.neighbours[sender]:
         raise InputError(f"the graph has no link from {ends[0]} to {ends[1]}.")
     return link_number(sender, receiver)

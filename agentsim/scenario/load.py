@@ -13,7 +13,7 @@ from agentsim.graphs.load import is_file
 from agentsim.scenario.fault_settings import KINDS
 from agentsim.scenario.settings import Scenario
 from agentsim.scenario.validate import validate
-from agentsim.support import plugins
+from agentsim.support import log, plugins
 from agentsim.support.errors import InputError, blame, suggest
 from agentsim.support.reading import bundled, read_text
 
@@ -41,6 +41,8 @@ def read(source: Source) -> dict[str, Any]:
     path = bundled("scenarios") / "demo.toml" if source is None else Path(source)
     path = path / "scenario.toml" if path.is_dir() else path
     text = _PATH_VALUE.sub(_forward_slashes, read_text(path))
+    if not text.strip():
+        log.warn(f"{path} is empty, so every key has its default.")
     try:
         return anchored(tomllib.loads(text), path.parent)
     except (tomllib.TOMLDecodeError, RecursionError, ValueError) as error:

@@ -7,6 +7,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
+from unicodedata import normalize
 
 from agentsim.support import limits, log
 from agentsim.support.errors import InputError, count
@@ -29,13 +30,14 @@ class Rows:
 
 
 def fold(name: str) -> str:
-    """A name without what people vary by accident: case and spacing."""
-    return " ".join(name.casefold().split())
+    """A name without what people vary by accident: case, spacing and how accents are encoded."""
+    return " ".join(normalize("NFKC", name).casefold().split())
 
 
 def split_rows(text: str, delimiter: str | None = None) -> Rows:
     if hint := re.match(r'"?sep=(.)"?[;,\t]*\n', text):  # Excel's way of naming the delimiter
         delimiter, text = delimiter or hint[1], text[hint.end() - 1 :]
+    text = normalize("NFC", text)
     sample = text[: 2**20]
     delimiter = delimiter or max(_DELIMITERS, key=lambda d: _fit(sample, d))
     if delimiter == WHITESPACE:

@@ -152,7 +152,7 @@ def _two_ways(
             data += curve_rows(result, 0, **about)
             table.append(quoted(row, **about))
         axes.set(xlabel="round", ylabel="MSD (dB)", title=f"{graph}, {gradients} gradients")
-        if gradients == "full" and not study.quick:
-            axes.set_ylim(-200, 25)
+        if not study.quick:
+            axes.set_ylim(-200 if gradients == "full" else -40, 20)
         axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=2, fontsize=8)
     return data, table

@@ -71,7 +71,11 @@ def error_against_epsilon(study: Study) -> list[Panel]:
     trend = y[0] - 20 * np.log10((1 - fine) / (1 - x[0]))
     axes.plot(fine, trend, "--", color="grey", label="1/(1-\u03b5)\u00b2, through the first median")
     axes.set(xlabel="epsilon", ylabel="steady-state MSD (dB)")
-    axes.legend()
+    if not study.quick:
+        axes.set_ylim(-35, -5)
+        above = levels > -5
+        axes.plot(epsilons[above], -5.5 + 0 * levels[above], "k^", label=f"higher ({above.sum()})")
+    axes.legend(loc="upper left")
     caption = (
         f"{graphs:,} random 8-node graphs, each with its own data and a sequence of length {TAU} "
         f"learned for epsilon with a random effort. One-sample gradients, step {STEP}."

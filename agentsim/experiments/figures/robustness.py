@@ -36,7 +36,7 @@ def _policies(study: Study) -> Panel:
     made, panels = plots.figure(2)
     common = {"topology.graph": "hypercube:16", "rounds": study.size(2000, 30)}
     kinds: dict[str, Row] = {
-        "full gradients, unlike data": _FULL | {"algorithm.step": 0.03},
+        "full gradients, unlike data": _FULL | {"rounds": study.size(800, 30)},
         "one-sample gradients": {"algorithm.step": 0.005},
     }
     data, policies = [], ("running-sum", "retransmit", *(n for n in NAMES if n[0] != "r"))
@@ -53,8 +53,8 @@ def _policies(study: Study) -> Panel:
         axes.set(title=title, ylabel="final error (dB)")
     made.legend(*panels[0].get_legend_handles_labels(), loc="outside right upper")
     caption = (
-        f"Each policy on the 16-hypercube with its exact sequence, over {common['rounds']:,} "
-        "rounds. The step is 0.03 on the left and 0.005 on the right."
+        "Each policy on the 16-hypercube with its exact sequence. Left: 800 rounds at the "
+        "automatic step. Right: 2,000 rounds at step 0.005."
     )
     table = [row for row in data if row["loss"] in (0, 0.01, 0.1, 0.3, 0.5)]
     return Panel("policies", made, caption + _CROSSES, data, table)
@@ -74,7 +74,7 @@ def _sequences(study: Study) -> Panel:
     }
     data = []
     for axes, (title, (keys, column, measure)) in zip(panels, kinds.items(), strict=True):
-        common = {"topology.graph": graph.name, "rounds": study.size(5000, 30)}
+        common = {"topology.graph": graph.name, "rounds": study.size(4000, 30)}
         vary = {"mixing.file": sequences.values(), "faults.drop.rate": _rates(study)}
         result, each = study.sweep(common | keys, vary, 16, -100), len(_rates(study))
         for number, name in enumerate(sequences):
@@ -85,7 +85,7 @@ def _sequences(study: Study) -> Panel:
     made.legend(*panels[0].get_legend_handles_labels(), loc="outside right upper")
     caption = (
         "Three sequences on the 16-ring under running-sum. Left: each at its automatic step; a "
-        "missing point did not get there in 5,000 rounds. Right: all at step 0.003."
+        "missing point did not get there in 4,000 rounds. Right: all at step 0.003."
     )
     table = [row for row in data if row["loss"] in (0, 0.1, 0.3, 0.5)]
     return Panel("sequences", made, caption + _CROSSES, data, table)
@@ -93,7 +93,7 @@ def _sequences(study: Study) -> Panel:
 
 def _deadlines(study: Study) -> Panel:
     lengths = [20, 100] if study.quick else [12, 15, 18, 22, 27, 35, 50, 70, 100, 150]
-    keys = _FULL | {"topology.graph": "hypercube:16", "rounds": study.size(1200, 30)}
+    keys = _FULL | {"topology.graph": "hypercube:16", "rounds": study.size(600, 30)}
     keys |= {"faults.delay.time": "20ms", "faults.delay.distribution": "pareto"}
     vary = {"network.deadline": [*(f"{length}ms" for length in lengths), None]}
     result = study.sweep(keys, vary, 8, -100)

@@ -50,13 +50,13 @@ class Study:
 
 
 def best_step(keys: Row) -> float:
-    """The fastest step with full gradients on data that no trial uses, less a tenth, since
+    """The fastest step with full gradients on data that no trial uses, less a fifth, since
     other data have other limits."""
     with log.collect(quiet=True):
         setup = build(load({}, keys | {"trial": 10**6, "algorithm.step": 1.0}), foresee=False)
     hessians = local_hessians(setup.problem, setup.problem.solution.model)
     step, _ = ErrorDynamics(aug_dgm, setup.sequence, hessians).fastest()
-    return float(f"{0.9 * step:.2g}")
+    return float(f"{0.8 * step:.2g}")
 
 
 def curve_rows(result: Sweep, setting: int, **about: Any) -> list[Row]:
