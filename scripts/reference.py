@@ -1,0 +1,45 @@
+"""Write the manual's tables of scenario keys from the code. A test checks that they are current."""
+
+import json
+import re
+from pathlib import Path
+
+from agentsim.scenario.fault_settings import KINDS, Scoped
+from agentsim.scenario.settings import SECTIONS, Scenario
+
+PAGE = Path(__file__).resolve().parents[1] / "docs" / "scenarios.md"
+_GENERATED = re.compile(r"(?<=<!-- keys: from scripts/reference.py -->\n).*(?=<!-- end -->)", re.S)
+
+
+def table(model, without=()):
+    lines = []
+    for key, field in model.model_fields.items():
+        if key not in without:
+            default = field.get_default(call_default_factory=True)
+            shown = "required" if field.is_required() else f"`{json.dumps(default)}`"
+            meaning = " ".join(field.description.split())
+            lines.append(f"| `{key}` | {shown.replace('`null`', '')} | {meaning} |\n")
+    return "| Key | Default | Meaning |\n|---|---|---|\n" + "".join(lines) + "\n" if lines else ""
+
+
+def keys():
+    parts = ["\n## At the top\n\n", table(Scenario, [*SECTIONS, "faults"])]
+    for name, model in SECTIONS.items():
+        parts += [f"## `[{name}]`\n\n", table(model)]
+    parts += [
+        "## `[[faults]]`\n\nEach has a `kind`, and they apply in order. All take `rounds`. All but "
+        "`slow`, `partition` and `crash`\ntake the other keys of this table.\n\n",
+        table(Scoped, ["kind"]),
+    ]
+    for kind, model in KINDS.items():
+        common = Scoped.model_fields if issubclass(model, Scoped) else ["kind", "rounds"]
+        parts += [f"### `{kind}`\n\n{' '.join(model.__doc__.split())}\n\n", table(model, common)]
+    return "".join(parts)
+
+
+def page():
+    return _GENERATED.sub(lambda _: keys(), PAGE.read_text(encoding="utf-8"))
+
+
+if __name__ == "__main__":
+    PAGE.write_text(page(), encoding="utf-8")

@@ -1,0 +1,90 @@
+"""The manual's examples run, and its tables agree with the code."""
+
+import inspect
+import re
+import runpy
+import shlex
+import tomllib
+from pathlib import Path
+
+import pytest
+from helpers import ROOT, cli, summary
+
+import agentsim
+from agentsim.cli.main import cli as command
+from agentsim.results import sweep_report
+from agentsim.support import limits
+
+PAGES = {path.name: path for path in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]}
+
+
+def read(name):
+    return PAGES[name].read_text(encoding="utf-8")
+
+
+def blocks(name):
+    return re.findall(r"```(\w+)(?: file=(\S+))?\n(.*?)```", read(name), re.S)
+
+
+def commands(block):
+    return [
+        shlex.split(line, comments=True)[1:]
+        for line in block.splitlines()
+        if line.startswith("agentsim ")
+    ]
+
+
+@pytest.mark.usefixtures("no_report")
+@pytest.mark.parametrize("name", ["tutorial.md", "python.md"])
+def test_a_page_runs_from_top_to_bottom(name, monkeypatch):
+    monkeypatch.setattr(sweep_report, "write_sweep_report", lambda *_: None)
+    names = {}
+    for language, file, block in blocks(name):
+        if file:
+            Path(file).write_text(block)
+        elif language == "python":
+            exec(block, names)
+        for arguments in commands(block):
+            assert cli(*arguments).exit_code == 0, arguments
+    assert names["result"].status == "done"
+    if name == "tutorial.md":
+        assert summary(Path("runs/ring"))["msd_db"] < -200
+        assert -20 < summary(Path("runs/naive"))["msd_db"] < 0
+
+
+@pytest.mark.parametrize("name", sorted(PAGES))
+def test_commands_parse_scenarios_run_and_links_lead_somewhere(name):
+    for language, _, block in blocks(name):
+        if language == "toml":
+            assert (
+                agentsim.run(tomllib.loads(block), {"rounds": 2, "algorithm.step": 0.01}).status
+                == "done"
+            )
+        for first, *rest in commands(block):
+            command.commands[first].make_context(first, rest)
+    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", read(name)):
+        path = PAGES[name].parent / target if target else PAGES[name]
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", path.read_text(encoding="utf-8").lower())
+            assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings]
+
+
+def test_the_scenario_reference_is_current():
+    current = runpy.run_path(str(ROOT / "scripts" / "reference.py"))["page"]()
+    assert read("scenarios.md") == current, "run: python scripts/reference.py"
+
+
+def test_the_public_names_and_their_arguments_are_documented():
+    page = read("python.md")
+    for name in set(agentsim.__all__) - {"__version__", "run_async"}:
+        thing = getattr(agentsim, name)
+        assert f"`{name}" in page
+        if inspect.isfunction(thing):
+            listed = re.findall(r"\w+", re.search(rf"`{name}\((.*?)\)`", page)[1])
+            assert listed == [p for p in inspect.signature(thing).parameters if p != "progress"]
+
+
+def test_the_stated_limits_are_the_codes():
+    for name in ("AGENTS", "EDGES", "TAU", "DENSE_AGENTS", "FDLA_AGENTS", "DATA_VALUES", "ROUNDS"):
+        assert f" {getattr(limits, name):,}" in read("inputs.md")
