@@ -11,6 +11,12 @@ x-agentsim: &agentsim
   depends_on:
     setup:
       condition: service_completed_successfully
+  # podman-compose does not always wait for setup, so the containers do.
+  entrypoint:
+    - sh
+    - -c
+    - for try in $$(seq 150); do [ -r /key/key ] && break; sleep 0.2; done; exec "$$@"
+    - wait-for-key
 
 services:
   # Makes the key, and a folder for the results that the coordinator's user may write to.
@@ -30,10 +36,10 @@ services:
     entrypoint: [sh, -ec]
     command:
       - |
-        [ -s /key/key ] || agentsim key /key/key >/dev/null
         mkdir -p /checkout/runs/compose
         chown --reference=/checkout /checkout/runs
-        chown "${AGENTSIM_UID:-1000}" /key/key /checkout/runs/compose
+        [ -s /key/key ] || agentsim key /key/key >/dev/null
+        chown "${AGENTSIM_UID:-1000}" /checkout/runs/compose /key/key
 
   coordinator:
     <<: *agentsim
@@ -45,8 +51,9 @@ services:
       SCENARIO: ${SCENARIO:-scenarios/containers.toml}
       PEERS: ${PEERS:-8}
       RUN_NAME: ${RUN_NAME:-}
-    entrypoint: [sh, -ec]
     command:
+      - sh
+      - -c
       - >-
         exec agentsim coordinator "/inputs/$$SCENARIO" --peers "$$PEERS"
         --listen 0.0.0.0:5570 --key /key/key
@@ -56,7 +63,7 @@ services:
     <<: *agentsim
     volumes:
       - key:/key:ro
-    command: [peer, "coordinator:5570", --key, /key/key]
+    command: [agentsim, peer, "coordinator:5570", --key, /key/key]
     deploy:
       mode: replicated
       replicas: ${PEERS:-8}

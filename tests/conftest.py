@@ -26,4 +26,4 @@ def no_report(monkeypatch):
     """For tests of a run folder's other files: drawing takes most of a short run's time."""
     from agentsim.results import run_report
 
-    monkeypatch.setattr(run_report, "write_run_report", lambda result, path: path.touch())
+    monkeypatch.setattr(run_report, "write_run_report", lambda result, path, _: path.touch())

@@ -194,4 +194,4 @@ def test_an_injector_as_an_object_and_by_path(monkeypatch):
 
 def test_a_failing_injector_is_named_with_its_line():
     with pytest.raises(agentsim.RunError, match=r"round 3 failed: ZeroDivisionError.*test_faults"):
-        run(faults=[lambda packet: 1 / (packet.round - 3)])
+        run(faults=[lambda packet: setattr(packet, "delay", 1 / (3 - packet.round))])

@@ -200,3 +200,17 @@ def test_newer_formats_are_refused_by_name():
     np.savez("new.npz", format=7)
     with pytest.raises(agentsim.InputError, match="has format 7"):
         agentsim.load_sequence("new.npz")
+
+
+def test_a_result_keeps_its_own_metrics():
+    first, _ = (agentsim.run(scenario(seed=seed), out=OUT, overwrite=True) for seed in (0, 1))
+    assert np.array_equal(first.metrics["msd"], run().metrics["msd"])
+
+
+def test_a_failed_run_goes_on_with_more_tries():
+    keys = {"faults": [{"kind": "drop", "rate": 0.5}], "algorithm__on_loss": "retransmit"}
+    with pytest.raises(agentsim.RunError, match=r"Raise network\.max_tries"):
+        run(out=OUT, network__max_tries=5, **keys)
+    stored = OUT / "scenario.toml"
+    stored.write_text(stored.read_text().replace("max_tries = 5", "max_tries = 50"))
+    assert_same_bits(agentsim.resume(OUT), run(**keys))

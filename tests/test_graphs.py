@@ -109,6 +109,12 @@ def test_a_matrix_is_told_from_its_names(agents, names):
     assert load_graph("m.csv").edges.tolist() == [[0, k] for k in range(1, agents)]
 
 
+@pytest.mark.parametrize("content", ["u,v\np,q\nq,r\n", "p -> q\nq -> r\n", "p q 0.5\nq r 2\n"])
+def test_other_habits_in_edge_lists(content):
+    Path("g.txt").write_text(content)
+    assert load_graph("g.txt").labels == ("p", "q", "r")
+
+
 def test_link_columns_as_a_spreadsheet_writes_them():
     Path("g.csv").write_text("From;To;Latency (ms);Packet Loss\na;b;2,5;0,02\n")
     assert load_graph("g.csv").links == {(0, 1): {"latency": "2.5 ms", "packet_loss": "0.02"}}

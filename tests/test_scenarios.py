@@ -106,7 +106,7 @@ def test_absurd_sizes_are_refused_under_a_memory_cap():
         ),
         *({"problem.data": d} for d in ("bomb.gz", "wide.svm")),
         {"problem.features": 10**6, "problem.samples": 10**6},
-        {"topology.graph": "path:65536", "mixing.rule": "exact"},
+        {"topology.graph": "path:4096", "mixing.rule": "exact"},
         {"topology.graph": "ring:5000", "mixing.rule": "learned"},
     ]
     code = f"""

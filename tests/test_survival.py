@@ -22,18 +22,18 @@ TROUBLES = {
     "bursts": [{"kind": "burst", "p": 0.05, "r": 0.2}],
     "late": [{"kind": "delay", "time": "62.5ms", "jitter": "62.5ms"}],
     "disorder": [{"kind": "duplicate", "rate": 0.2}, {"kind": "reorder", "rate": 0.2}],
-    "partition": [{"kind": "partition", "groups": [[0, 1, 2, 3, 4]], "rounds": [20, 520]}],
-    "pause": [{"kind": "crash", "agents": [3], "rounds": [30, 530]}],
-    "restart": [{"kind": "crash", "agents": [6], "rounds": [40, 540], "state": "lost"}],
-    "departure": [{"kind": "crash", "agents": [2], "rounds": [50]}],
+    "partition": [{"kind": "partition", "groups": [[0, 1, 2, 3, 4]], "rounds": [3, 503]}],
+    "pause": [{"kind": "crash", "agents": [3], "rounds": [4, 504]}],
+    "restart": [{"kind": "crash", "agents": [6], "rounds": [5, 505], "state": "lost"}],
+    "departure": [{"kind": "crash", "agents": [2], "rounds": [6]}],
 }
 TROUBLES["all"] = [fault for faults in TROUBLES.values() for fault in faults]
 
 
 def rounds_for(graph, trouble):
     settling = {"hypercube:16": 250, "ring:16": 900}.get(graph, 500)
-    waiting = 540 * (trouble in ("partition", "pause", "restart", "all"))
-    return waiting + settling * {"all": 5, "departure": 2}.get(trouble, 1)
+    waiting = 505 * (trouble in ("partition", "pause", "restart", "all"))
+    return waiting + settling * (3 if trouble == "all" else 1)
 
 
 @pytest.mark.parametrize("trouble", TROUBLES)
@@ -53,7 +53,7 @@ def test_running_sum_converges_through(graph, trouble):
 @pytest.mark.parametrize("graph", ["hypercube:16", "ring:16"])
 def test_only_running_sum_is_exact_under_loss(graph):
     paper = {"problem__features": 20, "problem__samples": 30, "mixing__rule": "exact"}
-    exact = run(graph, 2000, [DROP], algorithm__step="auto", **paper)
+    exact = run(graph, 2000 if graph == "ring:16" else 300, [DROP], algorithm__step="auto", **paper)
     assert exact.msd_db < -200 and not exact.summary["warnings"]
     for policy in ("self", "zero", "stale"):
         engine = "asyncio" if policy == "stale" else "batch"
@@ -218,3 +218,27 @@ def test_mass_is_conserved_and_every_message_is_accounted_for(tables):
     assert [fates.count(f) for f in ("dropped", "late", "corrupted")] == [dropped, late, corrupted]
     by_link = np.array(coordinator.link_totals()).reshape(-1, 8).sum(axis=0)
     assert by_link[2:].tolist() == [coordinator.sent, *coordinator.totals]
+
+
+def test_a_departure_under_a_naive_policy_is_warned_of():
+    result = run(
+        faults=[{"kind": "crash", "agents": [1], "rounds": [9]}], algorithm__on_loss="self"
+    )
+    assert "breaks gradient tracking" in result.summary["warnings"][0]
+
+
+def test_rounding_leaks_no_mass():
+    drift = run("ring:5", 3000, algorithm__step=0.1).metrics["tracking_error"]
+    assert drift[-1] < 1e-14
+
+
+@pytest.mark.parametrize(
+    ("fault", "words"),
+    [
+        ({"kind": "outage", "rounds": [20]}, "outage had not healed"),
+        ({"kind": "corrupt", "rate": 1, "rounds": [20]}, "from 0 to 1, 1 to 0"),
+    ],
+)
+def test_a_link_that_never_heals_is_warned_of(fault, words):
+    result = run(rounds=200, faults=[fault | {"links": [[0, 1]]}])
+    assert result.msd_db > -40 and words in result.summary["warnings"][0]

@@ -87,19 +87,19 @@ def test_diverged_and_failed_trials_are_counted(caplog):
 
 @posix
 def test_killed_and_started_again_it_does_only_what_is_missing():
-    path = save(scenario(rounds=150, faults=[{"kind": "delay"}]), Path("s.toml"))
-    command = ("sweep", path, "--vary", "faults.drop.rate=0,10%", "--trials", 20, "--out", OUT)
+    path = save(scenario(rounds=60, faults=[{"kind": "delay"}]), Path("s.toml"))
+    command = ("sweep", path, "--vary", "faults.drop.rate=0,10%", "--trials", 16, "--out", OUT)
     with process(*command, "--workers", 2) as running:
         wait_until(parts)
         workers = children(running.pid)
         running.kill()
         assert wait_until(lambda: have_ended(workers))
     before = parts()
-    assert len(before) < 40 and cli(*command, "--workers", 1).exit_code == 0
+    assert len(before) < 32 and cli(*command, "--workers", 1).exit_code == 0
     assert before.items() <= parts().items()
     assert (
         agentsim.load(OUT).rows
-        == agentsim.sweep(path, {"faults.drop.rate": [0, "10%"]}, trials=20, workers=1).rows
+        == agentsim.sweep(path, {"faults.drop.rate": [0, "10%"]}, trials=16, workers=1).rows
     )
 
 
@@ -186,3 +186,12 @@ def test_a_dask_cluster_gives_the_same_numbers_though_a_worker_dies(tmp_path, mo
         monkeypatch.setattr(pool, "each", sabotaged)
         remote = agentsim.sweep(path, {"faults.0.down": [5, 10]}, trials=6, scheduler=address)
     assert remote.rows == local.rows
+
+
+@pytest.mark.parametrize("engine", ["batch", "asyncio"])
+def test_the_runs_warnings_are_passed_on(engine):
+    result = agentsim.sweep(
+        scenario(), {"faults.drop.rate": [0, 1]}, trials=2, engine=engine, workers=1
+    )
+    (warning,) = result.warnings()
+    assert warning.startswith("2 trials: Every message was lost")

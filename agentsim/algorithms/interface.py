@@ -1,6 +1,7 @@
 """What an algorithm is given and what it must provide."""
 
 import importlib
+import inspect
 from collections.abc import Awaitable, Callable, Coroutine
 from typing import Any, NamedTuple, Protocol, TypeVar
 
@@ -71,6 +72,8 @@ def make_algorithm(name: Any, options: dict[str, Any]) -> Algorithm:
         algorithm = plugins.make(name, options)
     if not (hasattr(algorithm, "start") and hasattr(algorithm, "update")):
         raise InputError("an algorithm needs `start` and `update`.")
+    if not inspect.iscoroutinefunction(algorithm.update):
+        raise InputError("an algorithm's `update` must be defined with `async def`.")
     return algorithm
 
 
@@ -106,6 +109,29 @@ class Immediate:
         raise InputError("an algorithm's `update` may await only `mix`.")
 
 
+def is_linear_in_blocks(algorithm: Algorithm) -> bool:
+    """Whether a block of agents and trials gets what each would get alone, in proportion to the
+    gradients. The batch engine and the analysis rely on it; a user's algorithm need not comply."""
+
+    def played(model: Array) -> Array:
+        state = algorithm.start(model, np.negative, 0.1)
+        for _ in range(3):
+            state = Immediate(lambda kind, vector: vector / 2).play(
+                algorithm, state, np.negative, 0.1
+            )
+        return np.array(state)
+
+    block = np.random.default_rng(0).normal(size=(2, 4, 3)) * [[1e-3], [1], [1e3], [1e6]]
+    try:
+        alone = np.array([[played(vector) for vector in trials] for trials in block])
+        together = np.moveaxis(played(block), 0, 2)
+        return np.allclose(together, alone) and np.allclose(
+            played(block[0, 2] / 1e6) * 1e6, alone[0, 2]
+        )
+    except Exception:  # the user's code, on shapes that it was not written for
+        return False
+
+
 def exchanges_of(algorithm: Algorithm, size: int) -> list[str]:
     """The kind of each exchange in a round, found by playing one alone."""
 
@@ -123,7 +149,9 @@ def exchanges_of(algorithm: Algorithm, size: int) -> list[str]:
     for name in ("model", "tracker", "gradient") if tracks(first) else ("model",):
         for vector in (getattr(first, name), getattr(second, name)):
             if np.shape(vector) != (size,) or getattr(vector, "dtype", None) != np.float64:
-                raise InputError(f"a state's `{name}` must be float64, in the model's shape.")
+                raise InputError(
+                    f"`{name}` must be float64, in the model's shape. Is `mix` awaited?"
+                )
     if not 1 <= len(mix.kinds) <= MOST_EXCHANGES:
         raise InputError(f"`update` must await `mix` between 1 and {MOST_EXCHANGES} times.")
     return mix.kinds

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from agentsim.algorithms.interface import Algorithm
+from agentsim.algorithms import diging
+from agentsim.algorithms.interface import Algorithm, is_linear_in_blocks
 from agentsim.algorithms.stability import ErrorDynamics
 from agentsim.mixing.sequence import MixingSequence
 from agentsim.problems import curvature
@@ -38,6 +39,9 @@ def steepest_dynamics(
 
 def auto_step(algorithm: Algorithm, sequence: MixingSequence, problem: Problem) -> float:
     """The fastest step, but within a margin of the stability limit and of the noise's limit."""
+    if not is_linear_in_blocks(algorithm):
+        log.note("The algorithm cannot be analysed, so it gets the step that would suit DIGing.")
+        algorithm = diging
     surveys = [d.survey() for d in steepest_dynamics(algorithm, sequence, problem)]
     step = MARGIN * min(limit for _, limit in surveys)
     if isinstance(problem.cost, LeastSquares) and is_small(problem):
@@ -55,6 +59,8 @@ def auto_step(algorithm: Algorithm, sequence: MixingSequence, problem: Problem) 
 def warn_if_unstable(
     algorithm: Algorithm, sequence: MixingSequence, problem: Problem, step: float
 ) -> None:
+    if not is_linear_in_blocks(algorithm):
+        return
     advice = 'Lower algorithm.step, or set it to "auto".'
     certain = isinstance(problem.cost, LeastSquares) and is_small(problem)
     for dynamics in steepest_dynamics(algorithm, sequence, problem):
@@ -65,8 +71,9 @@ def warn_if_unstable(
             verdict = "is predicted to diverge" if certain else "may diverge"
             log.warn(f"Step {step:g} {verdict}: the stable limit is near {limit:.2g}. {advice}")
             return
-    if problem.batch and step * curvature.row_curvature(problem) > 2 * problem.batch * _averaged(
-        sequence
+    if (
+        problem.batch
+        and step * curvature.row_curvature(problem) > 2 * problem.batch * _averaged(sequence) ** 0.5
     ):
         log.warn(f"Step {step:g} may diverge from gradient noise. {advice}")
 

@@ -128,7 +128,9 @@ def _theorem_lines(found: dict[str, Any]) -> list[str]:
     ]
 
 
-def _stability_lines(stability: dict[str, Any], step: float) -> list[str]:
+def _stability_lines(stability: dict[str, Any] | None, step: float) -> list[str]:
+    if stability is None:
+        return ["unknown: the algorithm is not linear in blocks of agents and trials"]
     limit, rounds = stability["largest_stable_step"], stability["rounds_per_10_db"]
     basis = "from the transition matrix" if stability["exact"] else "a cautious estimate"
     verdict = "DIVERGES" if stability["exact"] else "may diverge"

@@ -31,7 +31,11 @@ class Agent:
         mixer = self.mixer
         mixer.round, mixer.exchange, mixer.phase = round, 0, self.phase(round)
         self.gradient.open(round)
-        self.state = await self.update(self.state, mixer, self.gradient.grad, self.step)
+        try:
+            self.state = await self.update(self.state, mixer, self.gradient.grad, self.step)
+        except IndexError:
+            if mixer.exchange <= len(mixer.policies):
+                raise
         if mixer.exchange != len(mixer.policies):
             raise RunError("an algorithm must make the same exchanges in every round.")
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from agentsim.algorithms.interface import Immediate
+from agentsim.algorithms.interface import Immediate, is_linear_in_blocks
 from agentsim.engines.batch_links import BlockLinks
 from agentsim.engines.host import vectors_of
 from agentsim.engines.protocol import Order, Report
@@ -29,6 +29,8 @@ def obstacle(setup: Setup) -> str | None:
         return f"the policy {scenario.algorithm.on_loss!r}"
     if type(setup.problem.cost) not in BUILT_IN.values():
         return "a cost of your own"
+    if not is_linear_in_blocks(setup.algorithm):
+        return "an algorithm that is not linear in blocks of agents and trials"
     if scenario.network.clock == "wall":
         return "the wall clock"
     return "a trace of messages" if scenario.network.trace else None

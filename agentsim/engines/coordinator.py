@@ -129,7 +129,8 @@ class Coordinator:
     def restore(self, saved: dict[str, Any]) -> None:
         for name in _SAVED:
             setattr(self, name, saved[name])
-        self.membership.down, self._counted = saved["down"], self.round
+        self.membership.restore(saved["down"])
+        self._counted = self.round
         self.members = self.membership.members
         for sender, receiver, sent, *counts in saved["links"].tolist():
             self._link_sent[sender, receiver] = sent - counts[RESENT]

@@ -42,7 +42,7 @@ class Membership:
         self._announce(round, before)
         if len(gone) == self.graph.size:
             raise RunError(f"no agent is left in round {round}.")
-        if gone != was_gone or first:
+        if gone != was_gone:
             self.sequence = self._connecting(round) if gone else self.original
         rows = schedules(self.sequence.sparse_matrices, self.down)
         changed = gone ^ was_gone
@@ -50,6 +50,12 @@ class Membership:
             k: Order(self.down.get(k, UP), rows[k], [n for n in near if changed & {k, n}])
             for k, near in enumerate(self.graph.neighbours)
         }
+
+    def restore(self, down: dict[int, str]) -> None:
+        self.down = down
+        if GONE in down.values():
+            with log.collect(quiet=True):
+                self.sequence = self._connecting(0)
 
     def _down(self, round: int, absent: Collection[int]) -> dict[int, str]:
         down = dict.fromkeys(absent, GONE)
@@ -66,7 +72,7 @@ class Membership:
             back = "back without state" if old == GONE else "back with state"
             if old != new:
                 what = {GONE: "left", PAUSED: "down, keeping state", UP: back}[new]
-                news.setdefault(what, []).append(self.graph.labels[k])
+                news.setdefault(what, []).append(self.graph.name_of(k))
         for what, labels in news.items():
             log.note(f"Agent{'s' * (len(labels) > 1)} {listing(labels)}: {what}.", round=round)
 

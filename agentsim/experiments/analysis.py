@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from agentsim.algorithms.interface import is_linear_in_blocks
 from agentsim.algorithms.stability import ErrorDynamics
 from agentsim.algorithms.step import is_small, steepest_dynamics
 from agentsim.experiments.progress import shown
@@ -50,7 +51,7 @@ def analyze(
             "theorem_1": theorem_1(
                 setup.graph.size, sequence.tau, sequence.epsilon, setup.step, **constants
             ),
-            "stability": _stability(setup),
+            "stability": _stability(setup) if is_linear_in_blocks(setup.algorithm) else None,
         }
 
 

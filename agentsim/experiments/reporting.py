@@ -1,5 +1,6 @@
 """Stored runs and sweeps, opened and reported on."""
 
+import os
 from pathlib import Path
 
 from agentsim.experiments.single import Folder
@@ -24,6 +25,8 @@ def report(*folders: Folder, out: Folder | None = None) -> Path:
 
     One run or sweep is reported on in its own folder. Several runs are compared, in a new one.
     """
+    if not all(isinstance(folder, str | os.PathLike) for folder in folders):
+        raise InputError("a report is made from folders. Run with `out`, and pass that.")
     opened = {Path(folder): load(folder) for folder in folders}
     runs = {path: each for path, each in opened.items() if isinstance(each, Result)}
     if not opened or (len(opened) > 1 and len(runs) < len(opened)):

@@ -48,6 +48,7 @@ class Rounds:
         self.coordinator = Coordinator(self.setup)
         self.saved: dict[int, Any] | None = None
         self.seconds, self.rows, self.written = 0.0, array("d"), 0
+        self.earlier_links: list[tuple[int, ...]] = []
         self.status = "running"
         self.message: str | None = None
         self.error: BaseException | None = None
@@ -86,7 +87,7 @@ class Rounds:
             self.status, self.error = "failed", RunError(where)
             self.error.__cause__ = error
         if self.status == "done":
-            summary.diagnose(self.coordinator)
+            summary.diagnose(self.coordinator, link_columns(self.earlier_links))
         elif self.status == "diverged":
             self.message = summary.divergence_advice(self.coordinator)
         elif self.status == "failed":
@@ -122,6 +123,8 @@ class Rounds:
         while coordinator.round < last:
             if self.stop.is_set():
                 return "interrupted"
+            if coordinator.round == last // 2:
+                self.earlier_links = coordinator.link_totals()
             absent = engine.absent()
             orders = coordinator.open_round(absent)
             report = await engine.play(coordinator.round + 1, orders)

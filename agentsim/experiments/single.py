@@ -1,6 +1,7 @@
 """One run: new, resumed or replayed."""
 
 import os
+import shutil
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -18,11 +19,11 @@ from agentsim.experiments.stopping import Stop
 from agentsim.mixing.stored import load_sequence
 from agentsim.results import folder as folders
 from agentsim.results import places
-from agentsim.results.result import Result, read_run, read_summary
+from agentsim.results.result import Result, keep_metrics, read_run, read_summary
 from agentsim.scenario import store
 from agentsim.scenario.build import Setup, build
 from agentsim.scenario.load import Source, blame_source, load
-from agentsim.support import blas, log
+from agentsim.support import blas, log, writing
 from agentsim.support.errors import InputError, RunError, suggest
 from agentsim.support.types import Progress
 
@@ -154,15 +155,19 @@ def _play(rounds: Rounds, lengths: dict[str, int]) -> Result:
             with suppress(*[RunError] * (result.status == "failed")):
                 rounds.write_events(rounds.coordinator.round)
                 folder.finish(result)
-                write_run_report(result, folder.path / "report.html")
+                figures = folder.path / "figures"
+                saved = figures if (figures / "network.pdf").exists() else None
+                write_run_report(result, folder.path / "report.html", saved)
     if rounds.error:
-        if folder:
+        if folder and not rounds.coordinator.round:
+            rounds.error.add_note(f"No round was finished. To use {folder.path} again: --overwrite")
+        elif folder:
             rounds.error.add_note(
                 f"{rounds.coordinator.round:,} rounds are in {folder.path}. To go on from the last "
                 f"checkpoint: agentsim resume {folder.path}"
             )
         raise rounds.error
-    return result
+    return keep_metrics(result)
 
 
 def _reopen(path: Path, checkpoint: dict[str, Any], rounds: int | None) -> Setup:
@@ -232,6 +237,9 @@ def _replay(path: Path, out: Folder | None, wanted: bool, stop: Stop) -> Result:
             name = "batch" if original.summary["engine"] == "batch" else "asyncio"
             chosen = make_engine(name, None, None, setup, stop)
         result = _play_new(Rounds(setup, *chosen, stop, events, progress=progress), out, False)
+    if result.folder and chosen[1] == "replay" and setup.scenario.network.trace:
+        with writing.disk_errors(result.folder):  # no injector runs in a replay
+            shutil.copyfile(path / "trace.csv", result.folder / "trace.csv")
     if not np.array_equal(result.models, original.models):
         raise RunError(
             f"the replay's models differ from those in {path}, by up to "

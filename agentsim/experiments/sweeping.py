@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from agentsim.algorithms.interface import BUILT_IN
 from agentsim.engines.batch import obstacle, require
 from agentsim.experiments import pool, stopping
 from agentsim.experiments.progress import shown
@@ -103,8 +104,8 @@ def sweep(
                 done += len(part["rows"])
                 show("trials", done, total)
         result = gather(plan, stored(), folder)
-        if trouble := result.trouble():
-            log.warn(trouble)
+        for warning in result.warnings():
+            log.warn(warning)
         if folder:
             from agentsim.results.sweep_report import write_sweep_report
 
@@ -191,6 +192,11 @@ def _key(setting: _Setting, without: tuple[str, ...]) -> str:
 def _engine(setup: Setup, asked: str) -> str:
     if asked == "batch":
         require(setup)
+    if asked == "auto" and setup.scenario.algorithm.name not in BUILT_IN:
+        log.note(
+            "Your algorithm runs on the asyncio engine. If it suits blocks, try --engine batch."
+        )
+        return "asyncio"
     if asked == "auto" and (reason := obstacle(setup)):
         log.note(f"The batch engine cannot run {reason}; the slower asyncio engine does.")
         return "asyncio"

@@ -2,6 +2,7 @@
 
 import math
 import tempfile
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,7 +15,9 @@ from agentsim.engines.inprocess import AsyncioEngine
 from agentsim.experiments import stopping
 from agentsim.experiments.rounds import Rounds
 from agentsim.mixing.stored import load_sequence
+from agentsim.network.tally import missed
 from agentsim.results.folder import SEQUENCE
+from agentsim.results.summary import network_warnings
 from agentsim.scenario.build import Setup, build
 from agentsim.scenario.load import anchored
 from agentsim.scenario.validate import validate
@@ -116,15 +119,17 @@ def steady(msd: Array, tau: int) -> float:
 
 
 def _alone(setup: Setup) -> Course:
-    rounds = Rounds(setup, AsyncioEngine(setup), "asyncio", stopping.Stop(), [])
-    result = stopping.outside_loop(rounds.play, rounds.stop)
+    with log.collect(quiet=True) as events:
+        rounds = Rounds(setup, AsyncioEngine(setup), "asyncio", stopping.Stop(), events)
+        result = stopping.outside_loop(rounds.play, rounds.stop)
     if isinstance(rounds.error, KeyboardInterrupt):
         raise rounds.error
     msd, time, size = (result.metrics[name] for name in ("msd", "time", "total_bytes"))
-    messages = result.summary["messages"]
-    missed = messages["dropped"] + messages["late"] + messages["corrupted"]
-    reason = str(rounds.error or "")
-    return Course(result.status, reason, msd, time, size, messages["sent"], missed)
+    messages, said = (
+        result.summary["messages"],
+        rounds.error or " ".join(result.summary["warnings"]),
+    )
+    return Course(result.status, str(said), msd, time, size, messages["sent"], missed(messages))
 
 
 def _together(trials: list[Setup]) -> Iterator[Course]:
@@ -146,10 +151,13 @@ def _together(trials: list[Setup]) -> Iterator[Course]:
     time = np.cumsum(np.full(last, slot))
     beyond = ~(msd <= limits)
     beyond[-1] |= msd[-1] > metrics.divergence_limit(optima, last)
-    for errors, over, missed in zip(msd.T, map(np.flatnonzero, beyond.T), lost.T, strict=True):
+    for errors, over, losses in zip(msd.T, map(np.flatnonzero, beyond.T), lost.T, strict=True):
         end = over[0] + int(np.isfinite(errors[over[0]])) if len(over) else last
-        status, totals = "diverged" if len(over) else "done", (sent[:end].sum(), missed[:end].sum())
-        yield Course(status, "", errors[:end], time[:end], size[:end].cumsum(), *totals)
+        total, dropped = int(sent[:end].sum()), int(losses[:end].sum())
+        counts = Counter(sent=total, dropped=dropped, delivered=total - dropped)
+        status = "diverged" if len(over) else "done"
+        said = "" if len(over) else " ".join(network_warnings(trials[0], counts))
+        yield Course(status, said, errors[:end], time[:end], size[:end].cumsum(), total, dropped)
 
 
 def _stretches(rounds: int) -> Array:

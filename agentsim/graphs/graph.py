@@ -72,6 +72,10 @@ class Graph:
             raise InputError(f"several agents are labelled {name!r}. Write {listing(shared)}.")
         raise InputError(f"no agent is labelled {name!r}. {suggest(name, self.labels)}")
 
+    def name_of(self, agent: int) -> str:
+        label = self.labels[agent]
+        return label if label == str(agent) else f"{agent} ({label})"
+
     def subgraph(self, agents: Iterable[int]) -> "Graph":
         index = {old: new for new, old in enumerate(sorted(agents))}
         kept = [(a, b) for a, b in self.edges.tolist() if a in index and b in index]
@@ -164,7 +168,10 @@ def from_networkx(graph: Any, name: str = "graph") -> Graph:
 def _folded(attributes: Attributes) -> dict[str, Any]:
     """`Packet Loss` is `packet_loss`, and a `Latency (ms)` of 5 is a `latency` of `5 ms`."""
     found = {re.sub(r"[ -]", "_", fold(str(k))): v for k, v in attributes.items() if v is not None}
-    for key in ("latency_ms", "latency_(ms)"):
+    for alias, key in (("loss", "packet_loss"), ("delay", "latency")):
+        if alias in found:
+            found.setdefault(key, found[alias])
+    for key in ("delay_ms", "latency_ms", "latency_(ms)"):
         if is_number(str(found.get(key))):
             found.setdefault("latency", f"{found[key]} ms")
     return found

@@ -23,7 +23,10 @@ def parse(text: str, name: str, layout: str) -> Parsed:
     # networkx ends each line with a dict of attributes, whose commas are no delimiter.
     text = re.sub(r"(?m)(?<=[ \t,;])\{.*\}[ \t]*$", _flatten, text)
     text = re.sub(r"(?m)(?<=\S)[ \t]+# .*$", "", text)
+    text = re.sub(r"(?m)^(\S+) +(?:->|--|<->) +", r"\1 ", text)
     rows = split_rows(text)
+    if all(row[0].endswith(":") for row in rows.cells):
+        raise InputError("adjacency lists are not read. Write one edge on each line.")
     skip_title(rows, name)
     if layout != "edges":
         matrix = _as_matrix(rows)
@@ -85,6 +88,8 @@ def _is_header(first: list[str], rest: list[list[str]]) -> bool:
     used = {fold(cell) for row in rest for cell in row[:2]}
     if used.intersection(names[:2]):
         return False
+    if names[:2] in (["u", "v"], ["i", "j"], ["a", "b"], ["x", "y"]) and len(rest) > 1:
+        return True
     return bool(_NUMBERED.fullmatch(names[0])) or any(
         name
         and not is_number(name)
@@ -120,6 +125,8 @@ def _edges(rows: Rows, name: str, layout: str) -> Parsed:
         edges.append((_node(row[source]), _node(row[target]), about))
     if not edges:
         raise InputError("the file lists no edges.")
+    if not columns and any(len(r) > 2 and r[2] and r[2][0] != "{" for r in rows.cells):
+        log.note(f"{name}: each line is one edge; what follows its two nodes is not used.")
     spellings: dict[str, str] = {}
     for node in dict.fromkeys(str(end) for a, b, _ in edges for end in (a, b)):
         if (other := spellings.setdefault(fold(node), node)) != node:

@@ -25,6 +25,8 @@ Loss = Callable[[Array, float], tuple[float, Array, float]]
 """From matrices and log step to a value and its derivatives by both."""
 
 _NEGLIGIBLE = 1e-7
+_NEARLY_EXACT = 0.025
+"""Below this epsilon an exact sequence is likely, and the search gets as many starts again."""
 
 
 def default_tau(graph: Graph) -> int:
@@ -78,7 +80,9 @@ class _Search:
             return float(np.sqrt(epsilon_loss(self._matrices(weights), 10**6)[0]))
 
         best = min([self.static, *self._exact()], key=epsilon)
-        for start in range(starts):
+        for start in range(2 * starts):
+            if start >= starts and (effort < 1 or epsilon(best) > _NEARLY_EXACT):
+                break
             weights = self._random_start()
             for stage, (power, stiffness) in enumerate(stages):
                 if epsilon(best) < 1e-7:
@@ -89,12 +93,14 @@ class _Search:
 
                 weights, _ = self._descend(loss, weights, 0.0, stiffness, iterations)
                 best = min(best, self._repair(weights), key=epsilon)
-                progress(start * len(stages) + stage, starts * len(stages))
+                progress(min(start, starts - 1) * len(stages) + stage, starts * len(stages))
         progress(1, 1)
         return best
 
     def fastest(self, effort: float, progress: Callable[[int, int], None]) -> Array:
         size = self.graph.size
+        if 2 * len(self.low) == size * (size - 1):  # every round can average exactly
+            return self.static
         curvatures = _model_curvatures(size, self.random)
         cost = 1 + (self.tau + 4) * len(curvatures) / 12 * (size / 17) ** 2.6
         starts, iterations = _budget(effort * 3_000 / cost, 200)

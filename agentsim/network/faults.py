@@ -1,13 +1,15 @@
 """An injector with its scope, in a form that can be sent to a peer."""
 
 import math
+from collections.abc import Callable
 from functools import partial
+from numbers import Real
 from typing import Any, NamedTuple
 
 from agentsim.network import injectors
-from agentsim.network.packet import Injector, Stage
+from agentsim.network.packet import Injector, Packet, Stage
 from agentsim.support import plugins, streams
-from agentsim.support.errors import InputError
+from agentsim.support.errors import InputError, RunError
 
 
 class Fault(NamedTuple):
@@ -51,4 +53,11 @@ def make_injector(fault: Fault) -> Injector:
     injector: Injector = plugins.make(fault.injector, fault.options)
     if not callable(injector):
         raise InputError("an injector is a function of a packet, or an object with `__call__`.")
-    return injector
+    return partial(_checked, injector)
+
+
+def _checked(injector: Callable[[Packet], Any], packet: Packet) -> None:
+    if injector(packet) not in (None, packet):
+        raise RunError("an injector returns nothing. Have it set packet.dropped or packet.delay.")
+    if not isinstance(packet.delay, Real) or not 0 <= float(packet.delay) < math.inf:
+        raise RunError(f"packet.delay is {packet.delay!r}; it must be seconds, from 0.")

@@ -41,8 +41,8 @@ class Mixer:
 
     async def __call__(self, model: Any) -> Any:
         round, exchange, phase, tally = self.round, self.exchange, self.phase, self.tally
-        policy, inboxes, encode = self.policies[exchange], self.mail[exchange], self.encode
         self.exchange = exchange + 1
+        policy, inboxes, encode = self.policies[exchange], self.mail[exchange], self.encode
 
         payloads = policy.send(phase, model)
         if isinstance(payloads, bytes):

@@ -1,9 +1,15 @@
 """What happened to the messages of one round."""
 
+from collections.abc import Mapping
 from typing import Any
 
 MISHAPS = ("dropped", "late", "duplicated", "corrupted", "resent")
 DROPPED, LATE, DUPLICATED, CORRUPTED, RESENT = range(len(MISHAPS))
+
+
+def missed(counts: Mapping[str, Any]) -> Any:
+    """How many messages were of no use in their own round."""
+    return counts["dropped"] + counts["late"] + counts["corrupted"]
 
 
 class Tally:

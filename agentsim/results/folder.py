@@ -142,8 +142,9 @@ def scenario_text(tables: dict[str, Any]) -> str:
 
 
 def run_identity(path: Path) -> dict[str, str]:
-    """Of a folder's scenario, however many rounds it is given."""
-    return store.identity(load(path, {"rounds": None}))
+    """Of a folder's scenario, however many rounds and however much patience it is given."""
+    patience = (f"network.{key}" for key in ("max_tries", "round_timeout", "heartbeat_timeout"))
+    return store.identity(load(path, dict.fromkeys(["rounds", *patience])))
 
 
 def read_checkpoint(folder: Path) -> dict[str, Any]:

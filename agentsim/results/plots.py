@@ -93,3 +93,9 @@ def save(made: Any, folder: Path, name: str) -> None:
         folder.mkdir(parents=True, exist_ok=True)
     for kind in ("png", "pdf"):
         writing.write(folder / f"{name}.{kind}", render(made, kind))
+
+
+def remove(folder: Path, name: str) -> None:
+    with writing.disk_errors(folder):
+        for kind in ("png", "pdf"):
+            (folder / f"{name}.{kind}").unlink(missing_ok=True)

@@ -6,13 +6,13 @@ import itertools
 import json
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from agentsim.engines.metrics import COLUMNS
+from agentsim.engines.metrics import COLUMNS, decibels
 from agentsim.network.tally import MISHAPS
 from agentsim.results import places
 from agentsim.support.errors import InputError
@@ -21,6 +21,7 @@ from agentsim.support.types import Array
 
 FORMAT = 1
 LINK_COLUMNS = ("sender", "receiver", "sent", *MISHAPS)
+_KEPT_ROUNDS = 20_000
 _WHOLE = ("round", "agents", "sent", *MISHAPS, "total_bytes")
 
 
@@ -55,9 +56,21 @@ class Result:
     @cached_property
     def metrics(self) -> dict[str, Array]:
         """The columns of `metrics.csv`, with an entry for each round."""
-        table = np.concatenate([np.empty((0, len(COLUMNS))), *self._rows()])
+        table = np.concatenate([np.empty((0, len(COLUMNS))), *self._rows()])[
+            : self.summary["rounds"]
+        ]
+        last = decibels(table[-1, COLUMNS.index("msd")]) if len(table) else self.msd_db
+        if len(table) < self.summary["rounds"] or abs(last - self.msd_db) > 1e-6:
+            raise InputError(f"the metrics.csv in {self.folder} is no longer this run's.")
         columns = zip(COLUMNS, table.T, strict=True)
         return {name: v.astype(np.int64 if name in _WHOLE else float) for name, v in columns}
+
+
+def keep_metrics(result: Result) -> Result:
+    """Read the metrics now, while the folder is surely this run's, unless they are very long."""
+    if result.summary["rounds"] <= _KEPT_ROUNDS:
+        _ = result.metrics
+    return result
 
 
 def link_columns(rows: Any) -> dict[str, Array]:
@@ -66,6 +79,8 @@ def link_columns(rows: Any) -> dict[str, Array]:
 
 
 def read_summary(folder: Path) -> dict[str, Any]:
+    if (folder / "sweep.json").is_file():
+        raise InputError(f"{folder} is a sweep. To finish it, give its command again, with --out.")
     if not (folder / "summary.json").is_file():
         what = "has no summary.json" if folder.is_dir() else "is not a folder"
         raise InputError(f"{folder} {what}. Name the folder that a run wrote.")
@@ -82,7 +97,7 @@ def read_run(folder: Path) -> Result:
         state = read_arrays(folder / "state.npz")
         nodes = json.loads(read_text(folder / "graph.json"))["nodes"]
         links = csv.DictReader(io.StringIO(read_text(folder / "links.csv")))
-        return Result(
+        result = Result(
             summary,
             state["models"],
             state["trackers"],
@@ -91,8 +106,9 @@ def read_run(folder: Path) -> Result:
             links=link_columns([[row[name] for name in LINK_COLUMNS] for row in links]),
             events=list(map(json.loads, read_text(folder / "events.jsonl").splitlines())),
             folder=folder,
-            _rows=lambda: metric_rows(folder),
+            _rows=partial(metric_rows, folder.absolute()),
         )
+        return keep_metrics(result)
 
 
 def metric_rows(folder: Path) -> Iterator[Array]:

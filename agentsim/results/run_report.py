@@ -8,7 +8,7 @@ import numpy as np
 
 from agentsim.engines.metrics import COLUMNS, decibels
 from agentsim.graphs.readers import read_graph
-from agentsim.network.tally import MISHAPS
+from agentsim.network.tally import MISHAPS, missed
 from agentsim.results import plots
 from agentsim.results.drawing import draw_graph
 from agentsim.results.page import Page
@@ -25,6 +25,9 @@ _AXES = (("round", "round", 1), ("time", "time (s)", 1), ("total_bytes", "megaby
 def write_run_report(result: Result, path: Path, figures: Path | None = None) -> None:
     assert result.folder
     summary = result.summary
+    if figures:
+        for name in ("error", "cost", "messages"):
+            plots.remove(figures, name)  # this run may not have what an earlier one had
     page = Page(f"agentsim run: {result.folder.resolve().name}", figures)
     if summary["message"]:
         page.warning(summary["message"][:1].upper() + summary["message"][1:])
@@ -62,7 +65,11 @@ def write_comparison(runs: dict[str, Result], path: Path, figures: Path | None =
             axes.set(xlabel=title, ylabel="mean square deviation (dB)")
             if len(runs) <= 16:
                 made.legend(loc="outside right upper")
-            page.figure(made, f"msd-by-{column.removeprefix('total_')}", f"Error by {title}.")
+            page.figure(
+                made,
+                f"msd-by-{column.removeprefix('total_')}",
+                f"Error by {title}. Long runs are drawn as means of stretches of rounds.",
+            )
     header = ("run", "status", "graph", "mixing", "tau", "epsilon", "algorithm", "step", "on loss")
     rows = [
         (
@@ -96,7 +103,7 @@ def _add_curves(page: Page, result: Result) -> None:
     axes.set(xlabel="round", ylabel="dB")
     _shade(axes, windows, rounds, rounds, named=True)
     made.legend(loc="outside upper center", ncols=4)
-    thinned = " Each point is the worst of a stretch of rounds." * (len(rounds) < int(rounds[-1]))
+    thinned = " Each point is the mean of a stretch of rounds." * (len(rounds) < int(rounds[-1]))
     caption = (
         "The mean square deviation is the centroid error plus the consensus error. The tracking "
         "error stays at rounding level unless part of the trackers' sum is in flight or lost."
@@ -148,8 +155,7 @@ def _shade(axes: Any, windows: list[Any], rounds: Array, x: Array, *, named: boo
 
 def _add_worst_links(page: Page, result: Result) -> None:
     links = result.links
-    missed = links["dropped"] + links["late"] + links["corrupted"]
-    share = missed / np.maximum(links["sent"] + links["duplicated"], 1)
+    share = missed(links) / np.maximum(links["sent"] + links["duplicated"], 1)
     kinds = ["sent", *(name for name in MISHAPS if links[name].any())]
     rows = [
         (
@@ -158,7 +164,7 @@ def _add_worst_links(page: Page, result: Result) -> None:
             f"{share[j]:.1%}",
         )
         for j in np.argsort(-share, kind="stable")[:10]
-        if missed[j]
+        if share[j]
     ]
     if rows:
         page.paragraph("The worst links. All are in links.csv.")
@@ -166,23 +172,14 @@ def _add_worst_links(page: Page, result: Result) -> None:
 
 
 def _thinned(result: Result, points: int) -> dict[str, Array]:
-    """For each stretch of rounds, the row with the largest error and the mean counts. Taking
-    every n-th row instead would beat against the sequence's period."""
+    """The mean of each stretch of rounds. Every n-th row would beat against the period."""
     assert result.folder
     stretch = max(1, math.ceil(result.summary["rounds"] / points))
-    msd, counts = COLUMNS.index("msd"), [COLUMNS.index(name) for name in ("sent", *MISHAPS)]
     kept, rest = [], np.empty((0, len(COLUMNS)))
-
-    def keep(stretches: Array) -> None:
-        worst = stretches[np.arange(len(stretches)), stretches[:, :, msd].argmax(axis=1)]
-        worst[:, counts] = stretches[:, :, counts].mean(axis=1)
-        kept.append(worst)
-
     for block in metric_rows(result.folder):
         rest = np.concatenate([rest, block])
         whole = len(rest) // stretch * stretch
-        keep(rest[:whole].reshape(-1, stretch, len(COLUMNS)))
+        kept.append(rest[:whole].reshape(-1, stretch, len(COLUMNS)).mean(axis=1))
         rest = rest[whole:]
-    if len(rest):
-        keep(rest[None])
-    return dict(zip(COLUMNS, np.concatenate([rest[:0], *kept]).T, strict=True))
+    kept.append(rest.mean(axis=0, keepdims=True) if len(rest) else rest)
+    return dict(zip(COLUMNS, np.concatenate(kept).T, strict=True))

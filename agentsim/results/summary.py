@@ -1,14 +1,21 @@
 """What a run amounts to: `summary.json`, the warnings that explain it, and the lines to show."""
 
+import math
 from typing import Any
 
 from agentsim.engines.coordinator import Coordinator
 from agentsim.engines.metrics import decibels
-from agentsim.network.tally import MISHAPS
-from agentsim.results.result import FORMAT
+from agentsim.network.tally import MISHAPS, missed
+from agentsim.results.result import FORMAT, link_columns
+from agentsim.scenario.build import Setup
 from agentsim.support import log, plugins, units
-from agentsim.support.errors import count
+from agentsim.support.errors import count, listing
+from agentsim.support.types import Array
 from agentsim.support.version import VERSION
+
+_STRANDED = (
+    "What is sent into a dead link is missed until it heals, so the agents stay off the optimum."
+)
 
 
 def summarise(
@@ -35,6 +42,7 @@ def summarise(
         "clock": scenario.network.clock,
         "rounds": coordinator.round,
         "msd_db": float(decibels(coordinator.msd)),
+        "start_msd_db": float(decibels(coordinator.start_msd)),
         "test": setup.problem.test(coordinator.vectors[members, 0].mean(axis=0)),
         "virtual_seconds": coordinator.time,
         "wall_seconds": seconds,
@@ -48,44 +56,73 @@ def summarise(
 
 def divergence_advice(coordinator: Coordinator) -> str:
     setup = coordinator.setup
-    remedies = [f"an algorithm.step below {setup.step / 2:.2g}"]
-    if _naive_under_loss(coordinator):
+    remedies = [f"an algorithm.step well below {setup.step:g}"]
+    if _breaks_tracking(setup, _messages(coordinator)):
         remedies.insert(0, 'algorithm.on_loss = "running-sum"')
+    elif setup.problem.batch:
+        remedies.append("a larger problem.batch")
     elif setup.sequence.tau > 1:
         remedies.append('mixing.rule = "metropolis"')
     return (
         f"the run diverged after {count(coordinator.round, 'round')}. Try {', or '.join(remedies)}."
-        " `agentsim analyze` shows the largest stable step."
+        ' The step "auto" is stable on good links.'
     )
 
 
-def diagnose(coordinator: Coordinator) -> None:
-    """Warn of whatever kept a finished run from the optimum."""
-    setup, messages = coordinator.setup, _messages(coordinator)
-    lost = messages["dropped"] + messages["corrupted"]
-    if messages["sent"] and not messages["delivered"]:
-        if messages["late"] or lost < messages["sent"]:
-            log.warn(
-                "No message arrived in time: network.deadline "
-                f"({setup.scenario.network.deadline}) is shorter than every delay. Lengthen it."
-            )
-        else:
-            log.warn("Every message was lost (100% loss): each agent learned from its own data.")
-        return
-    if _naive_under_loss(coordinator):
-        log.warn(
-            f"{count(lost + messages['late'], 'message')} went missing under on_loss = "
-            f'"{setup.scenario.algorithm.on_loss}", which breaks gradient tracking for good: see '
-            'tracking_error. "running-sum" does not.'
-        )
-    for kind, _, until in setup.faults.windows:
-        if kind == "partition" and (until is None or until > coordinator.round):
-            log.warn("The partition had not healed when the run ended.")
+def diagnose(coordinator: Coordinator, earlier_links: dict[str, Array]) -> None:
+    """Warn of whatever kept a finished run from the optimum. `earlier_links` are the links'
+    totals some time before the end."""
+    setup, start = coordinator.setup, coordinator.start_msd
+    found = network_warnings(setup, _messages(coordinator))
+    if not found and (dead := _dead_links(coordinator, earlier_links)):
+        found.append(f"Towards the end, nothing came in time from {listing(dead, 4)}. {_STRANDED}")
     for k, status in coordinator.membership.down.items():
         if k in coordinator.members:
-            log.warn(f"Agent {setup.graph.labels[k]} was still {status} when the run ended.")
-    if coordinator.round >= 100 and coordinator.msd > 10 * coordinator.start_msd + 1:
-        log.warn("The error ended well above its start. Lower algorithm.step.")
+            found.append(f"Agent {setup.graph.labels[k]} was still {status} when the run ended.")
+    if coordinator.round >= 100 and coordinator.msd > 10 * start + 1:
+        found.append("The error ended well above its start. Lower algorithm.step.")
+    for message in found:
+        log.warn(message)
+    if not found and coordinator.round >= 1000 and coordinator.msd > start / 10:
+        log.note(
+            "The error is not yet 10 dB below its start. More rounds, a larger problem.batch or "
+            "problem.l2, or standardised features may help; `agentsim analyze` gives the rate."
+        )
+
+
+def _dead_links(coordinator: Coordinator, earlier: dict[str, Array]) -> list[str]:
+    def tallies(links: dict[str, Array]) -> dict[tuple[int, int], tuple[int, int]]:
+        ends = zip(links["sender"].tolist(), links["receiver"].tolist(), strict=True)
+        carried = links["sent"] + links["duplicated"]
+        return dict(zip(ends, zip(carried, carried - missed(links), strict=True), strict=True))
+
+    labels, before, dead = coordinator.setup.graph.labels, tallies(earlier), []
+    for (a, b), (carried, delivered) in tallies(link_columns(coordinator.link_totals())).items():
+        carried_before, delivered_before = before.get((a, b), (0, 0))
+        if delivered == delivered_before and carried - carried_before >= 40:
+            dead.append(f"{labels[a]} to {labels[b]}")
+    return dead
+
+
+def network_warnings(setup: Setup, messages: dict[str, int]) -> list[str]:
+    scenario, found = setup.scenario, []
+    if messages["sent"] and not messages["delivered"]:
+        if messages["late"] or missed(messages) < messages["sent"]:
+            return [
+                f"No message arrived in time: network.deadline ({scenario.network.deadline}) is "
+                "shorter than every delay. Lengthen it."
+            ]
+        return ["Every message was lost (100% loss): each agent learned from its own data."]
+    if _breaks_tracking(setup, messages):
+        found.append(
+            f'Under on_loss = "{scenario.algorithm.on_loss}", a missing message or an agent that '
+            'leaves breaks gradient tracking for good: see tracking_error. Use "running-sum".'
+        )
+    for fault in setup.faults.injectors:
+        cuts = fault.injector == "drop" and fault.options["rate"] == 1
+        if cuts and fault.start <= scenario.rounds < (fault.until or math.inf):
+            found.append(f"The {fault.name.split('/')[0]} had not healed by the end. {_STRANDED}")
+    return found
 
 
 def describe(summary: dict[str, Any]) -> list[tuple[str, str]]:
@@ -96,7 +133,7 @@ def describe(summary: dict[str, Any]) -> list[tuple[str, str]]:
     clock = f"{units.show_seconds(s['virtual_seconds'])} virtual, " * (s["clock"] == "virtual")
     lines = [
         ("status", f"{s['status']} after {count(s['rounds'], 'round')}"),
-        ("error", f"{s['msd_db']:.1f} dB mean square deviation from the optimum"),
+        ("error", f"{s['msd_db']:.1f} dB mean square deviation, from {s['start_msd_db']:.1f} dB"),
         ("network", network + f"; {len(s['departed']):,} left" * bool(s["departed"])),
         ("mixing", f"{s['rule']}, tau {s['tau']}, epsilon {show_epsilon(s['epsilon'])}"),
         ("algorithm", f"{s['algorithm']}, step {s['step']:g}, {s['on_loss']}"),
@@ -124,10 +161,11 @@ def _messages(coordinator: Coordinator) -> dict[str, int]:
     }
 
 
-def _naive_under_loss(coordinator: Coordinator) -> bool:
-    messages = _messages(coordinator)
+def _breaks_tracking(setup: Setup, messages: dict[str, int]) -> bool:
+    scenario = setup.scenario
+    left = any(c.start <= scenario.rounds and not c.keeps_state for c in setup.faults.crashes)
     return (
-        coordinator.setup.scenario.algorithm.on_loss in ("self", "zero", "stale")
-        and messages["dropped"] + messages["late"] + messages["corrupted"] > 0
-        and set(coordinator.setup.exchanges) != {"model"}
+        scenario.algorithm.on_loss in ("self", "zero", "stale")
+        and (left or missed(messages) > 0)
+        and set(setup.exchanges) != {"model"}
     )

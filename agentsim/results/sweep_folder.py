@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from agentsim.results import places
-from agentsim.results.sweep_result import Sweep, gather
+from agentsim.results.sweep_result import Sweep, gather, points
 from agentsim.scenario.store import difference
 from agentsim.support import log, packing, writing
 from agentsim.support.errors import InputError
@@ -59,14 +59,10 @@ def parts(folder: Path) -> Iterator[dict[str, Any]]:
 def finish(sweep: Sweep) -> None:
     assert sweep.folder
     curves = [
-        (number, *point)
-        for number, curve in enumerate(sweep.curves)
-        for point in zip(*(column.tolist() for column in curve.values()), strict=True)
+        {"setting": j, **point} for j, each in enumerate(sweep.curves) for point in points(each)
     ]
-    writing.write(sweep.folder / "results.csv", writing.csv_records(sweep.rows))
-    writing.write(sweep.folder / "summary.csv", writing.csv_records(sweep.settings))
-    header = ("setting", *sweep.curves[0])
-    writing.write(sweep.folder / "curves.csv", writing.csv_text([header, *curves]))
+    for name, rows in (("results", sweep.rows), ("summary", sweep.settings), ("curves", curves)):
+        writing.write(sweep.folder / f"{name}.csv", writing.csv_records(rows))
 
 
 def read_sweep(folder: Path) -> Sweep:

@@ -26,8 +26,8 @@ def write_sweep_report(sweep: Sweep, path: Path, figures: Path | None) -> None:
         "The steady state is the mean over the last fifth of the rounds. Bands and bars are 95% "
         f"confidence intervals. Costs are medians, to first reach {sweep.target_db:g} dB."
     )
-    if trouble := sweep.trouble():
-        page.warning(trouble)
+    for warning in sweep.warnings():
+        page.warning(warning)
     keys = [key for key, values in sweep.vary.items() if len(values) > 1]
     with plots.style():
         page.heading("Mean error")
@@ -102,8 +102,9 @@ def draw_points(
         if row["done"] < row["trials"] and math.isfinite(level):
             axes.plot(place, level, **cross)
         elif not row["done"]:
+            axes.set_ymargin(0.2)
             axes.plot(
-                place, 0.97 - 0.045 * (number % 5), transform=axes.get_xaxis_transform(), **cross
+                place, 0.98 - 0.022 * (number % 5), transform=axes.get_xaxis_transform(), **cross
             )
 
 
@@ -148,7 +149,7 @@ def _against(page: Page, sweep: Sweep, keys: list[str]) -> None:
         entries, title = panels[0].get_legend_handles_labels(), plots.label(", ".join(others))
         made.legend(*entries, loc="outside right upper", title=title)
     crosses = " A cross: some trials did not finish; at the top edge, none did."
-    page.figure(made, "against", f"By {key}.{crosses * bool(sweep.trouble())}")
+    page.figure(made, "against", f"By {key}.{crosses * any(map(shortfall, sweep.settings))}")
 
 
 def _heat_maps(page: Page, sweep: Sweep, keys: list[str]) -> None:

@@ -40,18 +40,15 @@ class Sweep:
         columns = {name: [row[name] for row in self.rows] for name in self.rows[0]}
         return {k: np.array([math.nan if x is None else x for x in v]) for k, v in columns.items()}
 
-    def trouble(self) -> str | None:
+    def warnings(self) -> list[str]:
         statuses = Counter(row["status"] for row in self.rows if row["status"] != "done")
-        if not statuses:
-            return None
         tally = " and ".join(f"{number:,} {status}" for status, number in statuses.items())
-        reason = next(
-            (f" One failed because {r['message']}" for r in self.rows if r["message"]), ""
-        )
-        return (
+        unfinished = (
             f"Of {count(len(self.rows), 'trial')}, {tally}. Means cover only the trials that "
-            f"finished; the others are counted beside them.{reason}"
+            "finished; the others are counted beside them."
         )
+        said = Counter(row["message"] for row in self.rows if row["message"]).most_common(5)
+        return [unfinished] * bool(statuses) + [f"{count(n, 'trial')}: {text}" for text, n in said]
 
 
 class Mean:
@@ -77,6 +74,11 @@ class Mean:
             return decibels(self.mean) if n else self.mean * math.nan, self.mean * math.nan
         error = np.sqrt(self.squares / (n - 1) / n) / np.maximum(self.mean, 1e-300)
         return decibels(self.mean), stdtrit(n - 1, 0.975) * error * 10 / math.log(10)
+
+
+def points(curve: dict[str, Array]) -> list[Row]:
+    columns = (column.tolist() for column in curve.values())
+    return [dict(zip(curve, point, strict=True)) for point in zip(*columns, strict=True)]
 
 
 def gather(plan: dict[str, Any], parts: Iterable[dict[str, Any]], folder: Path | None) -> Sweep:

@@ -46,6 +46,7 @@ class Setup:
         unused = [] if mixing.file is None else [("mixing", "rule")]
         if mixing.file is not None or mixing.rule != "learned":
             unused += [("mixing", key) for key in LEARNED_KEYS]
+        unused += [("problem", "alpha")] * (self.scenario.problem.split != "dirichlet")
         data_keys = (*SYNTHETIC_KEYS, *SPLIT_KEYS, *TABLE_KEYS)
         return unused + [("problem", key) for key in data_keys if key not in self.source.keys]
 
@@ -69,6 +70,9 @@ def build(
     """A `sequence` made earlier from the same settings saves making it again. With `foresee`, a
     step that is predicted to diverge is warned of."""
     graph = build_graph(scenario)
+    mixing = resolve_mixing(scenario.mixing, graph)
+    if mixing.rule != "learned":  # learning takes a while, so all else is checked before it
+        sequence = sequence or build_sequence(mixing, graph, scenario.seed, progress)
     source = ProblemSource(scenario.problem, graph, scenario.seed)
     problem = source.problem(scenario.trial)
     with blame("algorithm.name"):
@@ -80,7 +84,6 @@ def build(
     ):
         if getattr(scenario, name).options and isinstance(choice, str) and ":" not in choice:
             raise InputError(f"{name}.options: {choice} takes none. Remove the key.")
-    mixing = resolve_mixing(scenario.mixing, graph)
     sequence = sequence or build_sequence(mixing, graph, scenario.seed, progress)
     faults = plan_faults(scenario, graph, sequence.tau, len(exchanges))
     setup = Setup(scenario, graph, sequence, source, problem, algorithm, exchanges, faults)
@@ -100,7 +103,7 @@ def build(
         (s, key) for s, key in setup.unused_keys if key in getattr(scenario, s).model_fields_set
     ]
     if given:
-        log.note(f"No effect here: {listing(f'{section}.{key}' for section, key in given)}.")
+        log.note(f"No effect here: {listing(dict.fromkeys(map('.'.join, given)))}.")
     return setup
 
 

@@ -62,16 +62,25 @@ class ProblemSource:
         if shape != (problem.size,):
             raise InputError(f"problem.kind: `gradient` must have the model's shape, not {shape}.")
         if not problem.solution.exists:
-            cause = (
-                "the classes are separable, so the best model lies at infinity"
-                if self.classify and not problem.l2
-                else "no minimum was found; the cost must be convex and match its gradient"
+            if self.classify and not problem.l2:
+                raise InputError(
+                    "problem.l2: the classes are separable, so the best model lies at infinity. "
+                    "Raise problem.l2, for example to 0.01."
+                )
+            raise InputError(
+                "problem.kind: no minimum was found. The cost must be convex, smooth and match its "
+                "gradient; a larger problem.l2 may help."
             )
-            raise InputError(f"problem.l2: {cause}. Raise problem.l2, for example to 0.01.")
         if not problem.solution.unique:
+            rows = sum(len(shard.targets) for shard in problem.data.shards)
+            cause = (
+                "some features are collinear" if rows >= problem.size else "there are too few rows"
+            )
+            if len(problem.data.classes) > 2:
+                cause = "one vector can be added to every class's weights"
             log.warn(
-                "The optimum is not unique (collinear features, too few rows, or more than two "
-                "classes). Errors are measured from the shortest one; problem.l2 > 0 settles it."
+                f"The optimum is not unique: {cause}. Errors are measured from the shortest one; "
+                "problem.l2 > 0 settles it."
             )
 
     def _read(self) -> Pooled:
@@ -94,7 +103,7 @@ class ProblemSource:
             decimal=section.decimal,
             header=section.header,
             skip_lines=section.skip_lines,
-            missing_values=section.missing_values,
+            missing_values=list(map(str, section.missing_values)),
             target=section.target,
         )
         return encode(
@@ -185,4 +194,7 @@ def given_arrays(data: Any) -> dict[str, Array]:
         pair = (data["features"], data["targets"]) if hasattr(data, "keys") else data
         return dict(zip(("features", "targets"), map(np.asarray, pair), strict=True))
     except (KeyError, TypeError, ValueError):
-        raise InputError("expected a file's name, or from Python (features, targets).") from None
+        raise InputError(
+            "expected a file's name, or the arrays (features, targets). For unequal shards, "
+            "use a table and problem.split_column."
+        ) from None

@@ -84,6 +84,8 @@ def from_trace(path: Path, graph: Graph) -> tuple[Table, int]:
                 if start is None or start != int(start) or not 0 <= start < 2**32 or start in own:
                     raise InputError("each row of a link needs a whole `round` of its own.")
                 delay, loss = (_plain(row.get(key, ""), decimal) for key in ("delay", "loss"))
+                if not unit and number(delay):
+                    raise InputError("the delay has no unit. Add it, or name the column delay_ms.")
                 own[int(start)] = (
                     units.seconds(delay + unit * delay[-1:].isdigit()),
                     units.share(loss),

@@ -79,7 +79,7 @@ class Problem(Section):
     """Columns to treat as text, whatever they hold."""
     missing: Annotated[str, one_of("drop", "mean")] = "drop"
     """`drop` rows that lack a feature, or fill in the `mean`."""
-    missing_values: list[str] = Field(default_factory=list)
+    missing_values: list[str | int | float] = Field(default_factory=list)
     """Cells that count as missing, beside empty ones, `NA`, `NaN`, `null`, `?` and the like."""
     header: bool | None = None
     """Whether the first row names the columns. By default this and the next four are detected."""

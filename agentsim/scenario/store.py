@@ -55,6 +55,12 @@ def identity(scenario: Scenario) -> dict[str, str]:
     for table, key in entries(tables, FILE_KEYS):
         if table[key] in files:
             table[key] = f"sha256:{hashlib.sha256(files[table[key]]).hexdigest()}"
+    for table, key in entries(tables, PLUGIN_KEYS):
+        importable = plugins.is_reference(table[key]) and not plugins.split(table[key])[0].endswith(
+            ".py"
+        )
+        if importable and (module := plugins.module_file(table[key])):
+            table[key] += f" sha256:{fingerprint(module)}"
     for table, key, path in _inputs(tables):
         table[key] = table[key].replace(str(path), f"sha256:{fingerprint(path)}")
     sections = {f"{name}.": tables.pop(name) for name in SECTIONS}

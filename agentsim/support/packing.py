@@ -47,7 +47,7 @@ def _to_extension(value: Any) -> Any:
     if isinstance(value, np.generic):
         return value.item()
     if not isinstance(value, np.ndarray):
-        raise TypeError(f"a {type(value).__name__} cannot be stored or sent")
+        raise TypeError(f"a {type(value).__name__} cannot be stored; use numbers, text and lists")
     code = {"f": 0, "i": 1, "u": 1, "b": 2}[value.dtype.kind]
     raw = value.astype(_TYPES[code], copy=False).tobytes()
     return msgpack.ExtType(code, msgpack.packb([value.shape, raw]))

@@ -1,6 +1,6 @@
 """Users' own injectors, costs and algorithms, named as `module:name` or `file.py:name`."""
 
-import importlib
+import importlib.util
 import inspect
 import sys
 from collections.abc import Iterator
@@ -10,7 +10,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from agentsim.support.errors import InputError
+from agentsim.support.errors import InputError, suggest
 from agentsim.support.streams import key
 
 _FILE_MODULE = "_agentsim_plugin_"
@@ -51,17 +51,18 @@ def make(thing: Any, options: dict[str, Any]) -> Any:
 def describe(thing: Any) -> tuple[str, dict[str, Any]]:
     """The reference and options that would make an equal object in another process."""
     if isinstance(thing, partial):
-        return describe(thing.func)[0], dict(thing.keywords)
+        reference, own = describe(thing.func)
+        if thing.args or not _is_plain(thing.keywords) or own:
+            return f"<object>:{short_name(reference)}", {}
+        return reference, dict(thing.keywords)
     if isinstance(thing, ModuleType):
         return f"{_source(thing)}:", {}
     options = {}
     if not (inspect.isclass(thing) or inspect.isfunction(thing)):
         instance, thing = thing, type(thing)
-        for name in _parameters(thing):
-            value = getattr(instance, name, None)
-            if not _is_plain(value):
-                return f"<object>:{thing.__qualname__}", {}
-            options[name] = value
+        options = {name: getattr(instance, name, None) for name in _parameters(thing)}
+        if not (_is_plain(options) and _rebuilds(instance, options)):
+            return f"<object>:{thing.__qualname__}", {}
     module = sys.modules.get(thing.__module__)
     if module is None or thing.__module__ == "__main__" or "<" in thing.__qualname__:
         return f"<object>:{thing.__qualname__}", options
@@ -73,6 +74,15 @@ def short_name(thing: Any) -> str:
     reference = thing if isinstance(thing, str) else describe(thing)[0]
     source, name = split(reference)
     return (name or source.removesuffix(".py")).replace("\\", "/").split("/")[-1].split(".")[-1]
+
+
+def module_file(reference: str) -> Path | None:
+    """The file of an importable module that a reference names."""
+    try:
+        found = importlib.util.find_spec(split(reference)[0])
+    except (ImportError, ValueError):
+        return None
+    return Path(found.origin) if found and found.origin and Path(found.origin).is_file() else None
 
 
 def check_importable(reference: str) -> None:
@@ -102,6 +112,7 @@ def explain(error: BaseException) -> str:
     frames = traceback.extract_tb(error.__traceback__)
     package = str(Path(__file__).parents[1])
     own = [f for f in frames if not f.filename.startswith((package, sys.base_prefix, sys.prefix))]
+    own = [frame for frame in own if frame.filename.endswith(".py")]
     place = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
     return f"{type(error).__name__}: {error}{place}"
 
@@ -118,6 +129,9 @@ def _load(reference: str) -> Any:
             if not path.is_file():
                 raise InputError(f"{source}: no such file. Check the path.")
             module = _import_file(path, path.read_bytes())
+        if name and not hasattr(module, first := name.split(".")[0]):
+            public = (each for each in vars(module) if not each.startswith("_"))
+            raise InputError(f"{source} has no {first!r}. {suggest(first, public)}")
         return reduce(getattr, name.split("."), module) if name else module
 
 
@@ -137,6 +151,13 @@ def _import_file(path: Path, code: bytes) -> ModuleType:
 def _source(module: ModuleType) -> str:
     lone_file = not module.__package__ and getattr(module, "__file__", None)
     return str(module.__file__) if lone_file else module.__name__
+
+
+def _rebuilds(instance: Any, options: dict[str, Any]) -> bool:
+    try:
+        return bool(type(instance)(**options).__getstate__() == instance.__getstate__())
+    except Exception:  # the user's constructor, or attributes that cannot be compared
+        return False
 
 
 def _parameters(cls: type) -> list[str]:

@@ -18,7 +18,7 @@ from agentsim.engines.zmq.security import Key
 from agentsim.engines.zmq.sockets import Sockets, heartbeat, is_loopback, parse_address, require_key
 from agentsim.scenario.build import Setup
 from agentsim.support import log, units
-from agentsim.support.errors import InputError, RunError, listing
+from agentsim.support.errors import InputError, RunError, count, listing
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ class ZmqEngine:
         if ticket:
             self.children.start(len(self.seats), f"{host}:{port}", ticket)
         else:
-            log.logger().info(f"Listening on {host}:{port} for {len(self.seats)} peers.")
+            log.logger().info(f"Listening on {host}:{port} for {count(len(self.seats), 'peer')}.")
 
         began = told = time.monotonic()
         wait = listen.wait if listen else 60 + 2 * len(self.seats)
@@ -146,7 +146,7 @@ class ZmqEngine:
 
     def _ask(self, kind: str, answer: str, bodies: dict[Seat, Any]) -> dict[Seat, Any]:
         """The answers of those peers that live to give one, in the order of their seats."""
-        lobby, answers = self.lobby, {}
+        lobby, answers = self.lobby, dict[Seat, Any]()
         assert lobby
         for seat, body in bodies.items():
             if seat.playing:
@@ -154,18 +154,24 @@ class ZmqEngine:
         awaited, began, vacancies = set(bodies), time.monotonic(), None
         while awaited:
             if vacancies != lobby.vacancies:
-                vacancies, lost = lobby.vacancies, [seat for seat in awaited if not seat.playing]
+                vacancies, lost = lobby.vacancies, [seat for seat in bodies if not seat.playing]
                 awaited.difference_update(lost)
                 for seat in awaited if lost else ():
                     lobby.send(seat, "lost", [k for gone in lost for k in gone.agents])
                 continue
             if heard := lobby.listen():
                 seat, said, body = heard
-                if seat in awaited and said == answer and self._is_sound(seat, said, body):
+                if said == "waiting" and isinstance(body, list):
+                    # Peers that have finished no longer send again by themselves.
+                    seat.silent = [other for other in self.seats if other.number in body]
+                    for other in answers.keys() & seat.silent:
+                        lobby.send(other, "resend")
+                elif seat in awaited and said == answer and self._is_sound(seat, said, body):
                     awaited.remove(seat)
                     answers[seat], seat.silent = body, []
                     continue
-                lobby.refused += 1
+                else:
+                    lobby.refused += 1
             if (waited := time.monotonic() - began) > self.timeout and self.interrupted.is_set():
                 raise KeyboardInterrupt
             if waited > self.round_timeout:
@@ -189,7 +195,11 @@ class ZmqEngine:
             return False
 
     def _stall(self, late: list[Seat]) -> str:
-        waits = [f"{seat} cannot hear from {listing(seat.silent)}" for seat in late if seat.silent]
+        waits = [
+            f"{seat} cannot hear from {listing(other.address for other in seat.silent)}"
+            for seat in late
+            if seat.silent
+        ]
         cause = listing(waits, 3) or f"no answer from {listing(late)}"
         return (
             f"a round took over {self.round_timeout:g} s: {cause}. Check that the peers can reach "

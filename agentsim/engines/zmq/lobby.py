@@ -34,8 +34,8 @@ class Seat:
     address: str | None = None
     """Where its frames go; known once the peer is ready."""
     playing: bool = False
-    silent: list[str] = field(default_factory=list)
-    """The addresses from which it last said it was waiting to hear."""
+    silent: list["Seat"] = field(default_factory=list)
+    """The peers from which it last said it was waiting to hear."""
 
     def __str__(self) -> str:
         first, last = self.agents[0], self.agents[-1]
@@ -89,8 +89,6 @@ class Lobby:
             self._greet(identity, kind, body)
         elif kind == "ready" and re.fullmatch(r"[\w.-]*:\d{1,5}", str(body), re.ASCII):
             seat.address = body
-        elif kind == "waiting" and isinstance(body, list):
-            seat.silent = list(map(str, body))
         elif kind == "overflow":
             raise NotFinite
         elif kind == "failed":
@@ -128,7 +126,7 @@ class Lobby:
         elif hello.get("run") not in (None, self.run) or hello.get("ticket") != self.ticket:
             reason = "it belongs to another run."
         else:
-            name = f"{str(hello.get('host'))[:64]}, pid {str(hello.get('pid'))[:10]}"
+            name = f"{str(hello.get('host'))[:64]} pid {str(hello.get('pid'))[:10]}"
             self.queue[identity] = name, time.monotonic() + self.patience
             self._seat_queue()
             return

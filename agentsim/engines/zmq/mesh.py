@@ -18,8 +18,8 @@ from agentsim.network.codec import HEADER_LIMIT, BadMessage, decode
 
 Frames = dict[tuple[int, int], bytes]
 """By sender and receiver."""
-LookAround = Callable[[list[str]], None]
-"""Called now and then during a wait, with the addresses that have long been silent."""
+LookAround = Callable[[list[int]], None]
+"""Called now and then during a wait, with the peers that have long been silent."""
 
 RESEND_AFTER = 1.0
 """Seconds. A bundle can be lost when TCP reconnects, and a second copy does no harm."""
@@ -93,8 +93,8 @@ class Mesh:
                 return
             if (now := monotonic()) - resent > RESEND_AFTER:
                 looked = resent = now
-                self._resend()
-                look_around([self.addresses.get(seat, "") for seat in silent])
+                self.resend()
+                look_around(sorted(silent))
             elif now - looked > POLL:
                 looked = now
                 look_around([])
@@ -124,7 +124,7 @@ class Mesh:
             self._send(seat, bundle)
         self.posted += bundles.items()
 
-    def _resend(self) -> None:
+    def resend(self) -> None:
         for seat, bundle in self.posted:
             # Neighbours refuse numbers that have overflowed, and would wait for them for ever.
             if not all(_is_finite(decode(frame)[3]) for _, frame in bundle):

@@ -79,13 +79,17 @@ class Peer:
                     self._play(*body)
                 elif kind == "snapshot":
                     self.line.send("snapshot", self.host.snapshot())
+                elif kind == "resend":
+                    self.mesh.resend()
                 elif kind == "heard":
                     self.line.send("heard", self.mesh.heard_from(body))
         except (Dismissed, Disconnected):
             raise
         except NotFinite:
             self.line.send("overflow")
-            self.line.receive(time.monotonic() + 10)
+            end = time.monotonic() + 10
+            while True:
+                self.line.receive(end)
         except Exception as error:
             text = str(error) if isinstance(error, InputError | RunError) else explain(error)
             with suppress(Dismissed, Disconnected, RunError):
@@ -129,9 +133,9 @@ class Peer:
             next(agent.__await__(), None)
         self.line.send("report", list(self.host.report()))
 
-    def _look_around(self, silent: list[str]) -> None:
+    def _look_around(self, silent: list[int]) -> None:
         if silent:
-            self.line.send("waiting", sorted(set(silent)))
+            self.line.send("waiting", silent)
         for kind, agents in self.line.waiting():
             if kind == "lost":
                 self.mesh.lost.update(agents)

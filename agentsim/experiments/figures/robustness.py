@@ -34,27 +34,32 @@ def _by_loss(axes: Any, rows: list[Row], column: str, name: str, number: int, **
 
 def _policies(study: Study) -> Panel:
     made, panels = plots.figure(2)
-    common = {"topology.graph": "hypercube:16", "rounds": study.size(2000, 30)}
-    kinds: dict[str, Row] = {
-        "full gradients, unlike data": _FULL | {"rounds": study.size(800, 30)},
-        "one-sample gradients": {"algorithm.step": 0.005},
+    kinds: dict[str, tuple[Row, int]] = {
+        "full gradients, unlike data": (_FULL, 400),
+        "one-sample gradients": ({"algorithm.step": 0.005}, 2000),
     }
     data, policies = [], ("running-sum", "retransmit", *(n for n in NAMES if n[0] != "r"))
-    for axes, (title, keys) in zip(panels, kinds.items(), strict=True):
-        vary = {"algorithm.on_loss": policies, "faults.drop.rate": _rates(study)}
-        result = study.sweep(common | keys, vary, 4)
+    for axes, (title, (keys, length)) in zip(panels, kinds.items(), strict=True):
         for number, policy in enumerate(policies):
-            rows = [row for row in result.settings if row["algorithm.on_loss"] == policy]
+            # Loss slows running sums down, so they get longer to settle.
+            rounds = study.size(length * (5 if policy == "running-sum" else 1), 30)
+            given = keys | {
+                "topology.graph": "hypercube:16",
+                "algorithm.on_loss": policy,
+                "rounds": rounds,
+            }
+            rows = study.sweep(given, {"faults.drop.rate": _rates(study)}, 4).settings
             hollow = {"fillstyle": "none", "markersize": 7, "linestyle": ":"} if number == 1 else {}
             _by_loss(axes, rows, "steady_msd_db", policy, number, **hollow)
             data += [
                 quoted(r, case=title, on_loss=policy, loss=r["faults.drop.rate"]) for r in rows
             ]
-        axes.set(title=title, ylabel="final error (dB)")
+        axes.set(title=title, ylabel="steady-state error (dB)")
+    panels[0].plot([], [], "kx", markersize=9, label="diverged")
     made.legend(*panels[0].get_legend_handles_labels(), loc="outside right upper")
     caption = (
-        "Each policy on the 16-hypercube with its exact sequence. Left: 800 rounds at the "
-        "automatic step. Right: 2,000 rounds at step 0.005."
+        "Each policy on the 16-hypercube with its exact sequence. Left: the automatic step. Right: "
+        "step 0.005."
     )
     table = [row for row in data if row["loss"] in (0, 0.01, 0.1, 0.3, 0.5)]
     return Panel("policies", made, caption + _CROSSES, data, table)
@@ -74,7 +79,10 @@ def _sequences(study: Study) -> Panel:
     }
     data = []
     for axes, (title, (keys, column, measure)) in zip(panels, kinds.items(), strict=True):
-        common = {"topology.graph": graph.name, "rounds": study.size(4000, 30)}
+        common = {
+            "topology.graph": graph.name,
+            "rounds": study.size(3000 if "problem.batch" in keys else 10_000, 30),
+        }
         vary = {"mixing.file": sequences.values(), "faults.drop.rate": _rates(study)}
         result, each = study.sweep(common | keys, vary, 16, -100), len(_rates(study))
         for number, name in enumerate(sequences):
@@ -85,7 +93,7 @@ def _sequences(study: Study) -> Panel:
     made.legend(*panels[0].get_legend_handles_labels(), loc="outside right upper")
     caption = (
         "Three sequences on the 16-ring under running-sum. Left: each at its automatic step; a "
-        "missing point did not get there in 4,000 rounds. Right: all at step 0.003."
+        "missing point did not get there in 3,000 rounds. Right: all at step 0.003."
     )
     table = [row for row in data if row["loss"] in (0, 0.1, 0.3, 0.5)]
     return Panel("sequences", made, caption + _CROSSES, data, table)

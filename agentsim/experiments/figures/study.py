@@ -7,7 +7,7 @@ from agentsim.algorithms import aug_dgm
 from agentsim.algorithms.stability import ErrorDynamics
 from agentsim.experiments.sweeping import sweep
 from agentsim.problems.curvature import local_hessians
-from agentsim.results.sweep_result import Row, Sweep
+from agentsim.results.sweep_result import Row, Sweep, points
 from agentsim.scenario.build import build
 from agentsim.scenario.load import load
 from agentsim.support import log
@@ -60,9 +60,7 @@ def best_step(keys: Row) -> float:
 
 
 def curve_rows(result: Sweep, setting: int, **about: Any) -> list[Row]:
-    curve = result.curves[setting]
-    points = zip(*(column.tolist() for column in curve.values()), strict=True)
-    return [about | dict(zip(curve, point, strict=True)) for point in points]
+    return [about | point for point in points(result.curves[setting])]
 
 
 def quoted(row: Row, **about: Any) -> Row:
