@@ -63,6 +63,9 @@ services:
     <<: *agentsim
     volumes:
       - key:/key:ro
+    environment:
+      # Until the coordinator is up, a lookup of its name can go unanswered: ask again soon.
+      RES_OPTIONS: "timeout:1 attempts:1"
     command: [agentsim, peer, "coordinator:5570", --key, /key/key]
     deploy:
       mode: replicated
