@@ -79,7 +79,21 @@ def test_an_algorithm_that_does_not_suit_blocks_never_gets_them(algorithm):
 
 def test_the_automatic_step_suits_a_method_with_its_own_invariant():
     keys = {"algorithm__name": ExactDiffusion, "algorithm__step": "auto"}
-    assert run("ring:5", 400, engine="batch", **keys).msd_db < -100
+    assert run("ring:5", 100, engine="batch", **keys).msd_db < -200
+
+
+def test_the_predicted_rate_leaves_out_a_methods_own_invariant():
+    keys = {"algorithm__name": ExactDiffusion, "algorithm__step": 0.1}
+    errors = run("ring:5", 150, engine="batch", **keys).metrics["msd"]
+    stability = agentsim.analyze(scenario("ring:5", **keys))["stability"]
+    assert stability["rate"] == pytest.approx((errors[-1] / errors[-51]) ** (1 / 100), abs=0.01)
+
+
+def test_a_lower_step_is_not_advised_where_none_is_stable():
+    keys = {"algorithm__name": ExactDiffusion, "algorithm__step": 1e-4, "mixing__rule": "exact"}
+    result = run("path:8", 400, engine="batch", **keys)
+    assert result.status == "diverged"
+    assert "no step is stable" in " ".join(result.summary["warnings"])
 
 
 @pytest.mark.parametrize("injector", [Percent(30), partial(lossy, 0.3)])

@@ -16,6 +16,7 @@ from agentsim.support.types import Array
 
 _DENSE_STATE = 300
 _GROWING = 1 + 1e-7
+_ROUNDING = np.log(1e-12)
 
 
 @dataclass
@@ -41,14 +42,20 @@ class ErrorDynamics:
         per_round = len(steps) * size * (agents * (size + 30) + 4 * weights)
         half = max(2, round(np.clip(work / per_round, 60, 1000) / self.sequence.tau / 2))
         state = self._start(len(steps), steps[:, None])
-        growth = np.zeros(len(steps))
+        growth = np.zeros((2 * half + 1, len(steps)))
         with np.errstate(all="ignore"):
             for period in range(2 * half):
                 state = self._period(state, steps[:, None])
                 length = np.sqrt(sum(np.einsum("kcm,kcm->c", part, part) for part in state))
                 state = state._make(part / np.maximum(length, 1e-300)[:, None] for part in state)
-                growth += np.log(length) if period >= half else 0
-            return np.asarray(np.nan_to_num(np.exp(growth / half / self.sequence.tau), nan=np.inf))
+                growth[period + 1] = growth[period] + np.log(length)
+            end = np.full(len(steps), 2 * half)
+            if not tracks(state):
+                # Rounding feeds a method's own invariant, which never decays: stop before it shows.
+                end = np.minimum(end, np.sum(growth > _ROUNDING, axis=0))
+            copies, middle = np.arange(len(steps)), end // 2
+            per_period = (growth[end, copies] - growth[middle, copies]) / (end - middle)
+            return np.asarray(np.nan_to_num(np.exp(per_period / self.sequence.tau), nan=np.inf))
 
     def rate(self, step: float) -> float:
         """The error factor per round: the tau-th root of the transition's spectral radius."""
@@ -64,12 +71,16 @@ class ErrorDynamics:
                 state = self._period(state, step)
             return np.array(state).transpose(2, 0, 1, 3).reshape(rows.shape)
 
+        def factor(eigenvalues: Any, periods: int) -> float:
+            radius = float(abs(eigenvalues).max() ** (1 / periods / self.sequence.tau))
+            own_invariant = not tracks(like) and abs(radius - 1) < 1e-6
+            return min(quick, radius) if own_invariant else radius
+
         quick = float(self.scan(np.array([step]), 3e7)[0])
         if not 1e-3 < quick < 10:
             return quick
         if length <= _DENSE_STATE:
-            radius = abs(np.linalg.eigvals(advance(np.eye(length), 1))).max()
-            return float(radius ** (1 / self.sequence.tau))
+            return factor(np.linalg.eigvals(advance(np.eye(length), 1)), 1)
         # Several periods at once draw the leading eigenvalues apart, and Arnoldi ends sooner.
         periods = max(1, int(min(48, 5 / (abs(np.log(quick)) + 1e-9)) / self.sequence.tau))
         transition = LinearOperator((length, length), lambda x: advance(x, periods), dtype=float)
@@ -85,7 +96,7 @@ class ErrorDynamics:
             )
         except ArpackError:
             return float(self.scan(np.array([step]), 3e9)[0])
-        return float(abs(values).max() ** (1 / periods / self.sequence.tau))
+        return factor(values, periods)
 
     def steps_to_try(self) -> Array:
         """A geometric grid from well below any stability limit to above every one."""

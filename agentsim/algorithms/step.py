@@ -16,6 +16,7 @@ MARGIN = 0.4
 """The share of the stability limit that `auto` uses: loss and lateness lower that limit."""
 NOISE_SHARE = 0.1
 """Stochastic gradient descent is stable up to 2 batch / |row|^2; this takes the place of the 2."""
+_NONE_STABLE = 'no step is stable with this sequence. Use mixing.rule = "learned" or "metropolis"'
 
 
 def is_small(problem: Problem) -> bool:
@@ -49,10 +50,7 @@ def auto_step(algorithm: Algorithm, sequence: MixingSequence, problem: Problem) 
     if problem.batch is not None:
         step = min(step, NOISE_SHARE * problem.batch / (curvature.row_curvature(problem) or 1))
     if step == 0:
-        raise InputError(
-            'no step is stable with this sequence. Use mixing.rule = "learned" or "metropolis", '
-            "or give a number to see it diverge."
-        )
+        raise InputError(f"{_NONE_STABLE}, or give a number to see it diverge.")
     return float(f"{step:.2g}")
 
 
@@ -69,7 +67,8 @@ def warn_if_unstable(
             and (limit := dynamics.survey()[1]) < step
         ):
             verdict = "is predicted to diverge" if certain else "may diverge"
-            log.warn(f"Step {step:g} {verdict}: the stable limit is near {limit:.2g}. {advice}")
+            why = f"the stable limit is near {limit:.2g}. {advice}" if limit else f"{_NONE_STABLE}."
+            log.warn(f"Step {step:g} {verdict}: {why}")
             return
     if (
         problem.batch
