@@ -62,7 +62,7 @@ class Bench:
         ratios = sorted(a / b for a, b in pairs)
         median = statistics.median(ratios)
         a, b = (
-            f"{statistics.median(side) / unit[0]:,.4g} {unit[1]}"
+            f"{float(f'{statistics.median(side) / unit[0]:.3g}'):,g} {unit[1]}"
             for side in zip(*pairs, strict=True)
         )
         spread = f"{median:.3g} ({ratios[0]:.3g} to {ratios[-1]:.3g})"
