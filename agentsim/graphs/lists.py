@@ -106,7 +106,8 @@ def _edges(rows: Rows, name: str, layout: str) -> Parsed:
         start = int(columns[0] == "" and len(columns) > 2)  # a data frame's row numbers
         source = next((j for j, c in enumerate(columns) if _SOURCE.fullmatch(c)), start)
         target = next((j for j, c in enumerate(columns) if _TARGET.fullmatch(c)), start + 1)
-        log.note(f"{name}: line {rows.lines[0]} is read as a header.")
+        if not {"source", "target"} <= set(columns):
+            log.note(f"{name}: line {rows.lines[0]} is read as a header.")
         rows.skip(1)
     edges: list[Edge] = []
     for line, row in zip(rows.lines, rows.cells, strict=True):

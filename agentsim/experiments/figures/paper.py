@@ -100,7 +100,10 @@ def error_against_tau(study: Study) -> list[Panel]:
     curves.legend()
     steady.legend()
     table = [quoted(row, graph=row["topology.graph"]) for row in result.settings]
-    caption = f"Exact sequences, one-sample gradients, step 0.005, {table[0]['trials']} trials."
+    caption = (
+        f"Exact sequences, one-sample gradients, step 0.005, {table[0]['trials']} trials. "
+        "The target is -20 dB."
+    )
     return [Panel("figure-4", made, caption, data, table)]
 
 

@@ -59,7 +59,7 @@ def _policies(study: Study) -> Panel:
     made.legend(*panels[0].get_legend_handles_labels(), loc="outside right upper")
     caption = (
         "Each policy on the 16-hypercube with its exact sequence. Left: the automatic step. Right: "
-        "step 0.005."
+        "step 0.005. The target is -20 dB."
     )
     table = [row for row in data if row["loss"] in (0, 0.01, 0.1, 0.3, 0.5)]
     return Panel("policies", made, caption + _CROSSES, data, table)
@@ -93,7 +93,8 @@ def _sequences(study: Study) -> Panel:
     made.legend(*panels[0].get_legend_handles_labels(), loc="outside right upper")
     caption = (
         "Three sequences on the 16-ring under running-sum. Left: each at its automatic step; a "
-        "missing point did not get there in 3,000 rounds. Right: all at step 0.003."
+        "missing point did not get there in 3,000 rounds. Right: all at step 0.003. The target is "
+        "-100 dB."
     )
     table = [row for row in data if row["loss"] in (0, 0.1, 0.3, 0.5)]
     return Panel("sequences", made, caption + _CROSSES, data, table)
@@ -125,7 +126,7 @@ def _deadlines(study: Study) -> Panel:
             {"deadline": row["network.deadline"], "late": late} | {n: row[n] for n in names}
         )
     caption = (
-        "Virtual time to the target under Pareto delays (mean 20 ms, shape 3, least 14 ms), on "
+        "Virtual time to -100 dB under Pareto delays (mean 20 ms, shape 3, least 14 ms), on "
         "the 16-hypercube with running-sum, full gradients, unlike data and the automatic step. "
         "Medians; a missing point did not get there."
     )
