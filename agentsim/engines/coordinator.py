@@ -12,7 +12,7 @@ from agentsim.engines import metrics
 from agentsim.engines.membership import Membership
 from agentsim.engines.protocol import NotFinite, Order, Report
 from agentsim.network.links import slots
-from agentsim.network.tally import CORRUPTED, DROPPED, DUPLICATED, LATE, MISHAPS, RESENT
+from agentsim.network.tally import MISHAPS, RESENT, carried, missed
 from agentsim.scenario.build import Setup
 from agentsim.support import log
 from agentsim.support.errors import RunError
@@ -101,8 +101,8 @@ class Coordinator:
         if self.wall_clock:  # where a message can vanish without a mishap
             self.delivered += sum(arrival[-1] == self.round for arrival in report.arrivals)
         else:
-            missed = counts[DROPPED] + counts[LATE] + counts[CORRUPTED]
-            self.delivered += report.sent + counts[DUPLICATED] - missed
+            named = dict(zip(MISHAPS, counts, strict=True), sent=report.sent)
+            self.delivered += carried(named) - missed(named)
         errors = (self.msd, centroid, consensus, tracking)
         return (self.round, self.time, *errors, len(self.members), report.sent, *counts, self.bytes)
 

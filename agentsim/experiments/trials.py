@@ -125,10 +125,8 @@ def _alone(setup: Setup) -> Course:
     if isinstance(rounds.error, KeyboardInterrupt):
         raise rounds.error
     msd, time, size = (result.metrics[name] for name in ("msd", "time", "total_bytes"))
-    messages, said = (
-        result.summary["messages"],
-        rounds.error or " ".join(result.summary["warnings"]),
-    )
+    messages = result.summary["messages"]
+    said = rounds.error or " ".join(result.summary["warnings"])
     return Course(result.status, str(said), msd, time, size, messages["sent"], missed(messages))
 
 

@@ -7,6 +7,11 @@ MISHAPS = ("dropped", "late", "duplicated", "corrupted", "resent")
 DROPPED, LATE, DUPLICATED, CORRUPTED, RESENT = range(len(MISHAPS))
 
 
+def carried(counts: Mapping[str, Any]) -> Any:
+    """How many messages were on the links, copies included."""
+    return counts["sent"] + counts["duplicated"]
+
+
 def missed(counts: Mapping[str, Any]) -> Any:
     """How many messages were of no use in their own round."""
     return counts["dropped"] + counts["late"] + counts["corrupted"]

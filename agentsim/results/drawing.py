@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse.csgraph import shortest_path
 
 from agentsim.graphs.graph import Graph
-from agentsim.network.tally import missed
+from agentsim.network.tally import carried, missed
 from agentsim.results import plots
 from agentsim.support.types import Array
 
@@ -83,8 +83,7 @@ def _edge_loss(graph: Graph, links: dict[str, Array]) -> Array:
     """Both directions together; not a number where nothing was sent."""
     ends = np.sort([links["sender"], links["receiver"]], axis=0)
     edge = np.searchsorted(graph.edges @ [graph.size, 1], ends[0] * graph.size + ends[1])
-    lost, carried = (
-        np.bincount(edge, counts, len(graph.edges))
-        for counts in (missed(links), links["sent"] + links["duplicated"])
+    lost, total = (
+        np.bincount(edge, counts, len(graph.edges)) for counts in (missed(links), carried(links))
     )
-    return np.asarray(lost / np.where(carried > 0, carried, np.nan))
+    return np.asarray(lost / np.where(total > 0, total, np.nan))

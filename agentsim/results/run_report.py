@@ -8,7 +8,7 @@ import numpy as np
 
 from agentsim.engines.metrics import COLUMNS, decibels
 from agentsim.graphs.readers import read_graph
-from agentsim.network.tally import MISHAPS, missed
+from agentsim.network.tally import MISHAPS, carried, missed
 from agentsim.results import plots
 from agentsim.results.drawing import draw_graph
 from agentsim.results.page import Page
@@ -155,7 +155,7 @@ def _shade(axes: Any, windows: list[Any], rounds: Array, x: Array, *, named: boo
 
 def _add_worst_links(page: Page, result: Result) -> None:
     links = result.links
-    share = missed(links) / np.maximum(links["sent"] + links["duplicated"], 1)
+    share = missed(links) / np.maximum(carried(links), 1)
     kinds = ["sent", *(name for name in MISHAPS if links[name].any())]
     rows = [
         (

@@ -5,7 +5,7 @@ from typing import Any
 
 from agentsim.engines.coordinator import Coordinator
 from agentsim.engines.metrics import decibels
-from agentsim.network.tally import MISHAPS, missed
+from agentsim.network.tally import MISHAPS, carried, missed
 from agentsim.results.result import FORMAT, link_columns
 from agentsim.scenario.build import Setup
 from agentsim.support import log, plugins, units
@@ -93,13 +93,13 @@ def diagnose(coordinator: Coordinator, earlier_links: dict[str, Array]) -> None:
 def _dead_links(coordinator: Coordinator, earlier: dict[str, Array]) -> list[str]:
     def tallies(links: dict[str, Array]) -> dict[tuple[int, int], tuple[int, int]]:
         ends = zip(links["sender"].tolist(), links["receiver"].tolist(), strict=True)
-        carried = links["sent"] + links["duplicated"]
-        return dict(zip(ends, zip(carried, carried - missed(links), strict=True), strict=True))
+        total = carried(links)
+        return dict(zip(ends, zip(total, total - missed(links), strict=True), strict=True))
 
     labels, before, dead = coordinator.setup.graph.labels, tallies(earlier), []
-    for (a, b), (carried, delivered) in tallies(link_columns(coordinator.link_totals())).items():
-        carried_before, delivered_before = before.get((a, b), (0, 0))
-        if delivered == delivered_before and carried - carried_before >= 40:
+    for (a, b), (total, delivered) in tallies(link_columns(coordinator.link_totals())).items():
+        total_before, delivered_before = before.get((a, b), (0, 0))
+        if delivered == delivered_before and total - total_before >= 40:
             dead.append(f"{labels[a]} to {labels[b]}")
     return dead
 

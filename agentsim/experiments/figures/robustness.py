@@ -73,16 +73,18 @@ def _sequences(study: Study) -> Panel:
         "learned, tau 4": learn(graph, 4, effort=0.02 if study.quick else 1),
     }
     made, panels = plots.figure(2)
-    kinds: dict[str, tuple[Row, str, str]] = {
-        "full gradients, unlike data": (_FULL, "rounds_to_target", "rounds to -100 dB"),
-        "one-sample gradients": ({"algorithm.step": 0.003}, "steady_msd_db", "steady MSD (dB)"),
+    kinds: dict[str, tuple[Row, int, str, str]] = {
+        "full gradients, unlike data": (_FULL, 3000, "rounds_to_target", "rounds to -100 dB"),
+        "one-sample gradients": (
+            {"algorithm.step": 0.003},
+            10_000,
+            "steady_msd_db",
+            "steady MSD (dB)",
+        ),
     }
     data = []
-    for axes, (title, (keys, column, measure)) in zip(panels, kinds.items(), strict=True):
-        common = {
-            "topology.graph": graph.name,
-            "rounds": study.size(3000 if "problem.batch" in keys else 10_000, 30),
-        }
+    for axes, (title, (keys, length, column, measure)) in zip(panels, kinds.items(), strict=True):
+        common = {"topology.graph": graph.name, "rounds": study.size(length, 30)}
         vary = {"mixing.file": sequences.values(), "faults.drop.rate": _rates(study)}
         result, each = study.sweep(common | keys, vary, 16, -100), len(_rates(study))
         for number, name in enumerate(sequences):
