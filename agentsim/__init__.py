@@ -14,9 +14,10 @@ if TYPE_CHECKING:
     from agentsim.algorithms.interface import Plain, Tracking
     from agentsim.experiments.analysis import analyze
     from agentsim.experiments.designing import compare_lengths, design
+    from agentsim.experiments.reopening import replay, resume
     from agentsim.experiments.reporting import load, report
     from agentsim.experiments.reproducing import reproduce
-    from agentsim.experiments.single import replay, resume, run, run_async
+    from agentsim.experiments.single import run, run_async
     from agentsim.experiments.sweeping import sweep
     from agentsim.mixing.sequence import MixingSequence
     from agentsim.mixing.stored import load_sequence
@@ -52,9 +53,10 @@ _HOMES = {
     "algorithms.interface": ("Plain", "Tracking"),
     "experiments.analysis": ("analyze",),
     "experiments.designing": ("compare_lengths", "design"),
+    "experiments.reopening": ("replay", "resume"),
     "experiments.reporting": ("load", "report"),
     "experiments.reproducing": ("reproduce",),
-    "experiments.single": ("replay", "resume", "run", "run_async"),
+    "experiments.single": ("run", "run_async"),
     "experiments.sweeping": ("sweep",),
     "mixing.sequence": ("MixingSequence",),
     "mixing.stored": ("load_sequence",),
