@@ -84,7 +84,7 @@ def test_an_object_that_no_peer_can_import_is_refused():
     classes=st.sampled_from([0, 2, 3]),
     faults=st.lists(st.sampled_from([*LINK_FAULTS[2:4], *CUTS]), max_size=3),
 )
-@settings(max_examples=15)
+@settings(max_examples=25)
 def test_a_batch_trial_is_the_asyncio_trial(graph, name, policy, batch, classes, faults):
     random = np.random.default_rng(0)
     data = random.normal(size=(100, 3)), random.integers(classes or 9, size=100)
@@ -133,7 +133,7 @@ def test_a_frame_decodes_to_what_was_encoded(sender, round, exchange, payload):
 
 
 @given(frames)
-@settings(max_examples=10)
+@settings(max_examples=25)
 def test_every_flipped_bit_and_every_cut_is_refused(frame):
     for place in range(len(frame)):
         flips = [
