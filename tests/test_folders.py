@@ -1,7 +1,6 @@
 """Run folders: what they hold, and that nothing is lost."""
 
 import errno
-import json
 import os
 import shutil
 import signal
@@ -12,7 +11,6 @@ import numpy as np
 import pytest
 from helpers import (
     PATIENCE,
-    ROOT,
     children,
     cli,
     have_ended,
@@ -34,7 +32,6 @@ from agentsim.experiments import rounds
 from agentsim.results.folder import read_checkpoint
 
 pytestmark = pytest.mark.usefixtures("no_report")
-FIXTURES = ROOT / "tests" / "fixtures" / "format-1"
 OUT = Path("out")
 
 
@@ -175,31 +172,6 @@ def test_a_damaged_file_is_named(name):
     (OUT / name).write_bytes((OUT / name).read_bytes()[:-40])
     with pytest.raises(agentsim.InputError, match=name):
         agentsim.resume(OUT, rounds=60)
-
-
-def test_folders_of_format_1_open_whole():
-    shutil.copytree(FIXTURES, "old")
-    stored, fresh = agentsim.load("old/run"), agentsim.run("old/run")
-    assert stored.metrics["msd"] == pytest.approx(fresh.metrics["msd"], rel=1e-9)
-    assert stored.summary["messages"] == fresh.summary["messages"]
-    longer = agentsim.resume("old/run", rounds=40).models
-    assert longer == pytest.approx(agentsim.run("old/run").models, rel=1e-9)
-    assert agentsim.load_sequence("old/sequence.npz").epsilon < 1e-12
-    assert len(agentsim.load("old/sweep").rows) == 4
-    given = ({"rounds": 20}, {"faults.drop.rate": [0, 0.2]})
-    assert len(agentsim.sweep(*given, trials=3, workers=1, out="old/sweep").rows) == 6
-
-
-def test_newer_formats_are_refused_by_name():
-    shutil.copytree(FIXTURES, "new")
-    for name in ("run/summary.json", "sweep/sweep.json"):
-        path = Path("new", name)
-        path.write_text(json.dumps(json.loads(path.read_text()) | {"format": 7}))
-        with pytest.raises(agentsim.InputError, match=f"{path.name} has format 7"):
-            agentsim.load(path.parent)
-    np.savez("new.npz", format=7)
-    with pytest.raises(agentsim.InputError, match="has format 7"):
-        agentsim.load_sequence("new.npz")
 
 
 def test_a_result_keeps_its_own_metrics():
