@@ -86,5 +86,23 @@ def test_the_public_names_and_their_arguments_are_documented():
 
 
 def test_the_stated_limits_are_the_codes():
-    for name in ("AGENTS", "EDGES", "TAU", "DENSE_AGENTS", "FDLA_AGENTS", "DATA_VALUES", "ROUNDS"):
-        assert f" {getattr(limits, name):,}" in read("inputs.md")
+    table = read("inputs.md").partition("## Limits")[2]
+    stated = dict(re.findall(r"(?m)^\| (\w.*?) \| (.*) \|$", table))
+    assert stated == {
+        "Agents": f"{limits.AGENTS:,}",
+        "Edges": f"{limits.EDGES:,}",
+        "Agents for `learned` and `spectral`": f"{limits.DENSE_AGENTS:,}",
+        "Agents for `fdla`": f"{limits.FDLA_AGENTS:,}",
+        "tau": f"{limits.TAU:,}",
+        "Weights in an exact sequence": f"{limits.SEQUENCE_WEIGHTS:,}",
+        "Features": f"{limits.FEATURES:,}",
+        "Data values in all": f"{limits.DATA_VALUES:,}",
+        "Rows in a batch": f"{limits.BATCH:,}",
+        "A text file, unzipped": f"{limits.TEXT_BYTES / 2**20:g} MiB",
+        "Its lines": f"{limits.TEXT_LINES:,}",
+        "Its cells": f"{limits.TABLE_CELLS:,}",
+        "A NumPy file": f"{limits.ARRAY_BYTES / 2**30:g} GiB",
+        "Rounds": f"{limits.ROUNDS:,}",
+        "Runs in a sweep": f"{limits.SWEEP_RUNS:,}",
+    }
+    assert len(stated) == sum(name.isupper() for name in vars(limits))
