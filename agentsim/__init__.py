@@ -12,18 +12,18 @@ from agentsim.support.version import VERSION as __version__
 
 if TYPE_CHECKING:
     from agentsim.algorithms.interface import Plain, Tracking
-    from agentsim.experiments.analysis import analyze
-    from agentsim.experiments.designing import compare_lengths, design
-    from agentsim.experiments.reopening import replay, resume
-    from agentsim.experiments.reporting import load, report
-    from agentsim.experiments.reproducing import reproduce
-    from agentsim.experiments.single import run, run_async
-    from agentsim.experiments.sweeping import sweep
+    from agentsim.inputs.sequences import load_sequence
     from agentsim.mixing.sequence import MixingSequence
-    from agentsim.mixing.stored import load_sequence
     from agentsim.network.packet import Packet
-    from agentsim.results.result import Result
-    from agentsim.results.sweep_result import Sweep
+    from agentsim.reports.report import load, report
+    from agentsim.runs.resume import replay, resume
+    from agentsim.runs.run import run, run_async
+    from agentsim.storage.result import Result
+    from agentsim.storage.sweep_result import Sweep
+    from agentsim.studies.analyze import analyze
+    from agentsim.studies.design import compare_lengths, design
+    from agentsim.studies.reproduce import reproduce
+    from agentsim.studies.sweep import sweep
 
 __all__ = [
     "InputError",
@@ -51,18 +51,18 @@ __all__ = [
 
 _HOMES = {
     "algorithms.interface": ("Plain", "Tracking"),
-    "experiments.analysis": ("analyze",),
-    "experiments.designing": ("compare_lengths", "design"),
-    "experiments.reopening": ("replay", "resume"),
-    "experiments.reporting": ("load", "report"),
-    "experiments.reproducing": ("reproduce",),
-    "experiments.single": ("run", "run_async"),
-    "experiments.sweeping": ("sweep",),
+    "studies.analyze": ("analyze",),
+    "studies.design": ("compare_lengths", "design"),
+    "runs.resume": ("replay", "resume"),
+    "reports.report": ("load", "report"),
+    "studies.reproduce": ("reproduce",),
+    "runs.run": ("run", "run_async"),
+    "studies.sweep": ("sweep",),
     "mixing.sequence": ("MixingSequence",),
-    "mixing.stored": ("load_sequence",),
+    "inputs.sequences": ("load_sequence",),
     "network.packet": ("Packet",),
-    "results.result": ("Result",),
-    "results.sweep_result": ("Sweep",),
+    "storage.result": ("Result",),
+    "storage.sweep_result": ("Sweep",),
 }
 
 

@@ -24,6 +24,6 @@ def _own_folder(tmp_path, monkeypatch):
 @pytest.fixture
 def no_report(monkeypatch):
     """For tests of a run folder's other files: drawing takes most of a short run's time."""
-    from agentsim.results import run_report
+    from agentsim.reports import run_report
 
     monkeypatch.setattr(run_report, "write_run_report", lambda result, path, _: path.touch())

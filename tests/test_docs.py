@@ -12,7 +12,7 @@ from helpers import ROOT, cli, summary
 
 import agentsim
 from agentsim.cli.main import cli as command
-from agentsim.results import sweep_report
+from agentsim.reports import sweep_report
 from agentsim.support import limits
 
 PAGES = {path.name: path for path in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]}

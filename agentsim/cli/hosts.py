@@ -55,7 +55,8 @@ def coordinator(
 ) -> None:
     """Lead a run whose peers you start yourself, on any hosts."""
     from agentsim.engines.zmq.engine import Listen
-    from agentsim.experiments import single, stopping
+    from agentsim.runs import run as single
+    from agentsim.runs import signals as stopping
 
     engine = partial(single.make_engine, "zmq", peers, Listen(listen, _read(key), insecure, wait))
     given = (scenario, options.overrides(sets), options.folder_for(out, scenario), overwrite)

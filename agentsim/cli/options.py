@@ -67,6 +67,6 @@ def overrides(texts: tuple[str, ...]) -> dict[str, Any]:
 
 
 def folder_for(given: Path | None, scenario: Path | None, kind: str = "") -> Path:
-    from agentsim.results.places import fresh
+    from agentsim.storage.places import fresh
 
     return given or fresh((scenario.resolve().stem[:60] if scenario else "demo") + kind)

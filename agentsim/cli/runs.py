@@ -9,7 +9,7 @@ import agentsim
 from agentsim.cli import options, output
 
 if TYPE_CHECKING:
-    from agentsim.results.result import Result
+    from agentsim.storage.result import Result
 
 ENGINES = click.Choice(["asyncio", "zmq", "batch"])
 _WORKERS = "zmq: the number of peer processes. By default one for each of up to 32 agents."
@@ -81,7 +81,7 @@ def replay(folder: Path, out: Path | None, as_json: bool, progress: bool) -> Non
 
 
 def conclude(result: "Result", as_json: bool, *more: tuple[str, str]) -> None:
-    from agentsim.results.summary import describe
+    from agentsim.runs.summary import describe
 
     if as_json:
         output.show_json(result.summary)

@@ -39,8 +39,8 @@ def design(
     **learning: Any,
 ) -> None:
     """Make a mixing sequence for GRAPH: a family, a topology or a file."""
-    from agentsim.experiments.designing import check_free_length, facts
-    from agentsim.results.places import check_writable
+    from agentsim.storage.places import check_writable
+    from agentsim.studies.design import check_free_length, facts
 
     if tau not in (None, "auto") and not tau.isdecimal():
         raise InputError(f"--tau {tau}: give a whole number, or auto.")
@@ -98,7 +98,7 @@ def _block(name: str, lines: list[str]) -> list[tuple[str, str]]:
 
 
 def _sequence_lines(about: dict[str, Any]) -> list[tuple[str, str]]:
-    from agentsim.results.summary import show_epsilon
+    from agentsim.runs.summary import show_epsilon
 
     parts = about["assumption_3"].items()
     met = [f"{name.replace('_', ' ')}: {'yes' if holds else 'NO'}" for name, holds in parts]

@@ -44,7 +44,7 @@ def sweep(
     **others: Any,
 ) -> None:
     """Run many settings and trials, on all cores."""
-    from agentsim.results.sweep_report import table
+    from agentsim.reports.sweep_report import table
     from agentsim.scenario.load import parse_value
 
     values: dict[str, list[Any]] = {}

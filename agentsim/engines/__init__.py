@@ -1,1 +1,1 @@
-"""Agent and coordinator, and the engines that drive them."""
+"""The ways to drive the agents: asyncio, zmq, batch and replay."""

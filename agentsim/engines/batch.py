@@ -7,14 +7,14 @@ import numpy as np
 
 from agentsim.algorithms.interface import Immediate, is_linear_in_blocks
 from agentsim.engines.batch_links import BlockLinks
-from agentsim.engines.host import vectors_of
-from agentsim.engines.protocol import Order, Report
+from agentsim.inputs import plugins
 from agentsim.network import codec
 from agentsim.network.tally import DROPPED
 from agentsim.problems.costs import BUILT_IN
 from agentsim.problems.gradient import Gradient, sample_stream
+from agentsim.roles.host import vectors_of
+from agentsim.roles.protocol import Order, Report
 from agentsim.scenario.build import Setup
-from agentsim.support import plugins
 from agentsim.support.errors import InputError
 from agentsim.support.types import Array
 

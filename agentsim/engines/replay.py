@@ -3,10 +3,10 @@
 from collections.abc import Collection, Iterator
 from typing import Any
 
-from agentsim.engines.inprocess import AsyncioEngine
-from agentsim.engines.protocol import Order, Report
+from agentsim.engines.asyncio_engine import AsyncioEngine
 from agentsim.network.codec import decode
 from agentsim.network.wall import ReplayLinks
+from agentsim.roles.protocol import Order, Report
 from agentsim.scenario.build import Setup
 from agentsim.support.errors import RunError
 

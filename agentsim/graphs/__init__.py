@@ -1,1 +1,1 @@
-"""Who can talk to whom: graph families and file readers."""
+"""Who can talk to whom."""

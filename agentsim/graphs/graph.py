@@ -11,10 +11,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from agentsim.inputs.delimited import fold
+from agentsim.inputs.numerals import is_number, number
 from agentsim.support import limits, log
 from agentsim.support.errors import InputError, count, listing, suggest
-from agentsim.support.numerals import is_number, number
-from agentsim.support.tables import fold
 from agentsim.support.types import Array
 
 Attributes = Mapping[str, Any]

@@ -6,9 +6,10 @@ from functools import partial
 from numbers import Real
 from typing import Any, NamedTuple
 
+from agentsim.inputs import plugins
 from agentsim.network import injectors
 from agentsim.network.packet import Injector, Packet, Stage
-from agentsim.support import plugins, streams
+from agentsim.support import streams
 from agentsim.support.errors import InputError, RunError
 
 

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from agentsim.support import plugins
+from agentsim.inputs import plugins
 from agentsim.support.errors import InputError
 from agentsim.support.types import Array
 

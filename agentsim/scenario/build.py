@@ -3,10 +3,10 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-from agentsim.algorithms import step as steps
 from agentsim.algorithms.interface import Algorithm, exchanges_of, make_algorithm
+from agentsim.analysis import step as steps
 from agentsim.graphs.graph import Graph
-from agentsim.graphs.load import load_graph
+from agentsim.inputs.graphs.source import load_graph
 from agentsim.mixing.sequence import MixingSequence
 from agentsim.problems.problem import Problem
 from agentsim.scenario.data import SPLIT_KEYS, SYNTHETIC_KEYS, TABLE_KEYS, ProblemSource

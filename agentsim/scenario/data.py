@@ -6,16 +6,18 @@ from typing import Any
 import numpy as np
 
 from agentsim.graphs.graph import Graph
-from agentsim.problems import libsvm, scaling, splits
-from agentsim.problems.columns import Column, read_table
+from agentsim.inputs import plugins
+from agentsim.inputs.data import libsvm
+from agentsim.inputs.data.features import Pooled, encode, label_classes
+from agentsim.inputs.data.table import Column, read_table
+from agentsim.inputs.files import numeric, read_arrays, read_text, suffix
+from agentsim.problems import scaling, splits
 from agentsim.problems.costs import make_cost
-from agentsim.problems.encoding import Pooled, encode, label_classes
 from agentsim.problems.problem import Dataset, Problem, Shard
 from agentsim.problems.synthetic import synthetic
 from agentsim.scenario import settings
-from agentsim.support import limits, log, plugins, streams
+from agentsim.support import limits, log, streams
 from agentsim.support.errors import InputError, blame, count, listing
-from agentsim.support.reading import numeric, read_arrays, read_text, suffix
 from agentsim.support.types import Array
 
 SYNTHETIC_KEYS = ("features", "samples", "noise_variance", "heterogeneity")

@@ -5,7 +5,8 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator
 
-from agentsim.support import plugins, units
+from agentsim.inputs import plugins
+from agentsim.support import units
 from agentsim.support.errors import suggest
 
 

@@ -9,13 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from agentsim.graphs.load import is_file
+from agentsim.inputs import plugins
+from agentsim.inputs.files import bundled, read_text
+from agentsim.inputs.graphs.source import is_file
 from agentsim.scenario.fault_settings import KINDS
 from agentsim.scenario.settings import Scenario
 from agentsim.scenario.validate import validate
-from agentsim.support import log, plugins
+from agentsim.support import log
 from agentsim.support.errors import InputError, blame, suggest
-from agentsim.support.reading import bundled, read_text
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | None
 

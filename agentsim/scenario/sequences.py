@@ -5,12 +5,13 @@ from pathlib import Path
 import numpy as np
 
 from agentsim.graphs.graph import Graph
-from agentsim.mixing import rules, stored
+from agentsim.inputs import sequences as stored
+from agentsim.inputs.files import numeric
+from agentsim.mixing import rules
 from agentsim.mixing.perturb import perturb
 from agentsim.mixing.sequence import MixingSequence
 from agentsim.scenario.settings import Mixing
 from agentsim.support.errors import InputError, blame
-from agentsim.support.reading import numeric
 from agentsim.support.types import Progress
 
 LEARNED_KEYS = ("tau", "objective", "nonnegative")

@@ -6,13 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from agentsim.graphs.graph import from_networkx
+from agentsim.inputs import plugins
+from agentsim.inputs.files import fingerprint
 from agentsim.scenario.build import Setup
 from agentsim.scenario.data import given_arrays
 from agentsim.scenario.load import FILE_KEYS, PLUGIN_KEYS, entries
 from agentsim.scenario.sequences import given_sequence
 from agentsim.scenario.settings import SECTIONS, Scenario
-from agentsim.support import log, plugins, writing
-from agentsim.support.reading import fingerprint
+from agentsim.support import log, writing
 
 Tables = dict[str, Any]
 GIVEN = {"graph": "given-graph.json", "data": "given-data.npz", "file": "given-sequence.npz"}

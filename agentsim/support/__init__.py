@@ -1,1 +1,1 @@
-"""What every package needs: errors, limits, files, random streams and logging."""
+"""What every package needs: errors, the log, limits, units, random streams and records."""

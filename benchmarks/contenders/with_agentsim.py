@@ -43,8 +43,8 @@ def sweep():
 
 async def start():
     """From nothing to sixteen peers that have their data and have played a round."""
-    from agentsim.engines.coordinator import Coordinator
     from agentsim.engines.zmq.engine import ZmqEngine
+    from agentsim.roles.coordinator import Coordinator
     from agentsim.scenario.build import build
     from agentsim.scenario.load import load
 

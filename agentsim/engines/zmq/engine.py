@@ -10,12 +10,12 @@ from typing import Any
 
 import zmq
 
-from agentsim.engines import briefing
-from agentsim.engines.protocol import Order, Report
 from agentsim.engines.zmq.children import Children, default_workers
 from agentsim.engines.zmq.lobby import Lobby, Seat
 from agentsim.engines.zmq.security import Key
 from agentsim.engines.zmq.sockets import Sockets, heartbeat, is_loopback, parse_address, require_key
+from agentsim.roles import brief as briefing
+from agentsim.roles.protocol import Order, Report
 from agentsim.scenario.build import Setup
 from agentsim.support import log, units
 from agentsim.support.errors import InputError, RunError, count, listing

@@ -9,7 +9,6 @@ from typing import Any
 
 import zmq
 
-from agentsim.engines.protocol import NotFinite
 from agentsim.engines.zmq.sockets import (
     MORE,
     NOBLOCK,
@@ -19,6 +18,7 @@ from agentsim.engines.zmq.sockets import (
     read_control,
     send,
 )
+from agentsim.roles.protocol import NotFinite
 from agentsim.support import log
 from agentsim.support.errors import RunError
 

@@ -11,10 +11,10 @@ import zmq
 from msgpack import Packer, unpackb
 from numpy import frombuffer
 
-from agentsim.engines.host import Host
-from agentsim.engines.protocol import NotFinite
 from agentsim.engines.zmq.sockets import NOBLOCK, POLL, Socket, Sockets, send
 from agentsim.network.codec import HEADER_LIMIT, BadMessage, decode
+from agentsim.roles.host import Host
+from agentsim.roles.protocol import NotFinite
 
 Frames = dict[tuple[int, int], bytes]
 """By sender and receiver."""

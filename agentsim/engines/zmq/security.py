@@ -8,8 +8,8 @@ from pathlib import Path
 import zmq
 from zmq.utils import z85
 
+from agentsim.inputs.files import read_text
 from agentsim.support.errors import InputError
-from agentsim.support.reading import read_text
 from agentsim.support.writing import disk_errors
 
 

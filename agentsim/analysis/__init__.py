@@ -1,0 +1,1 @@
+"""What the mathematics says before a run: constants, stability, the step, Theorem 1."""

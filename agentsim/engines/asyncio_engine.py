@@ -1,0 +1,89 @@
+"""The asyncio engine: every agent is a task on one event loop."""
+
+import asyncio
+import time
+from collections.abc import Collection
+from typing import Any
+
+from agentsim.network.links import Links
+from agentsim.roles import brief as briefing
+from agentsim.roles.host import Host
+from agentsim.roles.protocol import Order, Report
+from agentsim.scenario.build import Setup
+
+
+class AsyncioEngine:
+    """A round opens with a tick. An exchange is a gate that opens when the last agent has posted
+    its messages; on the wall clock, when the slot or the delays are over as well."""
+
+    links: type[Links] | None = None
+
+    def __init__(self, setup: Setup) -> None:
+        self.setup, self.brief = setup, briefing.brief(setup)
+        self.tasks: list[asyncio.Task[None]] = []
+
+    async def start(self, saved: dict[int, Any] | None) -> None:
+        agents = range(self.setup.graph.size)
+        holdings = briefing.holdings(self.setup, agents)
+        self.host = Host(self.brief, holdings, saved, self._wait, self.links)
+        self.loop = asyncio.get_running_loop()
+        self.tick: asyncio.Future[int] = self.loop.create_future()
+        self.gate: asyncio.Future[None] = self.loop.create_future()
+        self.tasks = [asyncio.create_task(self._live(k), name=f"agent {k}") for k in agents]
+        await asyncio.sleep(0)
+
+    def absent(self) -> Collection[int]:
+        return ()
+
+    async def play(self, round: int, orders: dict[int, Order]) -> Report:
+        self.host.obey(round, orders)
+        self.players = self.unposted = self.unfinished = len(self.host.playing)
+        self.exchange = 0
+        if self.players:
+            self.over: asyncio.Future[None] = self.loop.create_future()
+            tick, self.tick = self.tick, self.loop.create_future()
+            tick.set_result(round)
+            await self.over
+        return self.host.report()
+
+    async def snapshot(self) -> dict[int, Any]:
+        return self.host.snapshot()
+
+    async def stop(self) -> None:
+        for task in self.tasks:
+            task.cancel()
+        await asyncio.gather(*self.tasks, return_exceptions=True)
+
+    async def _live(self, index: int) -> None:
+        try:
+            while True:
+                round = await self.tick
+                if agent := self.host.playing.get(index):
+                    await agent.play(round)
+                    self.unfinished -= 1
+                    if not self.unfinished:
+                        self.over.set_result(None)
+        except Exception as error:
+            if not self.over.done():
+                self.over.set_exception(error)
+
+    def _wait(self) -> asyncio.Future[None]:
+        gate = self.gate
+        self.unposted -= 1
+        if not self.unposted:
+            self.unposted, self.gate = self.players, self.loop.create_future()
+            if self.brief.wall_clock:
+                began = time.monotonic()
+                self.host.admit(self.exchange, began)
+                self.exchange += 1
+                self._open_at(self.host.exchange_end(began), gate)
+            else:
+                gate.set_result(None)
+        return gate
+
+    def _open_at(self, end: float, gate: asyncio.Future[None]) -> None:
+        now = self.host.tally.now = time.monotonic()
+        if now < end:
+            self.loop.call_later(max(end - now, 0.001), self._open_at, end, gate)
+        elif not gate.done():
+            gate.set_result(None)

@@ -1,1 +1,0 @@
-"""One run, sweeps, sequence design, analysis and the paper's figures."""

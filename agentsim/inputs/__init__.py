@@ -1,0 +1,1 @@
+"""Users' files, read into graphs, tables, matrices, traces and code."""

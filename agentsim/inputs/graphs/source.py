@@ -1,0 +1,57 @@
+"""From what a user names as a graph to a connected `Graph`."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+from agentsim.graphs.families import EXAMPLES, family
+from agentsim.graphs.graph import Graph, from_networkx, parts
+from agentsim.inputs.files import bundled
+from agentsim.inputs.graphs.formats import read_graph
+from agentsim.support import log
+from agentsim.support.errors import InputError, count, listing, suggest
+
+
+def named_topologies() -> dict[str, Path]:
+    files = sorted(bundled("topologies").iterdir())
+    return {path.stem: path for path in files if path.suffix != ".md"}
+
+
+def is_file(spec: str, folder: Path = Path()) -> bool:
+    """Whether the text names a user's file rather than a family or a ready topology."""
+    if re.fullmatch(r"[A-Za-z -]{2,}:[^/\\]*", spec) or spec in named_topologies():
+        return False
+    return bool(re.search(r"[./\\]", spec)) or (folder / spec[:200]).is_file()
+
+
+def load_graph(
+    source: Any, seed: int = 0, *, largest_component: bool = False, layout: str = "auto"
+) -> Graph:
+    """A family, a ready topology, a file or a networkx graph."""
+    if isinstance(source, Path) or (isinstance(source, str) and is_file(source)):
+        graph = read_graph(Path(source), layout)
+    elif not isinstance(source, str):
+        if not (hasattr(source, "nodes") and hasattr(source, "edges")):
+            raise InputError("expected a name such as 'ring:16', a path or a networkx graph.")
+        graph = from_networkx(source)
+    elif ":" in source:
+        graph = family(source, seed)
+    elif source in (named := named_topologies()):
+        graph = read_graph(named[source])
+    else:
+        hint = suggest(source, [*named, *EXAMPLES.values()])
+        raise InputError(f"{source!r} is not a family, a ready topology or a file. {hint}")
+
+    largest, *others = parts(graph.adjacency)
+    if not others:
+        return graph
+    if not largest_component:
+        sizes = listing(len(part) for part in (largest, *others))
+        raise InputError(
+            f"{graph.name} is disconnected: its {len(others) + 1} parts have {sizes} nodes. "
+            "Join them, or set topology.largest_component = true."
+        )
+    left = [graph.labels[k] for part in others for k in part]
+    log.note(f"{graph.name}: kept the largest part, without {count(len(left), 'node')}: "
+             f"{listing(left)}.")  # fmt: skip
+    return graph.subgraph(largest)

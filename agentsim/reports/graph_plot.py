@@ -1,0 +1,89 @@
+"""The graph, with each link coloured by the share of its messages that went missing."""
+
+from typing import Any
+
+import numpy as np
+from scipy.sparse.csgraph import shortest_path
+
+from agentsim.graphs.graph import Graph
+from agentsim.network.tally import carried, missed
+from agentsim.reports import plots
+from agentsim.support.types import Array
+
+_LABELLED = 64
+_MOST_EDGES = 30_000
+
+
+def draw_graph(graph: Graph, links: dict[str, Array], departed: list[int]) -> Any:
+    from matplotlib import colormaps
+    from matplotlib.collections import LineCollection
+    from matplotlib.colors import ListedColormap
+    from matplotlib.ticker import PercentFormatter
+
+    made, (axes,) = plots.figure(height=4.8)
+    points, loss, large = positions(graph), _edge_loss(graph, links), graph.size > _LABELLED
+    shown = np.argsort(np.nan_to_num(loss), kind="stable")[-_MOST_EDGES:]
+    colours = ListedColormap(colormaps["viridis"](np.linspace(0.05, 0.92, 128)))
+    lines = LineCollection(
+        list(points[graph.edges[shown]]),
+        array=loss[shown],
+        cmap=colours.with_extremes(bad="#dddddd"),
+        clim=(0, max(0.01, np.nan_to_num(loss).max(initial=0))),
+        linewidths=0.4 if len(shown) > 300 else 2.2,
+        rasterized=len(shown) > 300,
+    )
+    axes.add_collection(lines)
+    faces = np.where(np.isin(np.arange(graph.size), departed), plots.COLOURS[1], "#222222")
+    axes.scatter(*points.T, s=2 if large else 28, c=faces, zorder=3, rasterized=large)
+    halo = {"facecolor": "white", "alpha": 0.7, "edgecolor": "none", "pad": 0.6}
+    for name, point in zip([] if large else graph.labels, points, strict=False):
+        place = {"xytext": (0, 6), "textcoords": "offset points", "ha": "center"}
+        axes.annotate(plots.label(name, 24), point, fontsize=8, bbox=halo, **place)
+    made.colorbar(lines, label="messages lost or late", format=PercentFormatter(1), shrink=0.7)
+    axes.set_aspect("equal", adjustable="datalim")
+    axes.margins(0.08)
+    axes.set_axis_off()
+    return made
+
+
+def positions(graph: Graph) -> Array:
+    """On the map where most agents have a place, and else by distances in the graph."""
+    if len(set(graph.places.values())) > graph.size / 2:
+        return _on_the_map(graph)
+    if graph.size < 3:
+        return np.column_stack([np.arange(graph.size), np.zeros(graph.size)])
+    if graph.size <= 100:
+        import networkx as nx
+
+        layout = nx.kamada_kawai_layout(nx.from_scipy_sparse_array(graph.adjacency))
+        return np.array([layout[k] for k in range(graph.size)])
+    # Pivot MDS (Brandes and Pich) needs the distances from a few agents only.
+    pivots = np.random.default_rng(0).choice(graph.size, 40, replace=False)
+    squares = shortest_path(graph.adjacency, unweighted=True, indices=pivots) ** 2
+    centred = squares - squares.mean(axis=0) - squares.mean(axis=1)[:, None] + squares.mean()
+    _, sizes, directions = np.linalg.svd(centred, full_matrices=False)
+    return np.asarray(directions[:2].T * np.sqrt(sizes[:2]))
+
+
+def _on_the_map(graph: Graph) -> Array:
+    """An agent without a place goes near its neighbours."""
+    known, places = list(graph.places), np.array(list(graph.places.values()))[:, ::-1]
+    places[:, 0] *= np.cos(np.radians(places[:, 1].mean()))
+    points = np.tile(places.mean(axis=0), (graph.size, 1))
+    aside = np.random.default_rng(0).normal(size=points.shape) * places.std(axis=0).mean() / 12
+    degrees = graph.adjacency.sum(axis=1)[:, None]
+    for _ in range(10):
+        points[known] = places
+        points = graph.adjacency @ points / np.maximum(degrees, 1) + aside
+    points[known] = places
+    return np.asarray(points)
+
+
+def _edge_loss(graph: Graph, links: dict[str, Array]) -> Array:
+    """Both directions together; not a number where nothing was sent."""
+    ends = np.sort([links["sender"], links["receiver"]], axis=0)
+    edge = np.searchsorted(graph.edges @ [graph.size, 1], ends[0] * graph.size + ends[1])
+    lost, total = (
+        np.bincount(edge, counts, len(graph.edges)) for counts in (missed(links), carried(links))
+    )
+    return np.asarray(lost / np.where(total > 0, total, np.nan))

@@ -1,0 +1,50 @@
+"""Stored runs and sweeps, opened and reported on."""
+
+import os
+from pathlib import Path
+
+from agentsim.reports.run_report import write_comparison, write_run_report
+from agentsim.reports.sweep_report import write_sweep_report
+from agentsim.runs.run import Folder
+from agentsim.storage import places, sweep_folder
+from agentsim.storage.result import Result, read_run
+from agentsim.storage.sweep_result import Sweep
+from agentsim.support.errors import InputError
+
+_FILES = ("report.html", "figures")
+
+
+def load(folder: Folder) -> Result | Sweep:
+    """Open the folder of a run or of a sweep."""
+    path = Path(folder)
+    return sweep_folder.read_sweep(path) if (path / sweep_folder.PLAN).is_file() else read_run(path)
+
+
+def report(*folders: Folder, out: Folder | None = None) -> Path:
+    """Write `report.html`, with its figures as PNG and PDF beside it, and return its path.
+
+    One run or sweep is reported on in its own folder. Several runs are compared, in a new one.
+    """
+    if not all(isinstance(folder, str | os.PathLike) for folder in folders):
+        raise InputError("a report is made from folders. Run with `out`, and pass that.")
+    opened = {Path(folder): load(folder) for folder in folders}
+    runs = {path: each for path, each in opened.items() if isinstance(each, Result)}
+    if not opened or (len(opened) > 1 and len(runs) < len(opened)):
+        raise InputError("name one sweep, or one or more runs to compare.")
+    (first, only), *others = opened.items()
+    target = Path(out) if out is not None else places.fresh("comparison") if others else first
+    places.check_writable(target)
+    own = not others and target.resolve() == first.resolve()
+    if not own and (taken := [name for name in _FILES if (target / name).exists()]):
+        raise InputError(f"{target / taken[0]} exists already. Remove it, or choose another --out.")
+    path, figures = (target / name for name in _FILES)
+    with places.locked(target), places.damage(first):
+        if others:
+            distinct = len({p.resolve().name for p in runs}) == len(runs)
+            named = {p.resolve().name if distinct else str(p): run for p, run in runs.items()}
+            write_comparison(named, path, figures)
+        elif isinstance(only, Sweep):
+            write_sweep_report(only, path, figures)
+        else:
+            write_run_report(only, path, figures)
+    return path

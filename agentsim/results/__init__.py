@@ -1,1 +1,0 @@
-"""Run and sweep folders, plots and reports."""

@@ -1,0 +1,1 @@
+"""Run and sweep folders, checkpoints, and the results read from them."""

@@ -1,0 +1,172 @@
+"""A run folder while it is written.
+
+Streams grow round by round. A checkpoint notes their lengths, and resuming cuts them back to
+those, so the files end as if nothing had happened. All other files are replaced whole.
+"""
+
+import os
+import tomllib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import IO, Any
+
+import tomli_w
+
+from agentsim.inputs.files import read_text
+from agentsim.network.links import TRACE_COLUMNS
+from agentsim.roles.metrics import COLUMNS
+from agentsim.scenario import store
+from agentsim.scenario.build import Setup
+from agentsim.scenario.load import load
+from agentsim.storage import places
+from agentsim.storage.result import FORMAT, LINK_COLUMNS, Result
+from agentsim.support import packing, writing
+from agentsim.support.errors import InputError
+
+CHECKPOINT, ARRIVALS, SEQUENCE = "checkpoint.msgpack", "arrivals.msgpack", "sequence.npz"
+FILES = (
+    *("metrics.csv", "events.jsonl", "trace.csv", ARRIVALS, CHECKPOINT, "state.npz", "links.csv"),
+    *("report.html", "graph.json", SEQUENCE, *store.GIVEN.values(), "scenario.toml"),
+    "summary.json",
+)
+
+
+def check_free(path: Path, overwrite: bool) -> None:
+    places.check_writable(path)
+    if places.check_unused(path, FILES, "summary.json", "a run") and not overwrite:
+        raise InputError(
+            f"{path} holds a run already. Choose another --out, go on with `agentsim resume`, or "
+            "replace it with --overwrite."
+        )
+
+
+class RunFolder:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.streams: dict[str, IO[bytes]] = {}
+        self.identity: dict[str, str] = {}
+
+    def create(self, setup: Setup, summary: dict[str, Any], overwrite: bool) -> None:
+        """The caller holds the folder's lock."""
+        check_free(self.path, overwrite)
+        tables, files = store.freeze(setup)
+        text = scenario_text(tables)
+        state = 8 * setup.graph.size * setup.problem.size
+        places.check_writable(self.path, 100 * setup.scenario.rounds + 8 * state + 2**20)
+        inputs = {path.resolve() for path in store.input_files(tables)}
+        self.write_summary(summary)
+        for name in FILES[:-1]:
+            if (self.path / name).resolve() not in inputs:
+                with writing.disk_errors(self.path / name):
+                    (self.path / name).unlink(missing_ok=True)
+        files["graph.json"] = writing.json_text(setup.graph.node_link(), None).encode()
+        files[SEQUENCE] = setup.sequence.to_bytes()
+        for name, content in files.items():
+            if (self.path / name).resolve() not in inputs:
+                writing.write(self.path / name, content)
+        writing.write(self.path / "scenario.toml", text)
+        self.identity = run_identity(self.path)
+
+    @contextmanager
+    def streaming(self, setup: Setup, lengths: dict[str, int]) -> Iterator[None]:
+        network = setup.scenario.network
+        headers = {"metrics.csv": writing.csv_text([COLUMNS]), "events.jsonl": ""}
+        headers |= {"trace.csv": writing.csv_text([TRACE_COLUMNS])} if network.trace else {}
+        headers |= {ARRIVALS: ""} if network.clock == "wall" else {}
+        with ExitStack() as stack:
+            for name, header in headers.items():
+                path, length = self.path / name, lengths.get(name, 0)
+                if length and not (path.is_file() and path.stat().st_size >= length):
+                    raise InputError(f"{path} is shorter than at the checkpoint. Restore it.")
+                with writing.disk_errors(path):
+                    self.streams[name] = stream = path.open("ab")
+                    stack.callback(_close, stream)
+                    stream.truncate(length)
+                    stream.seek(length)
+                    stream.write(b"" if length else header.encode())
+            yield
+
+    def add_round(self, row: tuple[Any, ...], trace: Any, arrivals: Any) -> None:
+        self._append("metrics.csv", (",".join(map(str, row)).replace("None", "") + "\n").encode())
+        if trace:
+            self._append("trace.csv", writing.csv_text(sorted(map(tuple, trace))).encode())
+        if arrivals:
+            self._append(ARRIVALS, packing.pack(arrivals))
+
+    def add_event(self, event: dict[str, Any]) -> None:
+        self._append("events.jsonl", writing.json_text(event, None).encode())
+
+    def flush(self) -> None:
+        with writing.disk_errors(self.path):
+            for stream in self.streams.values():
+                stream.flush()
+
+    def checkpoint(self, state: dict[str, Any]) -> None:
+        self.flush()
+        with writing.disk_errors(self.path):
+            for stream in self.streams.values():
+                os.fsync(stream.fileno())
+        lengths = {name: stream.tell() for name, stream in self.streams.items()}
+        whole = {"identity": self.identity, "lengths": lengths, **state}
+        writing.write(self.path / CHECKPOINT, packing.seal(FORMAT, whole))
+
+    def write_summary(self, summary: dict[str, Any]) -> None:
+        writing.write(self.path / "summary.json", writing.json_text(summary))
+
+    def finish(self, result: Result) -> None:
+        self.flush()
+        arrays = {name: getattr(result, name) for name in ("models", "trackers", "optimum")}
+        writing.write(self.path / "state.npz", writing.npz_bytes(**arrays))
+        rows = zip(*(result.links[name].tolist() for name in LINK_COLUMNS), strict=True)
+        labelled = [(*row, result.labels[row[0]], result.labels[row[1]]) for row in rows]
+        header = (*LINK_COLUMNS, "sender_label", "receiver_label")
+        writing.write(self.path / "links.csv", writing.csv_text([header, *labelled]))
+        self.write_summary(result.summary)
+
+    def _append(self, name: str, content: bytes) -> None:
+        try:
+            self.streams[name].write(content)
+        except OSError:
+            with writing.disk_errors(self.path / name):
+                raise
+
+
+def scenario_text(tables: dict[str, Any]) -> str:
+    try:
+        return tomli_w.dumps(tables)
+    except TypeError as error:
+        raise InputError(
+            f"the scenario cannot be stored: {error}. Give options as numbers, text and lists."
+        ) from None
+
+
+def run_identity(path: Path) -> dict[str, str]:
+    """Of a folder's scenario, however many rounds and however much patience it is given."""
+    patience = (f"network.{key}" for key in ("max_tries", "round_timeout", "heartbeat_timeout"))
+    return store.identity(load(path, dict.fromkeys(["rounds", *patience])))
+
+
+def read_checkpoint(folder: Path) -> dict[str, Any]:
+    path = folder / CHECKPOINT
+    if not path.is_file():
+        raise InputError(f"{folder} has no checkpoint. Start again: agentsim run {folder}")
+    return dict(places.read_sealed(path, FORMAT))
+
+
+def read_arrivals(folder: Path) -> Iterator[dict[str, Any]]:
+    path = folder / ARRIVALS
+    if not path.is_file():
+        raise InputError(f"{path} is missing. Restore it from a copy.")
+    with places.damage(path), path.open("rb") as file:
+        yield from packing.unpack_each(file)
+
+
+def set_rounds(folder: Path, rounds: int) -> None:
+    path = folder / "scenario.toml"
+    writing.write(path, scenario_text(tomllib.loads(read_text(path)) | {"rounds": rounds}))
+
+
+def _close(stream: IO[bytes]) -> None:
+    with suppress(OSError):  # a full disk has been reported by the flush before
+        stream.close()
