@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from agentsim.algorithms.interface import Algorithm, Immediate, tracks
+from agentsim.algorithms.immediate import Immediate
+from agentsim.algorithms.interface import Algorithm, tracks
 from agentsim.mixing.sequence import MixingSequence
 from agentsim.support import streams
 from agentsim.support.types import Array

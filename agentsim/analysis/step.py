@@ -3,7 +3,8 @@
 import numpy as np
 
 from agentsim.algorithms import diging
-from agentsim.algorithms.interface import Algorithm, is_linear_in_blocks
+from agentsim.algorithms.interface import Algorithm
+from agentsim.algorithms.probes import is_linear_in_blocks
 from agentsim.analysis import curvature
 from agentsim.analysis.stability import ErrorDynamics
 from agentsim.mixing.sequence import MixingSequence

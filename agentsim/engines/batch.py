@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from agentsim.algorithms.interface import Immediate, is_linear_in_blocks
+from agentsim.algorithms.immediate import Immediate
+from agentsim.algorithms.probes import is_linear_in_blocks
 from agentsim.engines.batch_links import BlockLinks
 from agentsim.inputs import plugins
 from agentsim.network import codec

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from agentsim.network.faults import Faults
 from agentsim.network.injectors import link_number
 from agentsim.network.packet import Packet, send_through
 from agentsim.scenario.build import Setup
+from agentsim.scenario.parts import make_faults
 from agentsim.support.types import Array
 
 
@@ -45,7 +45,7 @@ class BlockPhase:
 class BlockLinks:
     def __init__(self, setup: Setup, trials: list[int]) -> None:
         self.on_loss, self.trials = setup.scenario.algorithm.on_loss, len(trials)
-        faults = Faults(setup.faults.injectors, setup.scenario.seed)
+        faults = make_faults(setup.faults.injectors, setup.scenario.seed)
         self.memories: list[dict[str, Array]] = [{} for _ in faults.scoped]
         self.owed: dict[int, Array] = {}
         """For each exchange, link and trial: the running sum sent less the one received."""

@@ -29,11 +29,6 @@ class Rows:
         del self.cells[:rows], self.lines[:rows]
 
 
-def fold(name: str) -> str:
-    """A name without what people vary by accident: case, spacing and how accents are encoded."""
-    return " ".join(normalize("NFKC", name).casefold().split())
-
-
 def split_rows(text: str, delimiter: str | None = None) -> Rows:
     if hint := re.match(r'"?sep=(.)"?[;,\t]*\n', text):  # Excel's way of naming the delimiter
         delimiter, text = delimiter or hint[1], text[hint.end() - 1 :]

@@ -39,19 +39,14 @@ def suffix(path: Path) -> str:
     return Path(path.name.lower().removesuffix(".gz")).suffix
 
 
-def check_format(found: object, newest: int, what: object) -> None:
-    if type(found) is not int or found < 1:
-        raise InputError(f"{what}: its format version is missing or damaged.")
-    if found > newest:
-        raise InputError(
-            f"{what} has format {found}, but this agentsim reads formats up to {newest}. "
-            "Upgrade agentsim to open it."
-        )
-
-
 def fingerprint(path: Path) -> str:
     with _opened(path) as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def raw_bytes(path: Path) -> bytes:
+    with _opened(path) as file:
+        return file.read()
 
 
 def read_bytes(path: Path, limit: int = limits.TEXT_BYTES) -> bytes:

@@ -3,14 +3,12 @@
 import importlib.util
 import inspect
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import cache, partial, reduce
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from agentsim.support.errors import InputError, suggest
+from agentsim.support.errors import InputError, suggest, user_errors
 from agentsim.support.streams import key
 
 _FILE_MODULE = "_agentsim_plugin_"
@@ -92,29 +90,6 @@ def check_importable(reference: str) -> None:
             "the top of a module of its own, with its arguments kept as plain attributes of the "
             "same names, so that another process can import it."
         )
-
-
-@contextmanager
-def user_errors(name: object) -> Iterator[None]:
-    """Turn a failure of the user's code at set-up into a message."""
-    try:
-        yield
-    except InputError:
-        raise
-    except Exception as error:
-        raise InputError(f"{name} failed: {explain(error)}") from error
-
-
-def explain(error: BaseException) -> str:
-    """An exception on one line, with the innermost place outside installed libraries."""
-    import traceback
-
-    frames = traceback.extract_tb(error.__traceback__)
-    package = str(Path(__file__).parents[1])
-    own = [f for f in frames if not f.filename.startswith((package, sys.base_prefix, sys.prefix))]
-    own = [frame for frame in own if frame.filename.endswith(".py")]
-    place = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
-    return f"{type(error).__name__}: {error}{place}"
 
 
 def _load(reference: str) -> Any:

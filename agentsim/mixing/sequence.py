@@ -1,10 +1,8 @@
 """A periodic sequence of combination matrices, and what can be said of it without a problem."""
 
-import os
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,7 +10,7 @@ from scipy import sparse
 from scipy.linalg import eigvalsh_tridiagonal
 
 from agentsim.support import streams, writing
-from agentsim.support.types import Array
+from agentsim.support.types import Array, FilePath
 
 FORMAT = 1
 TOLERANCE = 1e-9
@@ -108,10 +106,8 @@ class MixingSequence:
             weights=stacked.data,
         )
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        with writing.disk_errors(Path(path)):
-            Path(path).parent.mkdir(parents=True, exist_ok=True)
-        writing.write(Path(path), self.to_bytes())
+    def save(self, path: FilePath) -> None:
+        writing.write_anywhere(path, self.to_bytes())
 
 
 def from_edge_weights(size: int, edges: Array, weights: Array) -> Any:

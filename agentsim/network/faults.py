@@ -1,16 +1,11 @@
 """An injector with its scope, in a form that can be sent to a peer."""
 
 import math
-from collections.abc import Callable
-from functools import partial
-from numbers import Real
 from typing import Any, NamedTuple
 
-from agentsim.inputs import plugins
 from agentsim.network import injectors
-from agentsim.network.packet import Injector, Packet, Stage
+from agentsim.network.packet import Injector, Stage
 from agentsim.support import streams
-from agentsim.support.errors import InputError, RunError
 
 
 class Fault(NamedTuple):
@@ -28,11 +23,11 @@ class Fault(NamedTuple):
 class Faults:
     """A run's injectors, in order."""
 
-    def __init__(self, faults: list[Fault], seed: int) -> None:
+    def __init__(self, faults: list[tuple[Fault, Injector]], seed: int) -> None:
         self.seed = seed
         self.scoped = [
-            (make_injector(fault), fault, None if fault.links is None else set(fault.links))
-            for fault in faults
+            (injector, fault, None if fault.links is None else set(fault.links))
+            for fault, injector in faults
         ]
 
     def on(self, sender: int, receiver: int, trial: int) -> list[Stage]:
@@ -46,19 +41,3 @@ class Faults:
 
     def stream(self, fault: Fault, link: int, trial: int) -> int:
         return streams.key(self.seed, trial, "fault", fault.name, link)
-
-
-def make_injector(fault: Fault) -> Injector:
-    if isinstance(fault.injector, str) and fault.injector in injectors.BUILT_IN:
-        return partial(injectors.BUILT_IN[fault.injector], **fault.options)
-    injector: Injector = plugins.make(fault.injector, fault.options)
-    if not callable(injector):
-        raise InputError("an injector is a function of a packet, or an object with `__call__`.")
-    return partial(_checked, injector)
-
-
-def _checked(injector: Callable[[Packet], Any], packet: Packet) -> None:
-    if injector(packet) not in (None, packet):
-        raise RunError("an injector returns nothing. Have it set packet.dropped or packet.delay.")
-    if not isinstance(packet.delay, Real) or not 0 <= float(packet.delay) < math.inf:
-        raise RunError(f"packet.delay is {packet.delay!r}; it must be seconds, from 0.")

@@ -3,12 +3,10 @@
 The built-in ones broadcast, so the same lines serve one agent and a block of agents and trials.
 """
 
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
-from agentsim.inputs import plugins
-from agentsim.support.errors import InputError
 from agentsim.support.types import Array
 
 
@@ -76,15 +74,6 @@ BUILT_IN: dict[str, type[LeastSquares | Logistic | Softmax]] = {
     "logistic": Logistic,
     "softmax": Softmax,
 }
-
-
-def make_cost(kind: Any, options: dict[str, Any]) -> Cost:
-    if isinstance(kind, str) and kind in BUILT_IN:
-        return BUILT_IN[kind]()
-    cost: Cost = plugins.make(kind, options)
-    if not (hasattr(cost, "loss") and hasattr(cost, "gradient")):
-        raise InputError("a cost needs the methods `loss` and `gradient`.")
-    return cost
 
 
 def hessian_times(

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from agentsim.inputs.delimited import fold
 from agentsim.support import log
 from agentsim.support.errors import InputError, count, listing
+from agentsim.support.names import fold
 from agentsim.support.types import Array
 
 

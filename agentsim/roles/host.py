@@ -3,18 +3,17 @@
 from collections import defaultdict
 from typing import Any
 
-from agentsim.algorithms.interface import make_algorithm, tracks
+from agentsim.algorithms.interface import tracks
 from agentsim.network.codec import encoder
-from agentsim.network.faults import Faults
 from agentsim.network.links import Links
 from agentsim.network.mixer import Mail, Mixer, Wait
 from agentsim.network.policies import make_policy
 from agentsim.network.tally import Tally
 from agentsim.network.wall import WallLinks
-from agentsim.problems.costs import make_cost
 from agentsim.problems.gradient import Gradient, sample_stream
 from agentsim.roles.agent import Agent
 from agentsim.roles.protocol import GONE, UP, Brief, Holding, Order, Report
+from agentsim.scenario.parts import make_algorithm, make_cost, make_faults
 
 
 class Host:
@@ -29,7 +28,7 @@ class Host:
         self.brief, self.holdings, self.wait = brief, holdings, wait
         self.links = links or (WallLinks if brief.wall_clock else Links)
         self.algorithm, self.cost = make_algorithm(*brief.algorithm), make_cost(*brief.cost)
-        self.faults = Faults(brief.faults, brief.seed)
+        self.faults = make_faults(brief.faults, brief.seed)
         self.tally, self.encode = Tally(len(brief.exchanges)), encoder()
         self.mail: Mail = [defaultdict(list) for _ in brief.exchanges]
         self.agents: dict[int, Agent] = {}

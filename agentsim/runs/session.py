@@ -14,7 +14,6 @@ from typing import Any
 import numpy as np
 
 from agentsim.engines.replay import record_of
-from agentsim.inputs import plugins
 from agentsim.roles.coordinator import Coordinator
 from agentsim.roles.metrics import COLUMNS, decibels
 from agentsim.roles.protocol import Engine, NotFinite
@@ -24,7 +23,7 @@ from agentsim.scenario.build import Setup
 from agentsim.storage.result import Result, link_columns, metric_rows
 from agentsim.storage.run_folder import RunFolder
 from agentsim.support import log
-from agentsim.support.errors import InputError, RunError
+from agentsim.support.errors import InputError, RunError, explain
 from agentsim.support.types import Array, Progress, no_progress
 
 CHECKPOINT_EVERY = 2.0
@@ -84,7 +83,7 @@ class Rounds:
         except (InputError, RunError) as error:
             self.status, self.error = "failed", error
         except Exception as error:
-            where = f"round {self.coordinator.round + 1} failed: {plugins.explain(error)}"
+            where = f"round {self.coordinator.round + 1} failed: {explain(error)}"
             self.status, self.error = "failed", RunError(where)
             self.error.__cause__ = error
         if self.status == "done":

@@ -3,7 +3,8 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-from agentsim.algorithms.interface import Algorithm, exchanges_of, make_algorithm
+from agentsim.algorithms.interface import Algorithm
+from agentsim.algorithms.probes import outline
 from agentsim.analysis import step as steps
 from agentsim.graphs.graph import Graph
 from agentsim.inputs.graphs.source import load_graph
@@ -11,6 +12,7 @@ from agentsim.mixing.sequence import MixingSequence
 from agentsim.problems.problem import Problem
 from agentsim.scenario.data import SPLIT_KEYS, SYNTHETIC_KEYS, TABLE_KEYS, ProblemSource
 from agentsim.scenario.faults import FaultPlan, plan_faults
+from agentsim.scenario.parts import make_algorithm
 from agentsim.scenario.sequences import LEARNED_KEYS, build_sequence, resolve_mixing
 from agentsim.scenario.settings import Scenario
 from agentsim.support import log, units
@@ -28,6 +30,7 @@ class Setup:
     problem: Problem
     algorithm: Algorithm
     exchanges: list[str]
+    state_fields: tuple[str, ...]
     faults: FaultPlan
 
     @property
@@ -77,7 +80,7 @@ def build(
     problem = source.problem(scenario.trial)
     with blame("algorithm.name"):
         algorithm = make_algorithm(scenario.algorithm.name, scenario.algorithm.options)
-        exchanges = exchanges_of(algorithm, problem.size)
+        exchanges, fields = outline(algorithm, problem.size)
     for name, choice in (
         ("problem", scenario.problem.kind),
         ("algorithm", scenario.algorithm.name),
@@ -86,7 +89,7 @@ def build(
             raise InputError(f"{name}.options: {choice} takes none. Remove the key.")
     sequence = sequence or build_sequence(mixing, graph, scenario.seed, progress)
     faults = plan_faults(scenario, graph, sequence.tau, len(exchanges))
-    setup = Setup(scenario, graph, sequence, source, problem, algorithm, exchanges, faults)
+    setup = Setup(scenario, graph, sequence, source, problem, algorithm, exchanges, fields, faults)
 
     step: Any = scenario.algorithm.step
     if step == "auto":

@@ -1,29 +1,23 @@
 """From the `[problem]` section to a `Problem`."""
 
-from pathlib import Path
-from typing import Any
-
 import numpy as np
 
 from agentsim.graphs.graph import Graph
-from agentsim.inputs import plugins
-from agentsim.inputs.data import libsvm
-from agentsim.inputs.data.features import Pooled, encode, label_classes
-from agentsim.inputs.data.table import Column, read_table
-from agentsim.inputs.files import numeric, read_arrays, read_text, suffix
+from agentsim.inputs.data.features import Pooled, label_classes
+from agentsim.inputs.data.keys import TableKeys
+from agentsim.inputs.data.source import read_data
 from agentsim.problems import scaling, splits
-from agentsim.problems.costs import make_cost
 from agentsim.problems.problem import Dataset, Problem, Shard
 from agentsim.problems.synthetic import synthetic
 from agentsim.scenario import settings
+from agentsim.scenario.parts import make_cost
 from agentsim.support import limits, log, streams
-from agentsim.support.errors import InputError, blame, count, listing
+from agentsim.support.errors import InputError, blame, count, listing, user_errors
 from agentsim.support.types import Array
 
 SYNTHETIC_KEYS = ("features", "samples", "noise_variance", "heterogeneity")
 SPLIT_KEYS = ("standardize", "intercept", "split", "alpha", "holdout")
-TABLE_KEYS = ("target", "split_column", "ignore", "categorical", "missing", "missing_values")
-TABLE_KEYS += ("header", "skip_lines", "delimiter", "decimal", "encoding")  # type: ignore[assignment]
+TABLE_KEYS = tuple(key for key in TableKeys._fields if key not in SPLIT_KEYS)
 
 
 class ProblemSource:
@@ -33,10 +27,17 @@ class ProblemSource:
         self.section, self.graph, self.seed = section, graph, seed
         self.where = section.data if isinstance(section.data, str) else "problem.data"
         self.classify = section.kind == "logistic"
-        self.keys: tuple[str, ...] = SYNTHETIC_KEYS
-        """Those of the data keys that apply to this source."""
         with blame(self.where):
             self.content = None if section.data is None else self._read()
+
+    @property
+    def keys(self) -> tuple[str, ...]:
+        """Those of the data keys that apply to this source."""
+        if self.content is None:
+            return SYNTHETIC_KEYS
+        if self.content.is_sharded:
+            return ()
+        return SPLIT_KEYS + self.content.used_keys
 
     def problem(self, trial: int) -> Problem:
         section, random = self.section, streams.generator(self.seed, trial, "data")
@@ -55,7 +56,7 @@ class ProblemSource:
         limits.check(problem.size * self.graph.size, limits.DATA_VALUES, "model entries in all")
         drawn = (batch or 0) * data.shards[0].features.shape[1]
         limits.check(drawn, limits.DATA_VALUES, "values in a batch", "Lower problem.batch.")
-        with plugins.user_errors("the cost"):
+        with user_errors("the cost"):
             self._check_optimum(problem)
         return problem
 
@@ -86,57 +87,14 @@ class ProblemSource:
             )
 
     def _read(self) -> Pooled:
-        section, data = self.section, self.section.data
-        if not isinstance(data, str):
-            return self._from_arrays(given_arrays(data))
-        path = Path(data)
-        if suffix(path) in (".npz", ".npy"):
-            return self._from_arrays(read_arrays(path))
-        text = read_text(path, section.encoding, setting="problem.encoding")
-        if libsvm.looks_like(text):
-            self.keys = SPLIT_KEYS
-            (features, targets), names = libsvm.parse(text)
-            return Pooled(features, names, Column("label", targets))
-        self.keys = SPLIT_KEYS + TABLE_KEYS
-        table = read_table(
-            text,
-            path.name,
-            delimiter=section.delimiter,
-            decimal=section.decimal,
-            header=section.header,
-            skip_lines=section.skip_lines,
-            missing_values=list(map(str, section.missing_values)),
-            target=section.target,
-        )
-        return encode(
-            table,
-            target=section.target,
-            site=section.split_column,
-            ignore=section.ignore,
-            categorical=section.categorical,
-            fill_missing=section.missing == "mean",
-            intercept=section.intercept,
-        )
-
-    def _from_arrays(self, arrays: dict[str, Array]) -> Pooled:
-        names = ("X", "y") if "X" in arrays else ("features", "targets")
-        features, targets = (numeric(arrays, name) for name in names)
-        if targets.shape == (*features.shape[:-1], 1):
-            targets = targets[..., 0]
-        if features.ndim not in (2, 3) or targets.shape != features.shape[:-1] or not features.size:
+        given = {key: getattr(self.section, key) for key in TableKeys._fields}
+        pooled = read_data(self.section.data, TableKeys(**given))
+        if pooled.is_sharded and len(pooled.features) != self.graph.size:
             raise InputError(
-                f"features of shape {features.shape} and targets of shape {targets.shape} do not "
-                "fit. Give K x N x M and K x N for shards, or N x M and N for rows to split."
-            )
-        if features.ndim == 3 and len(features) != self.graph.size:
-            raise InputError(
-                f"it has {count(len(features), 'shard')}, but {self.graph.name} has "
+                f"it has {count(len(pooled.features), 'shard')}, but {self.graph.name} has "
                 f"{count(self.graph.size, 'agent')}. Choose a graph of that size."
             )
-        limits.check(features.shape[-1], limits.FEATURES, "features")
-        self.keys = SPLIT_KEYS if features.ndim == 2 else ()
-        labels = [str(j + 1) for j in range(features.shape[-1])]
-        return Pooled(features, labels, Column("targets", targets))
+        return pooled
 
     def _deal(self, pooled: Pooled, random: np.random.Generator) -> Dataset:
         section, target = self.section, pooled.target
@@ -149,7 +107,7 @@ class ProblemSource:
                 f"the target {target.name!r} is text ({listing(target.levels, 4)}). Set "
                 'problem.kind = "logistic", or name another problem.target.'
             )
-        if pooled.features.ndim == 3:
+        if pooled.is_sharded:
             return Dataset(list(map(Shard, pooled.features, targets)), classes=classes)
 
         held = round(section.holdout * len(targets)) or int(section.holdout > 0)
@@ -188,15 +146,3 @@ class ProblemSource:
         if split == "sorted":
             return splits.by_target(targets, agents)
         return splits.iid(len(targets), agents, random)
-
-
-def given_arrays(data: Any) -> dict[str, Array]:
-    """The arrays of a pair (features, targets), or of a mapping with those names."""
-    try:
-        pair = (data["features"], data["targets"]) if hasattr(data, "keys") else data
-        return dict(zip(("features", "targets"), map(np.asarray, pair), strict=True))
-    except (KeyError, TypeError, ValueError):
-        raise InputError(
-            "expected a file's name, or the arrays (features, targets). For unequal shards, "
-            "use a table and problem.split_column."
-        ) from None

@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from agentsim.graphs.graph import Graph
-from agentsim.inputs import plugins
-from agentsim.network.faults import Fault, make_injector
+from agentsim.inputs import link_tables, plugins
+from agentsim.network.faults import Fault
 from agentsim.network.injectors import link_number
 from agentsim.scenario import fault_settings as kinds
-from agentsim.scenario import link_tables
+from agentsim.scenario.parts import make_injector
 from agentsim.scenario.settings import Scenario
 from agentsim.support import log, units
 from agentsim.support.errors import InputError, blame, listing

@@ -10,20 +10,18 @@ from typing import Any
 import numpy as np
 
 from agentsim.inputs import plugins
-from agentsim.inputs.files import bundled, read_text
+from agentsim.inputs.files import bundled
 from agentsim.inputs.graphs.source import is_file
+from agentsim.inputs.toml_file import read_toml
 from agentsim.scenario.fault_settings import KINDS
 from agentsim.scenario.settings import Scenario
 from agentsim.scenario.validate import validate
-from agentsim.support import log
 from agentsim.support.errors import InputError, blame, suggest
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | None
 
 FILE_KEYS = (("topology", "graph"), ("mixing", "file"), ("problem", "data"), ("faults", "file"))
 PLUGIN_KEYS = (("problem", "kind"), ("algorithm", "name"), ("faults", "kind"))
-
-_PATH_VALUE = re.compile(r'(\b(?:graph|file|data|kind|name)\s*=\s*")((?:[^"\n\\]|\\[^"\n])*)"')
 
 
 def load(source: Source, overrides: Mapping[str, Any] | None = None) -> Scenario:
@@ -41,16 +39,8 @@ def read(source: Source) -> dict[str, Any]:
         raise InputError(f"a scenario is a path or a dict, not a {type(source).__name__}.")
     path = bundled("scenarios") / "demo.toml" if source is None else Path(source)
     path = path / "scenario.toml" if path.is_dir() else path
-    text = _PATH_VALUE.sub(_forward_slashes, read_text(path))
-    if not text.strip():
-        log.warn(f"{path} is empty, so every key has its default.")
-    try:
-        return anchored(tomllib.loads(text), path.parent)
-    except (tomllib.TOMLDecodeError, RecursionError, ValueError) as error:
-        curly = re.search("[\u201c\u201d\u2018\u2019]", text)
-        hint = "Use straight quotes." if curly else 'Text goes in quotes, as in time = "20ms".'
-        hint = "Give each key and [section] once." if "Cannot" in str(error) else hint
-        raise InputError(f"{path}: not valid TOML: {error}. {hint}") from None
+    with blame(path):
+        return anchored(read_toml(path), path.parent)
 
 
 def blame_source(source: Source) -> Any:
@@ -115,11 +105,6 @@ def _find_fault(faults: list[Any], name: str, key: str) -> Any:
     if not matches:
         faults.append({"kind": name})
     return (matches or faults)[-1]
-
-
-def _forward_slashes(match: re.Match[str]) -> str:
-    """In a Windows path `\\n` and `\\t` start names; TOML would read them as escapes."""
-    return match[1] + re.sub(r"\\\\|\\(?!u[0-9a-fA-F]{4})", "/", match[2]) + '"'
 
 
 def anchored(tables: dict[str, Any], folder: Path) -> dict[str, Any]:

@@ -1,17 +1,13 @@
 """From the `[mixing]` section to a sequence."""
 
-from pathlib import Path
-
-import numpy as np
-
 from agentsim.graphs.graph import Graph
-from agentsim.inputs import sequences as stored
-from agentsim.inputs.files import numeric
+from agentsim.inputs.sequences import given_sequence
 from agentsim.mixing import rules
+from agentsim.mixing.fit import check_fits
 from agentsim.mixing.perturb import perturb
 from agentsim.mixing.sequence import MixingSequence
 from agentsim.scenario.settings import Mixing
-from agentsim.support.errors import InputError, blame
+from agentsim.support.errors import blame
 from agentsim.support.types import Progress
 
 LEARNED_KEYS = ("tau", "objective", "nonnegative")
@@ -37,7 +33,7 @@ def build_sequence(section: Mixing, graph: Graph, seed: int, progress: Progress)
     if section.file is not None:
         with blame(section.file if isinstance(section.file, str) else "mixing.file"):
             sequence = given_sequence(section.file)
-            stored.check_fits(sequence, graph)
+            check_fits(sequence, graph)
     elif section.rule == "learned":
         from agentsim.mixing.learned import learn
 
@@ -59,15 +55,3 @@ def build_sequence(section: Mixing, graph: Graph, seed: int, progress: Progress)
             sequence = perturb(sequence, section.perturb, seed)
     rules.warn_of_assumptions(sequence)
     return sequence
-
-
-def given_sequence(given: object) -> MixingSequence:
-    if isinstance(given, str):
-        return stored.load_sequence(Path(given))
-    if isinstance(given, MixingSequence):
-        return given
-    try:
-        matrices = np.asarray(given)
-    except ValueError:
-        raise InputError("the matrices differ in shape; each must be K x K.") from None
-    return stored.from_array(numeric({"matrices": matrices}, "matrices"))

@@ -5,13 +5,13 @@ import json
 from pathlib import Path
 from typing import Any
 
-from agentsim.graphs.graph import from_networkx
 from agentsim.inputs import plugins
-from agentsim.inputs.files import fingerprint
+from agentsim.inputs.data.source import given_arrays
+from agentsim.inputs.files import fingerprint, raw_bytes
+from agentsim.inputs.graphs.assemble import from_networkx
+from agentsim.inputs.sequences import given_sequence
 from agentsim.scenario.build import Setup
-from agentsim.scenario.data import given_arrays
 from agentsim.scenario.load import FILE_KEYS, PLUGIN_KEYS, entries
-from agentsim.scenario.sequences import given_sequence
 from agentsim.scenario.settings import SECTIONS, Scenario
 from agentsim.support import log, writing
 
@@ -37,7 +37,7 @@ def gather(tables: Tables, files: dict[str, bytes]) -> None:
     """Move the user's own files into `files` as well, for a machine that cannot see them."""
     for number, (table, key, path) in enumerate(_inputs(tables)):
         name = f"input-{number}/{path.name}"
-        files[name], table[key] = path.read_bytes(), table[key].replace(str(path), name)
+        files[name], table[key] = raw_bytes(path), table[key].replace(str(path), name)
 
 
 def input_files(tables: Tables) -> list[Path]:

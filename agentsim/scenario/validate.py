@@ -5,11 +5,11 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 
 from agentsim.inputs import plugins
-from agentsim.inputs.files import check_format
 from agentsim.scenario.fault_settings import KINDS, Own, Timed
 from agentsim.scenario.fields import Section
 from agentsim.scenario.settings import FORMAT, SECTIONS, Scenario
 from agentsim.support.errors import InputError, suggest
+from agentsim.support.version import check_format
 
 S = TypeVar("S", bound=Section)
 

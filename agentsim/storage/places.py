@@ -11,9 +11,10 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from agentsim.inputs.files import check_format, read_bytes, read_text
+from agentsim.inputs.files import read_bytes, read_text
 from agentsim.support import packing, units
 from agentsim.support.errors import InputError, RunError
+from agentsim.support.version import check_format
 from agentsim.support.writing import disk_errors
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from agentsim.algorithms.interface import is_linear_in_blocks
+from agentsim.algorithms.probes import is_linear_in_blocks
 from agentsim.analysis import curvature
 from agentsim.analysis.stability import ErrorDynamics
 from agentsim.analysis.step import is_small, steepest_dynamics

@@ -1,8 +1,10 @@
 """The errors a user sees. Their text is the whole message: no traceback is needed."""
 
 import difflib
+import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 
 class InputError(ValueError):
@@ -40,3 +42,26 @@ def blame(where: object) -> Iterator[None]:
         if str(error).startswith(str(where)):  # as is always so with nothing to blame
             raise
         raise InputError(f"{where}: {error}") from None
+
+
+@contextmanager
+def user_errors(name: object) -> Iterator[None]:
+    """Turn a failure of the user's code at set-up into a message."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(f"{name} failed: {explain(error)}") from error
+
+
+def explain(error: BaseException) -> str:
+    """An exception on one line, with the innermost place outside installed libraries."""
+    import traceback
+
+    frames = traceback.extract_tb(error.__traceback__)
+    package = str(Path(__file__).parents[1])
+    own = [f for f in frames if not f.filename.startswith((package, sys.base_prefix, sys.prefix))]
+    own = [frame for frame in own if frame.filename.endswith(".py")]
+    place = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
+    return f"{type(error).__name__}: {error}{place}"

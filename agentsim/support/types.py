@@ -1,10 +1,20 @@
-"""Type names used throughout."""
+"""Type names used throughout. Only here is `Any` spelt out, each time with its reason."""
 
+import os
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
 Array: TypeAlias = np.ndarray[Any, np.dtype[Any]]
+Sparse: TypeAlias = Any
+"""A SciPy sparse array. SciPy ships no types."""
+Own: TypeAlias = Any
+"""A user's own object or value: an algorithm's state, a networkx graph, an option."""
+Tables: TypeAlias = dict[str, Own]
+"""A scenario, or a part of one, as the user gave it."""
+Row: TypeAlias = dict[str, Own]
+"""A row of a table that users get, by column. They choose some of its columns and values."""
+FilePath: TypeAlias = str | os.PathLike[str]
 
 
 class Progress(Protocol):

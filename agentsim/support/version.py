@@ -1,3 +1,15 @@
-"""The release."""
+"""The release, and the versions of stored formats."""
+
+from agentsim.support.errors import InputError
 
 VERSION = "0.1.0"
+
+
+def check_format(found: object, newest: int, what: object) -> None:
+    if type(found) is not int or found < 1:
+        raise InputError(f"{what}: its format version is missing or damaged.")
+    if found > newest:
+        raise InputError(
+            f"{what} has format {found}, but this agentsim reads formats up to {newest}. "
+            "Upgrade agentsim to open it."
+        )

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from agentsim.support.errors import RunError
+from agentsim.support.types import FilePath
 
 
 @contextmanager
@@ -38,6 +39,14 @@ def write(path: Path, content: bytes | str) -> None:
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+def write_anywhere(file: FilePath, content: bytes) -> None:
+    """Makes the folder too."""
+    path = Path(file)
+    with disk_errors(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+    write(path, content)
 
 
 def npz_bytes(**arrays: Any) -> bytes:

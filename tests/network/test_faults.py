@@ -9,10 +9,10 @@ from helpers import SCENARIOS, rows, run, said, shared
 from scipy import stats
 
 import agentsim
-from agentsim.network.faults import Faults
 from agentsim.network.packet import Packet, send_through
 from agentsim.scenario.build import build
 from agentsim.scenario.load import load
+from agentsim.scenario.parts import make_faults
 
 N = 20_000
 
@@ -20,7 +20,7 @@ N = 20_000
 def packets(*faults):
     """N packets over one link, through the injectors that a scenario's faults become."""
     tables = {"topology": {"graph": "path:2"}, "algorithm": {"step": 0.01}, "faults": list(faults)}
-    stages = Faults(build(load(tables), foresee=False).faults.injectors, 0).on(0, 1, 0)
+    stages = make_faults(build(load(tables), foresee=False).faults.injectors, 0).on(0, 1, 0)
     return [send_through(stages, Packet(0, 1, 1 + n // 2, n % 2, 100, False)) for n in range(N)]
 
 

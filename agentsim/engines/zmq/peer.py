@@ -16,12 +16,11 @@ import numpy as np
 from agentsim.engines.zmq.line import Disconnected, Dismissed, Line, NoAnswer
 from agentsim.engines.zmq.mesh import Mesh
 from agentsim.engines.zmq.sockets import Sockets, is_loopback, parse_address, require_key
-from agentsim.inputs.plugins import explain
 from agentsim.network.faults import Fault
 from agentsim.network.links import LinkRules
 from agentsim.roles.host import Host
 from agentsim.roles.protocol import Brief, NotFinite, Order
-from agentsim.support.errors import InputError, RunError, listing
+from agentsim.support.errors import InputError, RunError, explain, listing
 
 if TYPE_CHECKING:
     from agentsim.engines.zmq.security import Key

@@ -1,15 +1,15 @@
 """From a table's columns to features and targets. Whatever is left out or filled in is said."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from agentsim.inputs.data.keys import TableKeys
 from agentsim.inputs.data.table import Column, Table
-from agentsim.inputs.delimited import fold
 from agentsim.support import limits, log
 from agentsim.support.errors import InputError, count, listing
+from agentsim.support.names import fold
 from agentsim.support.types import Array
 
 _MOST_LEVELS = 100
@@ -23,18 +23,18 @@ class Pooled:
     names: list[str]
     target: Column
     site: Column | None = None
+    used_keys: tuple[str, ...] = ()
+    """The `TableKeys` that have a say in a source of this kind."""
+
+    @property
+    def is_sharded(self) -> bool:
+        """Whether the features are K x N x M, and so split already."""
+        return self.features.ndim == 3
 
 
-def encode(
-    table: Table,
-    *,
-    target: str | int | None,
-    site: str | int | None,
-    ignore: Sequence[str | int],
-    categorical: Sequence[str | int],
-    fill_missing: bool,
-    intercept: bool,
-) -> Pooled:
+def encode(table: Table, keys: TableKeys) -> Pooled:
+    target, site, fill_missing = keys.target, keys.split_column, keys.missing == "mean"
+
     def note(message: str) -> None:
         log.note(f"{table.file}: {message}")
 
@@ -42,11 +42,11 @@ def encode(
     if target is None:
         note(f"the target is the last column, {table.names[-1]!r} (see problem.target).")
     site_at = None if site is None else table.find(site, "problem.split_column")
-    unused = {target_at, site_at, *(table.find(name, "problem.ignore") for name in ignore)}
-    as_text = {table.find(name, "problem.categorical") for name in categorical}
+    unused = {target_at, site_at, *(table.find(name, "problem.ignore") for name in keys.ignore)}
+    as_text = {table.find(name, "problem.categorical") for name in keys.categorical}
     roles = [table.column(target_at, as_text=target_at in as_text)]
-    if site_at is not None:
-        roles.append(table.column(site_at, as_text=True))
+    site_column = None if site_at is None else table.column(site_at, as_text=True)
+    roles += [site_column] if site_column else []
 
     columns = []
     for j in sorted(set(range(len(table.names))) - unused):
@@ -80,13 +80,13 @@ def encode(
             names.append(column.name)
         else:
             # The intercept stands for the first level; with all of them it would be redundant.
-            levels = np.arange(int(intercept), len(column.levels))
+            levels = np.arange(int(keys.intercept), len(column.levels))
             blocks.append(np.where(absent[:, None], np.nan, column.values[:, None] == levels))
             names += [f"{column.name}={column.levels[j]}" for j in levels]
             note(f"the text column {column.name!r} became {count(len(levels), '0/1 column')}.")
         if absent.any():
             note(f"filled {count(absent.sum(), 'missing cell')} of {column.name!r} with its mean.")
-    return Pooled(np.hstack(blocks), names, *roles)
+    return Pooled(np.hstack(blocks), names, roles[0], site_column, TableKeys._fields)
 
 
 def label_classes(target: Column) -> tuple[Array, list[str]]:

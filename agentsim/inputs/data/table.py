@@ -1,16 +1,17 @@
 """A delimited table as named columns of numbers or text."""
 
 from collections import Counter
-from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
-from agentsim.inputs.delimited import Rows, fold, skip_title, split_rows
+from agentsim.inputs.data.keys import TableKeys
+from agentsim.inputs.delimited import Rows, skip_title, split_rows
 from agentsim.inputs.numerals import decimal_mark, is_number, number
 from agentsim.support import limits, log
 from agentsim.support.errors import InputError, suggest
+from agentsim.support.names import fold
 from agentsim.support.types import Array
 
 MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "?", "-", "--", ".", "<na>", "\u2013", "\u2014"}
@@ -72,25 +73,16 @@ class Table:
         return Column(name, np.array(codes, dtype=float), [spelling[level] for level in order])
 
 
-def read_table(
-    text: str,
-    file: str,
-    *,
-    delimiter: str | None,
-    decimal: str | None,
-    header: bool | None,
-    skip_lines: int | None,
-    missing_values: Sequence[str],
-    target: str | int | None,
-) -> Table:
+def read_table(text: str, file: str, keys: TableKeys) -> Table:
+    skip_lines, header = keys.skip_lines, keys.header
     if skip_lines:
         text = "\n" * skip_lines + "".join(text.split("\n", skip_lines)[skip_lines:])
-    rows = split_rows(text, delimiter)
+    rows = split_rows(text, keys.delimiter)
     if skip_lines is None:
         skip_title(rows, file)
-    missing = MISSING | set(map(fold, missing_values))
+    missing = MISSING | {fold(str(value)) for value in keys.missing_values}
     if header is None:
-        header = _has_header(rows.cells, missing, target)
+        header = _has_header(rows.cells, missing, keys.target)
         if not header:
             log.note(f"{file}: no header, so the columns are named 1, 2, ... (see problem.header).")
     names = rows.cells[0] if header else [str(j + 1) for j in range(len(rows.cells[0]))]
@@ -116,7 +108,7 @@ def read_table(
                 "line, or set problem.delimiter or problem.skip_lines."
             )
     remedy = 'Set problem.decimal to "." or ",".'
-    decimal = decimal or decimal_mark(
+    decimal = keys.decimal or decimal_mark(
         zip(rows.lines, rows.cells, strict=True), rows.delimiter, remedy
     )
     return Table(file, names, rows, decimal, missing)

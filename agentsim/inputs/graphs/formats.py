@@ -7,9 +7,10 @@ from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
-from agentsim.graphs.graph import Attributes, Edge, Graph, Parsed, assemble
+from agentsim.graphs.graph import Graph
 from agentsim.inputs.files import read_text, suffix
 from agentsim.inputs.graphs import gml, lists, matrices
+from agentsim.inputs.graphs.assemble import Attributes, Edge, Parsed, assemble
 from agentsim.support import limits
 from agentsim.support.errors import InputError, blame
 

@@ -5,7 +5,7 @@ import re
 from collections.abc import Hashable
 from typing import Any
 
-from agentsim.graphs.graph import Attributes, Edge, Parsed
+from agentsim.inputs.graphs.assemble import Attributes, Edge, Parsed
 from agentsim.support import limits
 from agentsim.support.errors import InputError
 

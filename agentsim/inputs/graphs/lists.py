@@ -4,12 +4,13 @@ import re
 
 import numpy as np
 
-from agentsim.graphs.graph import Edge, Parsed
-from agentsim.inputs.delimited import Rows, fold, skip_title, split_rows
+from agentsim.inputs.delimited import Rows, skip_title, split_rows
+from agentsim.inputs.graphs.assemble import Edge, Parsed
 from agentsim.inputs.graphs.matrices import from_matrix
 from agentsim.inputs.numerals import is_number, number
 from agentsim.support import limits, log
 from agentsim.support.errors import InputError
+from agentsim.support.names import fold
 
 _SOURCE = re.compile(r"(source|src|from|start|origin|tail)[ _.]?(node)?[ _.]?n?(id|name)?")
 _TARGET = re.compile(r"(target|dst|dest|destination|to|end|head)[ _.]?(node)?[ _.]?n?(id|name)?")

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from agentsim.graphs.graph import Attributes, Parsed
 from agentsim.inputs.files import read_arrays, read_bytes
+from agentsim.inputs.graphs.assemble import Attributes, Parsed
 from agentsim.support import limits
 from agentsim.support.errors import InputError, listing
 

@@ -5,8 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from agentsim.graphs.families import EXAMPLES, family
-from agentsim.graphs.graph import Graph, from_networkx, parts
+from agentsim.graphs.graph import Graph, parts
 from agentsim.inputs.files import bundled
+from agentsim.inputs.graphs.assemble import from_networkx
 from agentsim.inputs.graphs.formats import read_graph
 from agentsim.support import log
 from agentsim.support.errors import InputError, count, listing, suggest

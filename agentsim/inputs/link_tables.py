@@ -7,12 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from agentsim.graphs.graph import Graph
-from agentsim.inputs.delimited import fold, skip_title, split_rows
+from agentsim.inputs.delimited import skip_title, split_rows
 from agentsim.inputs.files import read_text
 from agentsim.inputs.numerals import decimal_mark, number
 from agentsim.network.injectors import link_number
 from agentsim.support import log, units
 from agentsim.support.errors import InputError, blame, count, suggest
+from agentsim.support.names import fold
 
 FIBRE_KM_PER_SECOND = 204_000
 EARTH_RADIUS_KM = 6371

@@ -1,0 +1,40 @@
+"""Whether a sequence that the user gives can run on a graph."""
+
+from scipy import sparse
+
+from agentsim.graphs.graph import Graph
+from agentsim.mixing.sequence import TOLERANCE, MixingSequence
+from agentsim.support.errors import InputError
+
+
+def check_fits(sequence: MixingSequence, graph: Graph) -> None:
+    """Matrices, rows and columns are counted from 0 in the messages, as NumPy does."""
+    if sequence.agents != graph.size:
+        raise InputError(
+            f"the matrices have shape {(sequence.tau, sequence.agents, sequence.agents)}, but "
+            f"{graph.name} has {graph.size} agents. Design a sequence for this graph."
+        )
+    allowed = graph.adjacency + sparse.eye_array(graph.size)
+    for number, matrix in enumerate(sequence.sparse_matrices):
+        stray = (matrix - matrix.multiply(allowed)).tocoo()
+        if stray.count_nonzero():
+            worst = abs(stray.data).argmax()
+            raise InputError(
+                f"matrix {number} has the weight {stray.data[worst]:g} at [{stray.row[worst]}, "
+                f"{stray.col[worst]}], but the graph has no edge between those agents. Set it to "
+                "0, or check that the agents are in the same order."
+            )
+    for axis, line in ((1, "row"), (0, "column")):
+        for number, matrix in enumerate(sequence.sparse_matrices):
+            sums = matrix.sum(axis=axis)
+            worst = abs(sums - 1).argmax()
+            if abs(sums[worst] - 1) > TOLERANCE:
+                raise InputError(
+                    f"{line} {worst} of matrix {number} sums to {sums[worst]:.12g}, not to one. "
+                    "Rows and columns must all sum to one; store the weights in double precision."
+                )
+    if not sequence.connects:
+        raise InputError(
+            "the sequence never connects the agents: however often it is repeated, they do not "
+            "come to agree. Give weight to edges that join all agents, and some to the diagonal."
+        )

@@ -1,0 +1,61 @@
+"""From what a scenario names to an algorithm, a cost or an injector: built in, or the user's.
+
+Peers use this too, so it imports nothing heavy.
+"""
+
+import inspect
+import math
+from collections.abc import Callable
+from functools import partial
+from numbers import Real
+
+from agentsim.algorithms import interface
+from agentsim.algorithms.interface import Algorithm
+from agentsim.inputs import plugins
+from agentsim.network import injectors
+from agentsim.network.faults import Fault, Faults
+from agentsim.network.packet import Injector, Packet
+from agentsim.problems import costs
+from agentsim.problems.costs import Cost
+from agentsim.support.errors import InputError, RunError
+from agentsim.support.types import Own, Tables
+
+
+def make_algorithm(name: Own, options: Tables) -> Algorithm:
+    if isinstance(name, str) and name in interface.BUILT_IN:
+        return interface.built_in(name)
+    algorithm: Algorithm = plugins.make(name, options)
+    if not (hasattr(algorithm, "start") and hasattr(algorithm, "update")):
+        raise InputError("an algorithm needs `start` and `update`.")
+    if not inspect.iscoroutinefunction(algorithm.update):
+        raise InputError("an algorithm's `update` must be defined with `async def`.")
+    return algorithm
+
+
+def make_cost(kind: Own, options: Tables) -> Cost:
+    if isinstance(kind, str) and kind in costs.BUILT_IN:
+        return costs.BUILT_IN[kind]()
+    cost: Cost = plugins.make(kind, options)
+    if not (hasattr(cost, "loss") and hasattr(cost, "gradient")):
+        raise InputError("a cost needs the methods `loss` and `gradient`.")
+    return cost
+
+
+def make_faults(faults: list[Fault], seed: int) -> Faults:
+    return Faults([(fault, make_injector(fault)) for fault in faults], seed)
+
+
+def make_injector(fault: Fault) -> Injector:
+    if isinstance(fault.injector, str) and fault.injector in injectors.BUILT_IN:
+        return partial(injectors.BUILT_IN[fault.injector], **fault.options)
+    injector: Injector = plugins.make(fault.injector, fault.options)
+    if not callable(injector):
+        raise InputError("an injector is a function of a packet, or an object with `__call__`.")
+    return partial(_checked, injector)
+
+
+def _checked(injector: Callable[[Packet], object], packet: Packet) -> None:
+    if injector(packet) not in (None, packet):
+        raise RunError("an injector returns nothing. Have it set packet.dropped or packet.delay.")
+    if not isinstance(packet.delay, Real) or not 0 <= float(packet.delay) < math.inf:
+        raise RunError(f"packet.delay is {packet.delay!r}; it must be seconds, from 0.")
