@@ -5,7 +5,7 @@ line and peer processes start fast.
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from agentsim.support.errors import InputError, RunError
 from agentsim.support.version import VERSION as __version__
@@ -16,7 +16,8 @@ if TYPE_CHECKING:
     from agentsim.mixing.sequence import MixingSequence
     from agentsim.network.packet import Packet
     from agentsim.reports.report import load, report
-    from agentsim.runs.resume import replay, resume
+    from agentsim.runs.replay import replay
+    from agentsim.runs.resume import resume
     from agentsim.runs.run import run, run_async
     from agentsim.storage.result import Result
     from agentsim.storage.sweep_result import Sweep
@@ -53,7 +54,8 @@ _HOMES = {
     "algorithms.interface": ("Plain", "Tracking"),
     "studies.analyze": ("analyze",),
     "studies.design": ("compare_lengths", "design"),
-    "runs.resume": ("replay", "resume"),
+    "runs.replay": ("replay",),
+    "runs.resume": ("resume",),
     "reports.report": ("load", "report"),
     "studies.reproduce": ("reproduce",),
     "runs.run": ("run", "run_async"),
@@ -66,7 +68,7 @@ _HOMES = {
 }
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     for module, names in _HOMES.items():
         if name in names:
             return getattr(import_module(f"agentsim.{module}"), name)

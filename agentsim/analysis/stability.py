@@ -4,16 +4,18 @@ The error obeys the algorithm's own recursion with the gradient H_k w, so the al
 code is run on it. One period of that is a linear map, the transition matrix.
 """
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import cast
 
 import numpy as np
 
 from agentsim.algorithms.immediate import Immediate
-from agentsim.algorithms.interface import Algorithm, tracks
+from agentsim.algorithms.interface import Algorithm, State, tracks
 from agentsim.mixing.sequence import MixingSequence
 from agentsim.support import streams
-from agentsim.support.types import Array
+from agentsim.support.types import Array, Sparse
 
 _DENSE_STATE = 300
 _GROWING = 1 + 1e-7
@@ -72,7 +74,7 @@ class ErrorDynamics:
                 state = self._period(state, step)
             return np.array(state).transpose(2, 0, 1, 3).reshape(rows.shape)
 
-        def factor(eigenvalues: Any, periods: int) -> float:
+        def factor(eigenvalues: Array, periods: int) -> float:
             radius = float(abs(eigenvalues).max() ** (1 / periods / self.sequence.tau))
             own_invariant = not tracks(like) and abs(radius - 1) < 1e-6
             return min(quick, radius) if own_invariant else radius
@@ -155,14 +157,16 @@ class ErrorDynamics:
     def _grad(self, model: Array) -> Array:
         return np.asarray(model @ self.hessians if model.shape[-1] > 1 else model * self.hessians)
 
-    def _start(self, copies: int, step: Any) -> Any:
+    def _start(self, copies: int, step: float | Array) -> State:
         agents, size, _ = self.hessians.shape
         model = streams.generator("stability").normal(size=(agents, 1, size))
-        return self.algorithm.start(np.repeat(model, copies, axis=1), self._grad, step)
+        return self.algorithm.start(np.repeat(model, copies, axis=1), self._grad, _number(step))
 
-    def _period(self, state: Any, step: Any) -> Any:
+    def _period(self, state: State, step: float | Array) -> State:
         for matrix in self.matrices:
-            state = Immediate(_multiplier(matrix)).play(self.algorithm, state, self._grad, step)
+            state = Immediate(_multiplier(matrix)).play(
+                self.algorithm, state, self._grad, _number(step)
+            )
         if not tracks(state):
             return state
         # Runs keep sum(g) = step * sum(d). Off that set lies an eigenvalue 1 that they never meet.
@@ -170,7 +174,17 @@ class ErrorDynamics:
         return state._replace(tracker=state.tracker - excess)
 
 
-def _multiplier(matrix: Any) -> Any:
+def rounds_per_10_db(rate: float) -> float | None:
+    """`rate` is the factor by which the error, not its square, shrinks in a round."""
+    return -0.5 / math.log10(max(rate, 1e-300)) if rate < 1 - 1e-12 else None
+
+
+def _number(step: float | Array) -> float:
+    """To a linear algorithm, a column with a step for each copy is as good as a number."""
+    return cast(float, step)
+
+
+def _multiplier(matrix: Array | Sparse) -> Callable[[str, Array], Array]:
     return lambda kind, block: (matrix @ block.reshape(len(block), -1)).reshape(block.shape)
 
 

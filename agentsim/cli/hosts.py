@@ -54,13 +54,14 @@ def coordinator(
     progress: bool,
 ) -> None:
     """Lead a run whose peers you start yourself, on any hosts."""
+    from agentsim.engines.choice import make_engine
     from agentsim.engines.zmq.engine import Listen
-    from agentsim.runs import run as single
-    from agentsim.runs import signals as stopping
+    from agentsim.runs import signals
+    from agentsim.runs.run import start
 
-    engine = partial(single.make_engine, "zmq", peers, Listen(listen, _read(key), insecure, wait))
+    engine = partial(make_engine, "zmq", peers, Listen(listen, _read(key), insecure, wait))
     given = (scenario, options.overrides(sets), options.folder_for(out, scenario), overwrite)
-    runs.conclude(stopping.blocking(partial(single.start, *given, engine, progress)), as_json)
+    runs.conclude(signals.blocking(partial(start, *given, engine, progress)), as_json)
 
 
 @click.command()

@@ -3,14 +3,15 @@
 import re
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import click
 
 from agentsim.cli import output
 from agentsim.support.errors import InputError
+from agentsim.support.types import Keyword, Tables
 
-F = TypeVar("F", bound=Callable[..., Any])
+F = TypeVar("F", bound=Callable[..., object])
 PATH = click.Path(path_type=Path)
 COUNT = click.IntRange(min=1)
 
@@ -41,7 +42,7 @@ def logging(command: Callable[..., None]) -> Callable[..., None]:
     from functools import wraps
 
     @wraps(command)
-    def configured(log: str, quiet: bool, **arguments: Any) -> None:
+    def configured(log: str, quiet: bool, **arguments: Keyword) -> None:
         output.configure(log, quiet)
         command(progress=not quiet, **arguments)
 
@@ -60,7 +61,7 @@ def pairs(texts: tuple[str, ...], flag: str) -> list[tuple[str, str]]:
     return [(key.strip(), value) for key, _, value in (text.partition("=") for text in texts)]
 
 
-def overrides(texts: tuple[str, ...]) -> dict[str, Any]:
+def overrides(texts: tuple[str, ...]) -> Tables:
     from agentsim.scenario.load import parse_value
 
     return {key: parse_value(value) for key, value in pairs(texts, "--set")}

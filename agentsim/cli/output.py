@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Iterable, Sequence
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import click
 
@@ -24,7 +24,7 @@ def configure(style: str, quiet: bool) -> None:
 
     global _json_records
     _json_records = style == "json"
-    steps: list[Any] = [stdlib.ExtraAdder(), stdlib.add_log_level]
+    steps: list[structlog.typing.Processor] = [stdlib.ExtraAdder(), stdlib.add_log_level]
     steps.append(stdlib.ProcessorFormatter.remove_processors_meta)
     if _json_records:
         steps += [processors.TimeStamper("iso"), processors.JSONRenderer()]
@@ -46,13 +46,13 @@ def fail(message: str, status: int) -> NoReturn:
     sys.exit(status)
 
 
-def show_json(value: Any) -> None:
+def show_json(value: object) -> None:
     from agentsim.support.writing import json_text
 
     click.echo(json_text(value), nl=False)
 
 
-def show_table(rows: Iterable[Sequence[Any]]) -> None:
+def show_table(rows: Iterable[Sequence[object]]) -> None:
     cells = [[log.printable(str(cell)).replace("\n", " ") for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     for row in cells:

@@ -81,7 +81,7 @@ def replay(folder: Path, out: Path | None, as_json: bool, progress: bool) -> Non
 
 
 def conclude(result: "Result", as_json: bool, *more: tuple[str, str]) -> None:
-    from agentsim.runs.summary import describe
+    from agentsim.reports.summary_text import describe
 
     if as_json:
         output.show_json(result.summary)
@@ -89,4 +89,4 @@ def conclude(result: "Result", as_json: bool, *more: tuple[str, str]) -> None:
         report = [("report", str(result.folder / "report.html"))] if result.folder else []
         output.show_table([*describe(result.summary), *more, *report])
     if result.status == "diverged":
-        output.fail(result.summary["message"], 3)
+        output.fail(result.summary["message"] or "the run diverged.", 3)

@@ -1,13 +1,18 @@
 """`design` and `analyze`."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import click
 
 import agentsim
 from agentsim.cli import options, output
 from agentsim.support.errors import InputError, count
+from agentsim.support.types import Keyword
+
+if TYPE_CHECKING:
+    from agentsim.studies.analyze import Analysis, Stability
+    from agentsim.studies.design import Facts, Length
 
 
 @click.command()
@@ -36,7 +41,7 @@ def design(
     out: Path | None,
     overwrite: bool,
     as_json: bool,
-    **learning: Any,
+    **learning: Keyword,
 ) -> None:
     """Make a mixing sequence for GRAPH: a family, a topology or a file."""
     from agentsim.storage.places import check_writable
@@ -61,7 +66,7 @@ def design(
     about = facts(sequence)
     if as_json:
         lengths = [{key: v for key, v in row.items() if key != "sequence"} for row in rows]
-        output.show_json(about | ({"lengths": lengths} if rows else {}))
+        output.show_json({**about, "lengths": lengths} if rows else about)
         return
     if rows:
         _show_lengths(rows)
@@ -97,8 +102,8 @@ def _block(name: str, lines: list[str]) -> list[tuple[str, str]]:
     return [("" if number else name, line) for number, line in enumerate(lines)]
 
 
-def _sequence_lines(about: dict[str, Any]) -> list[tuple[str, str]]:
-    from agentsim.runs.summary import show_epsilon
+def _sequence_lines(about: "Facts | Analysis") -> list[tuple[str, str]]:
+    from agentsim.reports.summary_text import show_epsilon
 
     parts = about["assumption_3"].items()
     met = [f"{name.replace('_', ' ')}: {'yes' if holds else 'NO'}" for name, holds in parts]
@@ -111,7 +116,7 @@ def _sequence_lines(about: dict[str, Any]) -> list[tuple[str, str]]:
     ]
 
 
-def _theorem_lines(found: dict[str, Any]) -> list[str]:
+def _theorem_lines(found: "Analysis") -> list[str]:
     theorem = found["theorem_1"]
     if not theorem["in_range"]:
         cause = (
@@ -124,11 +129,11 @@ def _theorem_lines(found: dict[str, Any]) -> list[str]:
         "order bounds, not predictions" + ("" if covered else "; its assumptions are NOT met"),
         f"step limit {theorem['step_limit']:.3g} (the step is {within} it)",
         f"rate {theorem['rate_per_period']:.6g} per period",
-        "steady-state terms " + " + ".join(f"{t:.3g}" for t in theorem["steady_state_terms"]),
+        "steady-state terms " + " + ".join(f"{t:.3g}" for t in theorem["steady_state_terms"] or ()),
     ]
 
 
-def _stability_lines(stability: dict[str, Any] | None, step: float) -> list[str]:
+def _stability_lines(stability: "Stability | None", step: float) -> list[str]:
     if stability is None:
         return ["unknown: the algorithm is not linear in blocks of agents and trials"]
     limit, rounds = stability["largest_stable_step"], stability["rounds_per_10_db"]
@@ -144,8 +149,8 @@ def _stability_lines(stability: dict[str, Any] | None, step: float) -> list[str]
     return lines
 
 
-def _show_lengths(rows: list[dict[str, Any]]) -> None:
-    table = [
+def _show_lengths(rows: list["Length"]) -> None:
+    table: list[list[object]] = [
         ["rule", "tau", "epsilon", "tau^2/(1-eps)^2", "messages", "step", "rate", "10 dB in", ""]
     ]
     for row in rows:

@@ -2,13 +2,13 @@
 
 import re
 from pathlib import Path
-from typing import Any
 
 import click
 
 import agentsim
 from agentsim.cli import options, output
 from agentsim.support.errors import RunError
+from agentsim.support.types import Keyword, Own
 
 _CORES = "Local processes. By default one for each core."
 _VALUE = re.compile(r"""(?:"[^"]*"|'[^']*'|\[(?:[^\[\]]|\[[^\[\]]*\])*\]|[^,])+""")
@@ -41,13 +41,13 @@ def sweep(
     sets: tuple[str, ...],
     out: Path | None,
     as_json: bool,
-    **others: Any,
+    **others: Keyword,
 ) -> None:
     """Run many settings and trials, on all cores."""
     from agentsim.reports.sweep_report import table
     from agentsim.scenario.load import parse_value
 
-    values: dict[str, list[Any]] = {}
+    values: dict[str, list[Own]] = {}
     for key, text in options.pairs(vary, "--vary"):
         values.setdefault(key, []).extend(map(parse_value, _VALUE.findall(text)))
     folder = options.folder_for(out, scenario, "-sweep")
@@ -73,7 +73,7 @@ def sweep(
 @options.workers(_CORES)
 @options.out()
 @options.logging
-def reproduce(figure: str, **others: Any) -> None:
+def reproduce(figure: str, **others: Keyword) -> None:
     """Make the paper's figures from real runs.
 
     FIGURE is 1 to 5, all (the default), or robustness for a study of loss and delay.

@@ -3,12 +3,12 @@
 import asyncio
 import time
 from collections.abc import Collection
-from typing import Any
 
 from agentsim.network.links import Links
-from agentsim.roles import brief as briefing
+from agentsim.roles import briefing
 from agentsim.roles.host import Host
 from agentsim.roles.protocol import Order, Report
+from agentsim.roles.snapshots import Snapshot
 from agentsim.scenario.build import Setup
 
 
@@ -16,16 +16,19 @@ class AsyncioEngine:
     """A round opens with a tick. An exchange is a gate that opens when the last agent has posted
     its messages; on the wall clock, when the slot or the delays are over as well."""
 
+    name = "asyncio"
     links: type[Links] | None = None
 
     def __init__(self, setup: Setup) -> None:
         self.setup, self.brief = setup, briefing.brief(setup)
         self.tasks: list[asyncio.Task[None]] = []
 
-    async def start(self, saved: dict[int, Any] | None) -> None:
+    async def start(self, saved: Snapshot | None) -> None:
         agents = range(self.setup.graph.size)
         holdings = briefing.holdings(self.setup, agents)
-        self.host = Host(self.brief, holdings, saved, self._wait, self.links)
+        self.host = Host(
+            self.brief, holdings, saved.agents if saved else {}, self._wait, self.links
+        )
         self.loop = asyncio.get_running_loop()
         self.tick: asyncio.Future[int] = self.loop.create_future()
         self.gate: asyncio.Future[None] = self.loop.create_future()
@@ -46,8 +49,8 @@ class AsyncioEngine:
             await self.over
         return self.host.report()
 
-    async def snapshot(self) -> dict[int, Any]:
-        return self.host.snapshot()
+    async def snapshot(self) -> Snapshot:
+        return Snapshot(self.host.snapshot())
 
     async def stop(self) -> None:
         for task in self.tasks:

@@ -1,53 +1,88 @@
 """A wall-clock run played again in one process, from its record of what arrived when."""
 
-from collections.abc import Collection, Iterator
-from typing import Any
+from collections.abc import Collection, Iterator, Sequence
 
 from agentsim.engines.asyncio_engine import AsyncioEngine
 from agentsim.network.codec import decode
+from agentsim.network.tally import Arrival, Mishap
 from agentsim.network.wall import ReplayLinks
-from agentsim.roles.protocol import Order, Report
+from agentsim.roles.protocol import Order, Orphan, Report
+from agentsim.roles.rounds import Played
 from agentsim.scenario.build import Setup
 from agentsim.support.errors import RunError
+from agentsim.support.packing import Record
 
-_RECORDED = ("agents", "sent", "bytes", "mishaps", "arrivals", "refused", "orphans")
 
+class RoundRecord(Record):
+    """What the real network and the real clock made of one round."""
 
-def record_of(absent: Collection[int], report: Report, seconds: float) -> dict[str, Any]:
-    """One round's entry."""
-    entry = {name: getattr(report, name) for name in _RECORDED}
-    return entry | {"absent": sorted(absent), "seconds": seconds}
+    agents: list[int]
+    sent: int
+    bytes: int
+    mishaps: Sequence[Mishap]
+    arrivals: Sequence[Arrival]
+    refused: int
+    orphans: Sequence[Orphan]
+    absent: list[int]
+    seconds: float
+
+    @classmethod
+    def of(cls, played: Played) -> "RoundRecord":
+        report = played.report
+        return cls(
+            agents=report.agents,
+            sent=report.sent,
+            bytes=report.size,
+            mishaps=report.mishaps,
+            arrivals=report.arrivals,
+            refused=report.refused,
+            orphans=report.orphans,
+            absent=sorted(played.absent),
+            seconds=played.seconds,
+        )
+
+    def laid_over(self, report: Report) -> Report:
+        return report._replace(
+            sent=self.sent,
+            size=self.bytes,
+            mishaps=self.mishaps,
+            arrivals=self.arrivals,
+            refused=self.refused,
+            orphans=self.orphans,
+            seconds=self.seconds,
+        )
 
 
 class ReplayEngine(AsyncioEngine):
+    name = "replay"
     links = ReplayLinks
 
-    def __init__(self, setup: Setup, record: Iterator[dict[str, Any]]) -> None:
+    def __init__(self, setup: Setup, records: Iterator[RoundRecord]) -> None:
         super().__init__(setup)
         self.brief = self.brief._replace(wall_clock=False)
-        self.record = record
+        self.records = records
 
     def absent(self) -> Collection[int]:
-        self.entry = next(self.record, {})
-        if not self.entry:
+        if (record := next(self.records, None)) is None:
             raise RunError("the record of arrivals ends before the run does.")
-        absent: list[int] = self.entry.pop("absent")
-        return absent
+        self.record = record
+        return record.absent
 
     async def play(self, round: int, orders: dict[int, Order]) -> Report:
-        host, entry = self.host, self.entry
+        host, record = self.host, self.record
         host.obey(round, orders)
         # An agent that died in this round never said what it had heard, so it cannot be played.
         # The record has the frames that it still got out.
-        for dead in host.agents.keys() - entry["agents"]:
+        for dead in host.agents.keys() - record.agents:
             del host.agents[dead]
             host.playing.pop(dead, None)
-        for receiver, frame in entry["orphans"]:
-            host.mail[decode(frame)[2]][receiver].append(frame)
-        scripts: dict[int, list[tuple[int, int, int]]] = {k: [] for k in host.agents}
-        for receiver, exchange, sender, sent_in in entry["arrivals"]:
-            scripts[receiver].append((exchange, sender, sent_in))
+        for receiver, frame in record.orphans:
+            _, _, exchange, _ = decode(frame)
+            host.mail[exchange][receiver].append(frame)
+        scripts: dict[int, list[Arrival]] = {k: [] for k in host.agents}
+        for arrival in record.arrivals:
+            scripts[arrival.receiver].append(arrival)
         for index, agent in host.agents.items():
             assert isinstance(agent.mixer.links, ReplayLinks)
             agent.mixer.links.script = scripts[index]
-        return (await super().play(round, {}))._replace(**entry)
+        return record.laid_over(await super().play(round, {}))

@@ -4,11 +4,14 @@ import itertools
 import math
 import re
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import TYPE_CHECKING
 
 from agentsim.graphs.graph import Graph, edge_array, parts
 from agentsim.support import limits, streams
 from agentsim.support.errors import InputError, suggest
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 Edges = Iterable[tuple[int, int]]
 
@@ -96,7 +99,9 @@ _REGULAR: dict[str, Callable[[list[int]], Edges]] = {
 }
 
 
-def _random_family(name: str, size: int, value: float | None) -> tuple[Callable[[int], Any], float]:
+def _random_family(
+    name: str, size: int, value: float | None
+) -> tuple[Callable[[int], "nx.Graph"], float]:
     """A function from a seed to a networkx graph, and about how many edges that will have."""
     import networkx as nx
 
@@ -121,7 +126,7 @@ def _random_family(name: str, size: int, value: float | None) -> tuple[Callable[
     if degree * size % 2:
         raise InputError("a regular graph needs an even degree or an even number of agents.")
 
-    def regular(seed: int) -> Any:
+    def regular(seed: int) -> "nx.Graph":
         # The pairing method all but never ends on a dense graph; its complement is sparse.
         if degree > size / 2:
             return nx.complement(nx.random_regular_graph(size - 1 - degree, size, seed=seed))

@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -11,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 
 from agentsim.support.errors import InputError, listing, suggest
 from agentsim.support.names import fold
-from agentsim.support.types import Array
+from agentsim.support.types import Array, Row, Sparse
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +23,7 @@ class Graph:
     """E x 2, each edge once with its lower agent first, sorted."""
     places: dict[int, tuple[float, float]] = field(default_factory=dict)
     """Latitude and longitude of the agents that have them."""
-    links: dict[tuple[int, int], dict[str, Any]] = field(default_factory=dict)
+    links: dict[tuple[int, int], Row] = field(default_factory=dict)
     """`latency`, `packet_loss` and `dist` of the edges that have them, as the file wrote them."""
 
     @property
@@ -32,7 +31,7 @@ class Graph:
         return len(self.labels)
 
     @cached_property
-    def adjacency(self) -> Any:
+    def adjacency(self) -> Sparse:
         low, high = self.edges.T
         one_way = sparse.csr_array((np.ones(len(low)), (low, high)), shape=(self.size, self.size))
         return (one_way + one_way.T).tocsr().sorted_indices()
@@ -76,9 +75,9 @@ class Graph:
             {(index[a], index[b]): self.links[a, b] for a, b in kept if (a, b) in self.links},
         )
 
-    def node_link(self) -> dict[str, Any]:
+    def node_link(self) -> Row:
         """The graph as node-link JSON, which reads back to an equal one."""
-        nodes: list[dict[str, Any]] = [{"id": k, "label": x} for k, x in enumerate(self.labels)]
+        nodes: list[Row] = [{"id": k, "label": x} for k, x in enumerate(self.labels)]
         for k, (latitude, longitude) in self.places.items():
             nodes[k].update(latitude=latitude, longitude=longitude)
         edges = [
@@ -92,7 +91,7 @@ def edge_array(pairs: Iterable[tuple[int, int]]) -> Array:
     return np.unique(np.sort(ends, axis=1), axis=0)
 
 
-def parts(adjacency: Any) -> list[list[int]]:
+def parts(adjacency: Sparse) -> list[list[int]]:
     """The connected parts, largest first."""
     number_of_parts, part_of = connected_components(adjacency, directed=False)
     found: list[list[int]] = [[] for _ in range(number_of_parts)]

@@ -4,7 +4,6 @@ import math
 import re
 import statistics
 from pathlib import Path
-from typing import Any
 
 from agentsim.graphs.graph import Graph
 from agentsim.inputs.delimited import skip_title, split_rows
@@ -14,6 +13,7 @@ from agentsim.network.injectors import link_number
 from agentsim.support import log, units
 from agentsim.support.errors import InputError, blame, count, suggest
 from agentsim.support.names import fold
+from agentsim.support.types import Tables
 
 FIBRE_KM_PER_SECOND = 204_000
 EARTH_RADIUS_KM = 6371
@@ -51,7 +51,7 @@ def from_graph(graph: Graph, fallback: str | None) -> Table:
     }
 
 
-def _length(graph: Graph, a: int, b: int, about: dict[str, Any]) -> float | None:
+def _length(graph: Graph, a: int, b: int, about: Tables) -> float | None:
     if "dist" in about:
         km = number(str(about["dist"]))
         if km is None or km < 0:

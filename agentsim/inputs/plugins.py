@@ -6,10 +6,10 @@ import sys
 from functools import cache, partial, reduce
 from pathlib import Path
 from types import ModuleType
-from typing import Any
 
 from agentsim.support.errors import InputError, suggest, user_errors
 from agentsim.support.streams import key
+from agentsim.support.types import Own, Tables
 
 _FILE_MODULE = "_agentsim_plugin_"
 
@@ -32,7 +32,7 @@ def anchor(reference: str, folder: Path) -> str:
     return f"{path.absolute()}:{name}" if source.endswith(".py") or path.is_file() else reference
 
 
-def make(thing: Any, options: dict[str, Any]) -> Any:
+def make(thing: Own, options: Tables) -> Own:
     """The object that `thing` names or is. A class is called with the options, and a function
     gets them as keywords."""
     name = thing if isinstance(thing, str) else describe(thing)[0]
@@ -46,7 +46,7 @@ def make(thing: Any, options: dict[str, Any]) -> Any:
         return found
 
 
-def describe(thing: Any) -> tuple[str, dict[str, Any]]:
+def describe(thing: Own) -> tuple[str, Tables]:
     """The reference and options that would make an equal object in another process."""
     if isinstance(thing, partial):
         reference, own = describe(thing.func)
@@ -67,7 +67,7 @@ def describe(thing: Any) -> tuple[str, dict[str, Any]]:
     return f"{_source(module)}:{thing.__qualname__}", options
 
 
-def short_name(thing: Any) -> str:
+def short_name(thing: Own) -> str:
     """A name that is the same wherever the file lies, and however the object was given."""
     reference = thing if isinstance(thing, str) else describe(thing)[0]
     source, name = split(reference)
@@ -92,7 +92,7 @@ def check_importable(reference: str) -> None:
         )
 
 
-def _load(reference: str) -> Any:
+def _load(reference: str) -> Own:
     check_importable(reference)
     source, name = split(reference)
     with user_errors(f"importing {reference}"):
@@ -128,7 +128,7 @@ def _source(module: ModuleType) -> str:
     return str(module.__file__) if lone_file else module.__name__
 
 
-def _rebuilds(instance: Any, options: dict[str, Any]) -> bool:
+def _rebuilds(instance: Own, options: Tables) -> bool:
     try:
         return bool(type(instance)(**options).__getstate__() == instance.__getstate__())
     except Exception:  # the user's constructor, or attributes that cannot be compared
@@ -142,7 +142,7 @@ def _parameters(cls: type) -> list[str]:
         return []
 
 
-def _is_plain(value: Any) -> bool:
+def _is_plain(value: Own) -> bool:
     if isinstance(value, list | tuple):
         return all(map(_is_plain, value))
     if isinstance(value, dict):

@@ -2,7 +2,6 @@
 
 import os
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -11,7 +10,7 @@ from agentsim.inputs.files import numeric, read_arrays
 from agentsim.mixing.sequence import FORMAT, MixingSequence
 from agentsim.support import limits
 from agentsim.support.errors import InputError, blame
-from agentsim.support.types import Array
+from agentsim.support.types import Array, Sparse
 from agentsim.support.version import check_format
 
 
@@ -35,7 +34,7 @@ def from_array(matrices: Array, rule: str = "file") -> MixingSequence:
     return MixingSequence.of(rule, stack)
 
 
-def _from_entries(arrays: dict[str, Array]) -> list[Any]:
+def _from_entries(arrays: dict[str, Array]) -> list[Sparse]:
     shape, indices, weights = (numeric(arrays, n) for n in ("shape", "indices", "weights"))
     try:
         tau, size, _ = map(int, shape)

@@ -5,7 +5,6 @@ factors' sequences one after another, which gives hypercubes, grids and tori.
 """
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -15,7 +14,7 @@ from agentsim.graphs.products import Factor, factorise
 from agentsim.mixing.sequence import MixingSequence, from_edge_weights
 from agentsim.support import limits
 from agentsim.support.errors import InputError
-from agentsim.support.types import Array
+from agentsim.support.types import Array, Sparse
 
 AVERAGE, SWAP = 0.5, 1.0
 
@@ -94,7 +93,7 @@ def _ring(size: int) -> Iterator[tuple[Array, float]]:
         yield np.arange(1 - i % 2, size, 2), AVERAGE if i.bit_count() == 1 else SWAP
 
 
-def _along(graph: Graph, factor: Factor) -> Iterator[Any]:
+def _along(graph: Graph, factor: Factor) -> Iterator[Sparse]:
     """The factor's sequence, run in all of its copies at once."""
     a, b = factor.position[graph.edges].T
     edges, a, b = graph.edges[a != b], a[a != b], b[a != b]

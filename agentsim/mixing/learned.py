@@ -7,7 +7,6 @@ the same seed gives the same sequence on a slow machine.
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize
@@ -172,7 +171,7 @@ class _Search:
                 return 1e30, np.zeros_like(point)
             return value + stiffness * excess, np.append(by_weight, by_step)
 
-        bounds: Any = [(0 if self.nonnegative else -1, 1)] * weights.size + [(-12, 0.5)]
+        bounds = [(0.0 if self.nonnegative else -1.0, 1.0)] * weights.size + [(-12, 0.5)]
         options = {"maxiter": iterations, "maxfun": 2 * iterations, "ftol": 1e-15, "gtol": 1e-10}
         point = np.append(weights, log_step)
         point = minimize(

@@ -3,14 +3,13 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg import eigvalsh_tridiagonal
 
 from agentsim.support import streams, writing
-from agentsim.support.types import Array, FilePath
+from agentsim.support.types import Array, FilePath, Sparse
 
 FORMAT = 1
 TOLERANCE = 1e-9
@@ -22,10 +21,10 @@ class MixingSequence:
     """Round i uses matrix (i - 1) mod tau, whose entry [k, l] is the weight k gives to l."""
 
     rule: str
-    sparse_matrices: tuple[Any, ...]
+    sparse_matrices: tuple[Sparse, ...]
 
     @classmethod
-    def of(cls, rule: str, matrices: Iterable[Any]) -> "MixingSequence":
+    def of(cls, rule: str, matrices: Iterable[Sparse]) -> "MixingSequence":
         tidy = tuple(sparse.csr_array(matrix, dtype=float, copy=True) for matrix in matrices)
         for matrix in tidy:
             matrix.sum_duplicates()
@@ -110,7 +109,7 @@ class MixingSequence:
         writing.write_anywhere(path, self.to_bytes())
 
 
-def from_edge_weights(size: int, edges: Array, weights: Array) -> Any:
+def from_edge_weights(size: int, edges: Array, weights: Array) -> Sparse:
     """The symmetric matrix with these weights on the edges, and the rest of each row's one on
     its diagonal."""
     one_way = sparse.csr_array((weights, (edges[:, 0], edges[:, 1])), shape=(size, size))
@@ -118,13 +117,13 @@ def from_edge_weights(size: int, edges: Array, weights: Array) -> Any:
     return both + sparse.diags_array(1 - both.sum(axis=1))
 
 
-def _apply(matrices: Iterable[Any], block: Array) -> Array:
+def _apply(matrices: Iterable[Sparse], block: Array) -> Array:
     for matrix in matrices:
         block = matrix @ block
     return block
 
 
-def _norm(matrices: tuple[Any, ...], *, centred: bool) -> float:
+def _norm(matrices: tuple[Sparse, ...], *, centred: bool) -> float:
     size = matrices[0].shape[0]
     if size <= _DENSE:
         product = _apply(matrices, np.eye(size)) - centred / size

@@ -1,17 +1,18 @@
 """An injector with its scope, in a form that can be sent to a peer."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from agentsim.network import injectors
 from agentsim.network.packet import Injector, Stage
 from agentsim.support import streams
+from agentsim.support.types import Own, Tables
 
 
 class Fault(NamedTuple):
-    injector: Any
+    injector: Own
     """The name of a built-in injector, an import path, or the user's object."""
-    options: dict[str, Any]
+    options: Tables
     name: str
     """Names its random streams. It does not change when a fault of another kind is added."""
     start: int
@@ -34,7 +35,9 @@ class Faults:
         """The injectors of one directed link, each with a stream and a memory of its own."""
         link = injectors.link_number(sender, receiver)
         return [
-            (injector, fault.start, fault.until or math.inf, self.stream(fault, link, trial), {})
+            Stage(
+                injector, fault.start, fault.until or math.inf, self.stream(fault, link, trial), {}
+            )
             for injector, fault, links in self.scoped
             if links is None or link in links
         ]

@@ -5,11 +5,19 @@
 
 import math
 from bisect import bisect_right
-from typing import Any
+from typing import NamedTuple
 
 from agentsim.network.packet import Packet
 
 _PARETO_SHAPE = 3.0
+
+
+class Series(NamedTuple):
+    """One link's delays and chances of loss, and the rounds from which each holds."""
+
+    rounds: list[int]
+    delays: list[float]
+    losses: list[float]
 
 
 def drop(packet: Packet, rate: float) -> None:
@@ -38,9 +46,9 @@ def _normal(u: float) -> float:
     return NormalDist().inv_cdf(u or 2.0**-54)
 
 
-def _pareto(u: float) -> Any:
+def _pareto(u: float) -> float:
     a = _PARETO_SHAPE
-    return ((1 - u) ** (-1 / a) - a / (a - 1)) / math.sqrt(a / (a - 2)) * (a - 1)
+    return (math.pow(1 - u, -1 / a) - a / (a - 1)) / math.sqrt(a / (a - 2)) * (a - 1)
 
 
 _SHAPES = {
@@ -86,11 +94,10 @@ def bandwidth(packet: Packet, rate: float, queue: int, slot: float | None, excha
     packet.memory.update(slot=now, busy=busy)
 
 
-def table(packet: Packet, links: dict[int, Any], period: int | None) -> None:
+def table(packet: Packet, links: dict[int, Series], period: int | None) -> None:
     """Delay and loss looked up by link and round, for graph files and traces.
 
-    `links` maps `link_number(sender, receiver)`, or -1 for all others, to three lists: the rounds
-    from which values hold, the delays and the chances of loss.
+    `links` is by `link_number(sender, receiver)`, with -1 for all others.
     """
     series = links.get(link_number(packet.sender, packet.receiver)) or links.get(-1)
     if series:

@@ -7,13 +7,23 @@ that is in flight between rounds is held here, where a checkpoint finds it.
 
 import heapq
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from agentsim.network.codec import BadMessage, Message, decode
 from agentsim.network.faults import Faults
-from agentsim.network.packet import Packet, Stage, send_through
-from agentsim.network.policies import Payloads
-from agentsim.network.tally import CORRUPTED, DROPPED, DUPLICATED, LATE, RESENT, Tally
+from agentsim.network.packet import Memory, Packet, Stage, send_through
+from agentsim.network.payloads import Payloads
+from agentsim.network.tally import (
+    CORRUPTED,
+    DROPPED,
+    DUPLICATED,
+    LATE,
+    RESENT,
+    Mishap,
+    Tally,
+    Traced,
+)
+from agentsim.support.packing import Record
 
 TRACE_COLUMNS = ("round", "exchange", "sender", "receiver", "try", "copy", "bytes", "delay", "fate")
 IN_FLIGHT = 1000
@@ -30,6 +40,23 @@ class LinkRules(NamedTuple):
     trace: bool
 
 
+class Held(Record, order=True, gc=False):
+    """A message in flight."""
+
+    due: float
+    """A slot, or on the wall clock a time."""
+    sender: int
+    round: int
+    payload: bytes
+
+
+class LinksSnapshot(Record):
+    memories: dict[int, list[Memory]]
+    """By sender, those of the link's injectors."""
+    held: list[list[Held]]
+    newest: list[dict[int, int]]
+
+
 class Links:
     def __init__(
         self, agent: int, rules: LinkRules, faults: Faults, tally: Tally, uses_late: list[bool]
@@ -38,8 +65,8 @@ class Links:
         self.uses_late = uses_late
         self.perfect = not faults.scoped and not rules.trace
         self.stages: dict[int, list[Stage]] = {}
-        self.held: list[list[tuple[float, int, int, bytes]]] = [[] for _ in uses_late]
-        """For each exchange, a heap of late messages: when due, sender, round and payload."""
+        self.held: list[list[Held]] = [[] for _ in uses_late]
+        """For each exchange, a heap of late messages."""
         self.newest: list[dict[int, int]] = [{} for _ in uses_late]
         """For each exchange and sender, the round up to which messages are of no more use."""
 
@@ -61,15 +88,15 @@ class Links:
                     if delay > slowest[exchange]:
                         slowest[exchange] = delay
                     continue
-                self.tally.mishaps.append((LATE, sender, self.agent))
+                self.tally.mishaps.append(Mishap(LATE, sender, self.agent))
                 if holds:
                     due = slot + slots(delay, deadline) - 1
-                    heapq.heappush(self.held[exchange], (due, sender, round, payload))
+                    heapq.heappush(self.held[exchange], Held(due, sender, round, payload))
         if deadline is None:
             return fresh, {}
         held, due_now = self.held[exchange], []
-        while held and held[0][0] <= slot:
-            due_now.append(heapq.heappop(held)[1:])
+        while held and held[0].due <= slot:
+            due_now.append(heapq.heappop(held))
         return fresh, self._useful(round, exchange, fresh, due_now)
 
     def forget(self, neighbour: int, round: int) -> None:
@@ -77,27 +104,24 @@ class Links:
         for newest in self.newest:
             newest[neighbour] = round - 1
 
-    def snapshot(self) -> Any:
-        memories = {k: [stage[-1] for stage in stages] for k, stages in self.stages.items()}
-        return [memories, self.held, self.newest]
+    def snapshot(self) -> LinksSnapshot:
+        memories = {k: [stage.memory for stage in stages] for k, stages in self.stages.items()}
+        return LinksSnapshot(memories, self.held, self.newest)
 
-    def restore(self, saved: Any) -> None:
-        memories, held, self.newest = saved
-        self.held = [list(map(tuple, heap)) for heap in held]
-        for sender, notes in memories.items():
-            for stage, memory in zip(self._open(sender), notes, strict=True):
-                stage[-1].update(memory)
+    def restore(self, saved: LinksSnapshot) -> None:
+        self.held, self.newest = saved.held, saved.newest
+        for sender, memories in saved.memories.items():
+            for stage, memory in zip(self._open(sender), memories, strict=True):
+                stage.memory = memory
 
-    def _useful(
-        self, round: int, exchange: int, fresh: Payloads, older: list[tuple[int, int, bytes]]
-    ) -> Payloads:
+    def _useful(self, round: int, exchange: int, fresh: Payloads, older: list[Held]) -> Payloads:
         """Duplicates and overtaken messages are recognised by their round."""
         newest, late = self.newest[exchange], {}
         for sender in fresh:
             newest[sender] = round
-        for sender, sent_in, payload in older:
-            if sent_in > newest.get(sender, 0):
-                newest[sender], late[sender] = sent_in, payload
+        for message in older:
+            if message.round > newest.get(message.sender, 0):
+                newest[message.sender], late[message.sender] = message.round, message.payload
         return late
 
     def _has_room(self, exchange: int) -> bool:
@@ -123,28 +147,37 @@ class Links:
                 if mishap is None:
                     delays.append(packet.delay)
                 else:
-                    tally.mishaps.append((mishap, sender, self.agent))
+                    tally.mishaps.append(Mishap(mishap, sender, self.agent))
                 if rules.trace:
                     self._trace(packet, attempt, mishap)
                 if is_copy or not packet.duplicated:
                     break
-                tally.mishaps.append((DUPLICATED, sender, self.agent))
+                tally.mishaps.append(Mishap(DUPLICATED, sender, self.agent))
             attempt += 1
             if delays or rules.tries is None:
                 return delays
             if attempt == rules.tries:
                 tally.dead_links.append((sender, self.agent))
                 return delays
-            tally.mishaps.append((RESENT, sender, self.agent))
+            tally.mishaps.append(Mishap(RESENT, sender, self.agent))
             tally.sent += 1
             tally.bytes += len(frame)
 
     def _trace(self, packet: Packet, attempt: int, mishap: int | None) -> None:
         late = self.rules.deadline and slots(packet.delay, self.rules.deadline) > 1
         fate = {DROPPED: "dropped", CORRUPTED: "corrupted", None: "late" if late else "delivered"}
-        where = (packet.round, packet.exchange, packet.sender, packet.receiver)
-        what = (attempt + 1, int(packet.is_copy), packet.size, packet.delay, fate[mishap])
-        self.tally.trace.append((*where, *what))
+        row = Traced(
+            round=packet.round,
+            exchange=packet.exchange,
+            sender=packet.sender,
+            receiver=packet.receiver,
+            attempt=attempt + 1,
+            is_copy=int(packet.is_copy),
+            size=packet.size,
+            delay=float(packet.delay),
+            fate=fate[mishap],
+        )
+        self.tally.trace.append(row)
 
 
 def slots(delay: float, deadline: float) -> int:

@@ -1,18 +1,17 @@
 """The `mix` that an algorithm awaits: encode, post, wait, collect, combine."""
 
 from collections.abc import Awaitable, Callable
-from typing import Any
 
 from agentsim.network.codec import Encode
 from agentsim.network.links import Links
-from agentsim.network.policies import Policy
+from agentsim.network.policies import Both, Policy
 from agentsim.network.schedule import Phase
-from agentsim.support.types import Array
+from agentsim.support.types import Array, Own
 
 Mail = list[dict[int, list[bytes]]]
 """For each exchange of a round, each agent's inbox. An agent reads only its own."""
 
-Wait = Callable[[], Awaitable[Any]]
+Wait = Callable[[], Awaitable[None]]
 """Given by the engine: returns when the frames of the current exchange are in the inbox."""
 
 
@@ -32,14 +31,15 @@ class Mixer:
     phase: Phase
 
     def __init__(
-        self, policies: list[Policy], links: Links, mail: Mail, wait: Wait, encode: Encode
+        self, policies: list[Policy | Both], links: Links, mail: Mail, wait: Wait, encode: Encode
     ) -> None:
         self.agent, self.tally = links.agent, links.tally
         self.policies, self.links, self.mail, self.wait = policies, links, mail, wait
         self.encode = encode
         self.round = self.exchange = 0
 
-    async def __call__(self, model: Any) -> Any:
+    async def __call__(self, model: Own) -> Own:
+        """`model` is what the user's algorithm passed: a vector, or for `both` a pair."""
         round, exchange, phase, tally = self.round, self.exchange, self.phase, self.tally
         self.exchange = exchange + 1
         policy, inboxes, encode = self.policies[exchange], self.mail[exchange], self.encode

@@ -1,9 +1,12 @@
 """A message on its way over a link, as an injector sees it."""
 
 from collections.abc import Callable
-from typing import Any
+from dataclasses import dataclass
 
 from agentsim.support.streams import uniform
+from agentsim.support.types import Own
+
+Memory = dict[Own, Own]
 
 
 class Packet:
@@ -19,13 +22,13 @@ class Packet:
         *("_stream", "_counter"),
     )
 
-    memory: dict[str, Any]
+    memory: Memory
     """This injector's notes on this directed link. Numbers, text and lists survive a checkpoint."""
-    _stream: Any
+    _stream: int
     _counter: int
 
     def __init__(
-        self, sender: Any, receiver: Any, round: int, exchange: int, size: int, is_copy: bool
+        self, sender: int, receiver: int, round: int, exchange: int, size: int, is_copy: bool
     ) -> None:
         self.sender = sender
         self.receiver = receiver
@@ -36,11 +39,11 @@ class Packet:
         self.is_copy = is_copy
         self.delay = 0.0
         """Seconds."""
-        self.dropped: Any = False
+        self.dropped = False
         self.duplicated = False
         self.corrupted = False
 
-    def random(self) -> Any:
+    def random(self) -> float:
         """A number on [0, 1), fixed by the seed, trial, injector, link, round and exchange."""
         self._counter += 1 << 50
         return uniform(self._stream, self._counter)
@@ -48,15 +51,23 @@ class Packet:
 
 Injector = Callable[[Packet], None]
 
-Stage = tuple[Injector, int, float, Any, dict[str, Any]]
-"""An injector on one link: its window of rounds (from, until), random stream and memory."""
+
+@dataclass(slots=True)
+class Stage:
+    """An injector on one link, with a random stream and a memory of its own."""
+
+    injector: Injector
+    start: int
+    until: float
+    stream: int
+    memory: Memory
 
 
 def send_through(stages: list[Stage], packet: Packet, attempt: int = 0) -> Packet:
     round = packet.round
     counter = round + ((packet.exchange + 16 * (packet.is_copy + 2 * attempt)) << 32)
-    for injector, start, until, stream, memory in stages:
-        if start <= round < until:
-            packet._stream, packet._counter, packet.memory = stream, counter, memory
-            injector(packet)
+    for stage in stages:
+        if stage.start <= round < stage.until:
+            packet._stream, packet._counter, packet.memory = stage.stream, counter, stage.memory
+            stage.injector(packet)
     return packet

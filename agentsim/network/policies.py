@@ -1,25 +1,30 @@
 """What an agent sends in an exchange, and what it makes of the payloads that did or did not come.
 
-Sums run over payloads in order of agent index, so they do not depend on the order of arrival.
+`fresh` payloads are of this round; `late` ones are older, but the newest so far. Sums run in order
+of agent index, so they do not depend on the order of arrival.
 """
 
-from functools import cache, lru_cache
+from functools import cache
 from itertools import repeat
-from typing import Any
 
 import numpy as np
-from numpy import frombuffer, ndarray
+from numpy import frombuffer
 
+from agentsim.network.payloads import Payloads, payload, stacked, zeros
 from agentsim.network.schedule import Phase
+from agentsim.support.packing import Record
 from agentsim.support.types import Array
 
 NAMES = ("running-sum", "self", "zero", "stale", "retransmit")
 
-Payloads = dict[int, bytes]
-"""By sender. `fresh` ones are of this round; `late` ones are older, but the newest so far."""
+_ones = cache(np.ones)
 
-_FLOAT = np.dtype("<f8")
-_ones, _zeros = cache(np.ones), lru_cache(4)(bytes)
+
+class Kept(Record):
+    """What a policy remembers of its links. It is the policy's part of a checkpoint."""
+
+    sent: Payloads
+    received: Payloads
 
 
 class Policy:
@@ -27,153 +32,157 @@ class Policy:
 
     uses_late = False
 
-    def __init__(self, agent: int, size: int) -> None:
-        self.agent, self.size = agent, size
-        self.own: bytes = b""
+    def __init__(self, size: int) -> None:
+        self.size = size
+        self.own = b""
 
-    def send(self, phase: Phase, vector: Any) -> bytes | list[bytes]:
+    def send(self, phase: Phase, vector: Array) -> bytes | list[bytes]:
         """One payload for all receivers, or one for each."""
-        own: bytes = vector.astype(_FLOAT, copy=False).tobytes()
-        self.own = own
+        self.own = own = payload(vector)
         return own
 
-    def combine(self, phase: Phase, fresh: Payloads, late: Payloads) -> Any:
-        rows = b"".join(map(fresh.get, phase.heard, repeat(self.own)))
-        return phase.weights.dot(ndarray((len(phase.heard), self.size), _FLOAT, rows))
+    def combine(self, phase: Phase, fresh: Payloads, late: Payloads) -> Array:
+        heard = map(fresh.get, phase.heard, repeat(self.own))
+        mixed: Array = phase.weights.dot(stacked(heard, (len(phase.heard), self.size)))
+        return mixed
 
     def forget(self, neighbour: int) -> Array | float:
         """Reset a link. Returns what the agent has gained over it, which must leave its tracker."""
         return 0.0
 
-    def snapshot(self) -> Any:
-        return None
+    def snapshot(self) -> list[Kept]:
+        """One for each vector in a message."""
+        return [Kept({}, {})]
 
-    def restore(self, saved: Any) -> None:
+    def restore(self, saved: list[Kept]) -> None:
         pass
 
 
 class Zero(Policy):
     """A missing vector counts as zero."""
 
-    def combine(self, phase: Phase, fresh: Payloads, late: Payloads) -> Any:
-        return super().combine(
-            phase, dict.fromkeys(phase.senders, _zeros(8 * self.size)) | fresh, {}
-        )
+    def combine(self, phase: Phase, fresh: Payloads, late: Payloads) -> Array:
+        return super().combine(phase, dict.fromkeys(phase.senders, zeros(self.size)) | fresh, {})
 
 
-class Stale(Policy):
-    """A missing vector counts as the last one on that link; before any, as the receiver's own."""
+class Remembering(Policy):
+    """A policy that keeps a vector for each link, and so has a use for late messages."""
 
     uses_late = True
 
-    def __init__(self, agent: int, size: int) -> None:
-        super().__init__(agent, size)
-        self.last: Payloads = {}
+    def __init__(self, size: int) -> None:
+        super().__init__(size)
+        self.sent: Payloads = {}
+        self.received: Payloads = {}
 
-    def combine(self, phase: Phase, fresh: Payloads, late: Payloads) -> Any:
-        self.last |= late | fresh
-        return super().combine(phase, self.last, {})
+    def snapshot(self) -> list[Kept]:
+        return [Kept(self.sent, self.received)]
+
+    def restore(self, saved: list[Kept]) -> None:
+        (kept,) = saved
+        self.sent, self.received = kept.sent, kept.received
+
+
+class Stale(Remembering):
+    """A missing vector counts as the last one on that link; before any, as the receiver's own."""
+
+    def combine(self, phase: Phase, fresh: Payloads, late: Payloads) -> Array:
+        self.received |= late | fresh
+        return super().combine(phase, self.received, {})
 
     def forget(self, neighbour: int) -> Array | float:
-        self.last.pop(neighbour, None)
+        self.received.pop(neighbour, None)
         return 0.0
 
-    def snapshot(self) -> Any:
-        return self.last
 
-    def restore(self, saved: Any) -> None:
-        self.last = saved
-
-
-class RunningSum(Policy):
+class RunningSum(Remembering):
     """Each link carries the total of all shares ever sent over it, and the receiver adds what
     the total has grown by. A lost share rides on the next message, so no mass is lost:
 
-        tracker = step * gradient + sum over links of (received - sent)
+        mixed = own + sum(old - new totals sent) + sum(new - old totals received)
 
     The sender gives up what its total really grew by, and differences are taken before sums.
     Otherwise the totals' rounding would leak a little mass in every round, without end.
     """
 
-    uses_late = True
+    def __init__(self, size: int) -> None:
+        super().__init__(size)
+        self.zero = zeros(size)
+        self.plus: list[bytes] = []
+        self.minus: list[bytes] = []
+        """The two sides of each difference in the formula."""
 
-    def __init__(self, agent: int, size: int) -> None:
-        super().__init__(agent, size)
-        self.sent: Payloads = {}
-        self.received: Payloads = {}
-        self.zero = _zeros(8 * size)
-
-    def send(self, phase: Phase, vector: Any) -> bytes | list[bytes]:
+    def send(self, phase: Phase, vector: Array) -> bytes | list[bytes]:
         sent, zero, weight = self.sent, self.zero, None
-        self.gains = gains = [vector.astype(_FLOAT, copy=False).tobytes()]
-        self.losses = losses = [zero]
+        self.plus = plus = [payload(vector)]
+        self.minus = minus = [zero]
         for number, receiver in enumerate(phase.receivers):
-            if (share := phase.shares[number]) is not weight:
+            if (share := phase.shares[number]) is not weight:  # equal weights are one object
                 weight, part = share, vector * share
-            before = sent.get(receiver, zero)
-            sent[receiver] = total = (frombuffer(before) + part).tobytes()
-            gains.append(before)
-            losses.append(total)
-        return losses[1:]
+            old = sent.get(receiver, zero)
+            sent[receiver] = new = (frombuffer(old) + part).tobytes()
+            plus.append(old)
+            minus.append(new)
+        return minus[1:]
 
-    def combine(self, phase: Phase, fresh: Payloads, late: Payloads) -> Any:
-        received, gains, losses = self.received, self.gains, self.losses
+    def combine(self, phase: Phase, fresh: Payloads, late: Payloads) -> Array:
+        received, plus, minus = self.received, self.plus, self.minus
         if late:
             fresh = late | fresh
         for sender in sorted(fresh):
-            losses.append(received.get(sender, self.zero))
-            received[sender] = total = fresh[sender]
-            gains.append(total)
-        shape = len(gains), self.size
-        changes = ndarray(shape, _FLOAT, b"".join(gains)) - ndarray(shape, _FLOAT, b"".join(losses))
-        del gains[:], losses[:]
-        return _ones(shape[0]).dot(changes)
+            minus.append(received.get(sender, self.zero))
+            received[sender] = new = fresh[sender]
+            plus.append(new)
+        shape = len(plus), self.size
+        mixed: Array = _ones(len(plus)).dot(stacked(plus, shape) - stacked(minus, shape))
+        del plus[:], minus[:]
+        return mixed
 
     def forget(self, neighbour: int) -> Array | float:
         received, sent = (each.pop(neighbour, self.zero) for each in (self.received, self.sent))
         return frombuffer(received) - frombuffer(sent)
 
-    def snapshot(self) -> Any:
-        return [self.sent, self.received]
 
-    def restore(self, saved: Any) -> None:
-        self.sent, self.received = saved
-
-
-class Both(Policy):
+class Both:
     """A model and a tracker in one message, each under its own policy."""
 
     def __init__(self, model: Policy, tracker: Policy) -> None:
-        self.parts, self.cut = (model, tracker), 8 * model.size
+        self.model, self.tracker = model, tracker
+        self.halves = slice(8 * model.size), slice(8 * model.size, None)
         self.uses_late = model.uses_late or tracker.uses_late
 
-    def send(self, phase: Phase, vector: Any) -> bytes | list[bytes]:
-        model, tracker = (part.send(phase, v) for part, v in zip(self.parts, vector, strict=True))
+    def send(self, phase: Phase, vectors: tuple[Array, Array]) -> bytes | list[bytes]:
+        model, tracker = self.model.send(phase, vectors[0]), self.tracker.send(phase, vectors[1])
         assert isinstance(model, bytes)
         return model + tracker if isinstance(tracker, bytes) else [model + t for t in tracker]
 
-    def combine(self, phase: Phase, fresh: Payloads, late: Payloads) -> Any:
-        return tuple(
-            part.combine(phase, *({k: p[half] for k, p in each.items()} for each in (fresh, late)))
-            for part, half in zip(self.parts, (slice(self.cut), slice(self.cut, None)), strict=True)
+    def combine(self, phase: Phase, fresh: Payloads, late: Payloads) -> tuple[Array, Array]:
+        first, second = self.halves
+        return (
+            self.model.combine(phase, _part(fresh, first), _part(late, first)),
+            self.tracker.combine(phase, _part(fresh, second), _part(late, second)),
         )
 
     def forget(self, neighbour: int) -> Array | float:
-        return self.parts[0].forget(neighbour) + self.parts[1].forget(neighbour)
+        return self.model.forget(neighbour) + self.tracker.forget(neighbour)
 
-    def snapshot(self) -> Any:
-        return [part.snapshot() for part in self.parts]
+    def snapshot(self) -> list[Kept]:
+        return self.model.snapshot() + self.tracker.snapshot()
 
-    def restore(self, saved: Any) -> None:
-        for part, each in zip(self.parts, saved, strict=True):
-            part.restore(each)
+    def restore(self, saved: list[Kept]) -> None:
+        self.model.restore(saved[:1])
+        self.tracker.restore(saved[1:])
 
 
-def make_policy(on_loss: str, kind: str, agent: int, size: int) -> Policy:
+def make_policy(on_loss: str, kind: str, size: int) -> Policy | Both:
     """`retransmit` is the default's arithmetic over links that lose nothing, so it gives the
     bits of a lossless run and can settle with a neighbour that leaves."""
+    for_models = {"zero": Zero, "stale": Stale}.get(on_loss, Policy)
+    for_trackers = RunningSum if on_loss in ("running-sum", "retransmit") else for_models
     if kind == "both":
-        return Both(*(make_policy(on_loss, part, agent, size) for part in ("model", "tracker")))
-    if on_loss in ("running-sum", "retransmit") and kind == "tracker":
-        return RunningSum(agent, size)
-    return {"zero": Zero, "stale": Stale}.get(on_loss, Policy)(agent, size)
+        return Both(for_models(size), for_trackers(size))
+    return for_trackers(size) if kind == "tracker" else for_models(size)
+
+
+def _part(payloads: Payloads, half: slice) -> Payloads:
+    return {sender: whole[half] for sender, whole in payloads.items()}

@@ -3,28 +3,36 @@
 from collections.abc import Collection, Sequence
 from functools import lru_cache
 from itertools import pairwise
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-Row = tuple[tuple[int, ...], tuple[float, ...], tuple[int, ...], tuple[float, ...]]
-"""Whom an agent hears and with what weights; whom it tells and with what weights."""
+from agentsim.support.types import Array, Sparse
+
+
+class Weights(NamedTuple):
+    """An agent's row and column of one matrix, as it is told them."""
+
+    heard: tuple[int, ...]
+    """The senders and the agent itself, in order."""
+    weights: tuple[float, ...]
+    """Those that this agent gives to the `heard`."""
+    receivers: tuple[int, ...]
+    shares: tuple[float, ...]
+    """The weights that the receivers give to this agent."""
 
 
 class Phase:
-    """An agent's row and column of one matrix."""
+    """`Weights`, ready for use in a round."""
 
     __slots__ = ("heard", "receivers", "senders", "shares", "weights")
 
-    def __init__(self, agent: int, row: Row) -> None:
-        self.heard, weights, self.receivers, shares = row
-        """`heard` is the senders and the agent itself, in order."""
+    def __init__(self, agent: int, told: Weights) -> None:
+        self.heard, self.receivers = told.heard, told.receivers
         senders = tuple(k for k in self.heard if k != agent)
         self.senders = self.receivers if senders == self.receivers else senders
-        self.weights = _array(weights)
-        """Those that this agent gives to the `heard`."""
-        self.shares = _scalars(shares)
-        """The weights that the receivers give to this agent."""
+        self.weights = _array(told.weights)
+        self.shares = _scalars(told.shares)
 
 
 # Agents share equal weights, so that thousands of them still fit the processor's cache.
@@ -32,15 +40,15 @@ _array = lru_cache(4096)(np.array)
 
 
 @lru_cache(4096)
-def _scalars(weights: tuple[float, ...]) -> tuple[Any, ...]:
+def _scalars(weights: tuple[float, ...]) -> tuple[Array, ...]:
     """As arrays without axes, by which NumPy multiplies faster than by floats."""
     return tuple(map(_array, weights))
 
 
-def schedules(matrices: Sequence[Any], down: Collection[int] = ()) -> list[list[Row]]:
-    """For each agent, a row for each of the sparse matrices. The weight of a neighbour that is
+def schedules(matrices: Sequence[Sparse], down: Collection[int] = ()) -> list[list[Weights]]:
+    """For each agent, its weights in each of the sparse matrices. The weight of a neighbour that is
     down stays on the agent itself."""
-    rows: list[list[Row]] = [[] for _ in range(matrices[0].shape[0])]
+    rows: list[list[Weights]] = [[] for _ in range(matrices[0].shape[0])]
     agents = list(range(len(rows)))  # one object for each number
     for matrix in matrices:
         lines = zip(
@@ -50,11 +58,13 @@ def schedules(matrices: Sequence[Any], down: Collection[int] = ()) -> list[list[
             heard = sorted(row)
             del column[agent]
             weights = tuple(row[k] for k in heard)
-            rows[agent].append((tuple(heard), weights, tuple(column), tuple(column.values())))
+            rows[agent].append(
+                Weights(tuple(heard), weights, tuple(column), tuple(column.values()))
+            )
     return rows
 
 
-def _lines(matrix: Any, agents: list[int], down: Collection[int]) -> list[dict[int, float]]:
+def _lines(matrix: Sparse, agents: list[int], down: Collection[int]) -> list[dict[int, float]]:
     ends, others, weights = matrix.indptr.tolist(), matrix.indices.tolist(), matrix.data.tolist()
     lines = []
     for agent, (start, end) in zip(agents, pairwise(ends), strict=True):

@@ -1,20 +1,81 @@
-"""What happened to the messages of one round."""
+"""What happened to messages: one by one within a round, and counted."""
 
 from collections.abc import Mapping
-from typing import Any
+from operator import add
+from typing import NamedTuple, TypeAlias
+
+from agentsim.support.types import Array
 
 MISHAPS = ("dropped", "late", "duplicated", "corrupted", "resent")
 DROPPED, LATE, DUPLICATED, CORRUPTED, RESENT = range(len(MISHAPS))
 
-
-def carried(counts: Mapping[str, Any]) -> Any:
-    """How many messages were on the links, copies included."""
-    return counts["sent"] + counts["duplicated"]
+Count: TypeAlias = int | Array
+"""An array where it differs from trial to trial, or from link to link."""
 
 
-def missed(counts: Mapping[str, Any]) -> Any:
-    """How many messages were of no use in their own round."""
-    return counts["dropped"] + counts["late"] + counts["corrupted"]
+class Counts(NamedTuple):
+    sent: Count = 0
+    """With those sent again."""
+    dropped: Count = 0
+    late: Count = 0
+    duplicated: Count = 0
+    corrupted: Count = 0
+    resent: Count = 0
+    bytes: Count = 0
+    refused: Count = 0
+    """Messages from the real network that were not fit to be read."""
+    on_time: Count = 0
+    """Counted on the wall clock only, where a message can vanish without a mishap."""
+
+    @classmethod
+    def of(cls, columns: Mapping[str, Count]) -> "Counts":
+        return cls(**{name: columns[name] for name in cls._fields if name in columns})
+
+    @property
+    def carried(self) -> Count:
+        """How many messages were on the links, copies included."""
+        return self.sent + self.duplicated
+
+    @property
+    def missed(self) -> Count:
+        """How many messages were of no use in their own round."""
+        return self.dropped + self.late + self.corrupted
+
+    def plus(self, other: "Counts") -> "Counts":
+        return Counts._make(map(add, self, other))
+
+    def of_trial(self, place: int) -> "Counts":
+        return Counts._make(n if isinstance(n, int) else int(n[place]) for n in self)
+
+
+class Mishap(NamedTuple):
+    kind: int
+    """Its place in `MISHAPS`."""
+    sender: int
+    receiver: int
+
+
+class Arrival(NamedTuple):
+    """A message that was handed to its receiver."""
+
+    receiver: int
+    exchange: int
+    sender: int
+    sent_in: int
+
+
+class Traced(NamedTuple):
+    """A row of `trace.csv`."""
+
+    round: int
+    exchange: int
+    sender: int
+    receiver: int
+    attempt: int
+    is_copy: int
+    size: int
+    delay: float
+    fate: str
 
 
 class Tally:
@@ -32,11 +93,11 @@ class Tally:
         self.sent = 0
         self.bytes = 0
         self.refused = 0
-        self.mishaps: list[tuple[int, int, int]] = []
-        """Kind, sender and receiver."""
+        self.mishaps: list[Mishap] = []
         self.slowest = [0.0] * self.exchanges
         """The longest delay of a delivered message, in each exchange."""
-        self.trace: list[tuple[Any, ...]] = []
-        self.arrivals: list[tuple[int, int, int, int]] = []
-        """On the wall clock: receiver, exchange, sender and round of each message handed over."""
+        self.trace: list[Traced] = []
+        self.arrivals: list[Arrival] = []
+        """On the wall clock only."""
         self.dead_links: list[tuple[int, int]] = []
+        """The sender and receiver of each message that `retransmit` gave up on."""

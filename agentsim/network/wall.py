@@ -1,12 +1,12 @@
 """The links into one agent on the wall clock, and their replay from a record."""
 
 import heapq
-from typing import Any
 
 from agentsim.network.codec import decode
-from agentsim.network.links import Links
-from agentsim.network.policies import Payloads
-from agentsim.network.tally import LATE
+from agentsim.network.faults import Faults
+from agentsim.network.links import Held, LinkRules, Links, LinksSnapshot
+from agentsim.network.payloads import Payloads
+from agentsim.network.tally import LATE, Arrival, Mishap, Tally
 
 
 class WallLinks(Links):
@@ -16,47 +16,52 @@ class WallLinks(Links):
         sender, round, exchange, payload = message = decode(frame)
         for delay in self._transmit(message, frame):
             if self._has_room(exchange):
-                heapq.heappush(self.held[exchange], (now + delay, sender, round, payload))
+                heapq.heappush(self.held[exchange], Held(now + delay, sender, round, payload))
             else:
-                self.tally.mishaps.append((LATE, sender, self.agent))
+                self.tally.mishaps.append(Mishap(LATE, sender, self.agent))
             self.tally.last_due = max(self.tally.last_due, now + delay)
 
     def collect(self, round: int, exchange: int, frames: list[bytes]) -> tuple[Payloads, Payloads]:
         held, fresh, older = self.held[exchange], {}, []
-        while held and held[0][0] <= self.tally.now:
-            _, sender, sent_in, payload = heapq.heappop(held)
-            if sent_in == round:
-                fresh[sender] = payload
+        while held and held[0].due <= self.tally.now:
+            message = heapq.heappop(held)
+            if message.round == round:
+                fresh[message.sender] = message.payload
             else:
-                older.append((sender, sent_in, payload))
-                self.tally.mishaps.append((LATE, sender, self.agent))
+                older.append(message)
+                self.tally.mishaps.append(Mishap(LATE, message.sender, self.agent))
         late = self._useful(round, exchange, fresh, older)
         late = {sender: payload for sender, payload in late.items() if self.uses_late[exchange]}
         newest = self.newest[exchange]
-        self.tally.arrivals += [(self.agent, exchange, k, newest[k]) for k in (*fresh, *late)]
+        self.tally.arrivals += [
+            Arrival(self.agent, exchange, k, newest[k]) for k in (*fresh, *late)
+        ]
         return fresh, late
 
-    def snapshot(self) -> Any:
+    def snapshot(self) -> LinksSnapshot:
         """What is in flight is lost when the processes end, as on a real network."""
-        memories, held, newest = super().snapshot()
-        return [memories, [[] for _ in held], newest]
+        return LinksSnapshot(super().snapshot().memories, [[] for _ in self.held], self.newest)
 
 
 class ReplayLinks(Links):
     """Hands over exactly the messages that the record names."""
 
-    def __init__(self, *arguments: Any) -> None:
-        super().__init__(*arguments)
+    def __init__(
+        self, agent: int, rules: LinkRules, faults: Faults, tally: Tally, uses_late: list[bool]
+    ) -> None:
+        super().__init__(agent, rules, faults, tally, uses_late)
         self.kept: dict[tuple[int, int], dict[int, bytes]] = {}
-        self.script: list[tuple[int, int, int]] = []
-        """Exchange, sender and round of each message to hand over in this round."""
+        self.script: list[Arrival] = []
+        """The messages to hand over in this round."""
 
     def collect(self, round: int, exchange: int, frames: list[bytes]) -> tuple[Payloads, Payloads]:
         for sender, sent_in, _, payload in map(decode, frames):
             self.kept.setdefault((exchange, sender), {})[sent_in] = payload
         fresh: Payloads = {}
         late: Payloads = {}
-        for sender, sent_in in (entry[1:] for entry in self.script if entry[0] == exchange):
+        for sender, sent_in in (
+            (a.sender, a.sent_in) for a in self.script if a.exchange == exchange
+        ):
             kept = self.kept.get((exchange, sender), {})
             if sent_in in kept:
                 (fresh if sent_in == round else late)[sender] = kept[sent_in]

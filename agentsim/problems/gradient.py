@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -28,11 +27,11 @@ class Gradient:
         features: Array,
         targets: Array,
         *,
-        rows: Any,
-        scale: Any,
+        rows: int | Array,
+        scale: float | Array,
         l2: float,
         batch: int | None,
-        stream: Any,
+        stream: int | Array,
     ) -> None:
         self.cost, self.features, self.targets = cost, features, targets
         self.rows, self.scale, self.l2, self.stream = rows, scale, l2, stream

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple, NotRequired, TypedDict
 
 import numpy as np
 
@@ -15,6 +15,13 @@ from agentsim.support.types import Array
 class Shard(NamedTuple):
     features: Array
     targets: Array
+
+
+class Scores(TypedDict):
+    rows: int
+    loss: float | None
+    """None, once stored, if it is not finite."""
+    accuracy: NotRequired[float]
 
 
 @dataclass
@@ -59,12 +66,12 @@ class Problem:
         scale = sum(self.scales[k] for k in agents) / len(agents)
         return optimum.solve(self.cost, features, targets, self.l2 / scale, self.size)
 
-    def test(self, model: Array) -> dict[str, Any] | None:
+    def test(self, model: Array) -> Scores | None:
         """The mean loss, without the l2 term, and the accuracy on the held-out rows."""
         if self.data.held_out is None:
             return None
         features, targets = self.data.held_out
-        scores = {"rows": len(targets), "loss": self.cost.loss(model, features, targets)}
+        scores = Scores(rows=len(targets), loss=self.cost.loss(model, features, targets))
         if isinstance(self.cost, Logistic | Softmax):
             scores["accuracy"] = float(np.mean(self.cost.predict(model, features) == targets))
         return scores

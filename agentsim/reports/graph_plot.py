@@ -1,20 +1,25 @@
 """The graph, with each link coloured by the share of its messages that went missing."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.sparse.csgraph import shortest_path
 
 from agentsim.graphs.graph import Graph
-from agentsim.network.tally import carried, missed
+from agentsim.network.tally import Counts
 from agentsim.reports import plots
 from agentsim.support.types import Array
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _LABELLED = 64
 _MOST_EDGES = 30_000
 
 
-def draw_graph(graph: Graph, links: dict[str, Array], departed: list[int]) -> Any:
+def draw_graph(graph: Graph, links: dict[str, Array], departed: list[int]) -> Figure:
     from matplotlib import colormaps
     from matplotlib.collections import LineCollection
     from matplotlib.colors import ListedColormap
@@ -34,10 +39,12 @@ def draw_graph(graph: Graph, links: dict[str, Array], departed: list[int]) -> An
     )
     axes.add_collection(lines)
     faces = np.where(np.isin(np.arange(graph.size), departed), plots.COLOURS[1], "#222222")
-    axes.scatter(*points.T, s=2 if large else 28, c=faces, zorder=3, rasterized=large)
+    axes.scatter(
+        points[:, 0], points[:, 1], s=2 if large else 28, c=faces, zorder=3, rasterized=large
+    )
     halo = {"facecolor": "white", "alpha": 0.7, "edgecolor": "none", "pad": 0.6}
     for name, point in zip([] if large else graph.labels, points, strict=False):
-        place = {"xytext": (0, 6), "textcoords": "offset points", "ha": "center"}
+        place: plots.Look = {"xytext": (0, 6), "textcoords": "offset points", "ha": "center"}
         axes.annotate(plots.label(name, 24), point, fontsize=8, bbox=halo, **place)
     made.colorbar(lines, label="messages lost or late", format=PercentFormatter(1), shrink=0.7)
     axes.set_aspect("equal", adjustable="datalim")
@@ -83,7 +90,6 @@ def _edge_loss(graph: Graph, links: dict[str, Array]) -> Array:
     """Both directions together; not a number where nothing was sent."""
     ends = np.sort([links["sender"], links["receiver"]], axis=0)
     edge = np.searchsorted(graph.edges @ [graph.size, 1], ends[0] * graph.size + ends[1])
-    lost, total = (
-        np.bincount(edge, counts, len(graph.edges)) for counts in (missed(links), carried(links))
-    )
+    counts = Counts.of(links)
+    lost, total = (np.bincount(edge, n, len(graph.edges)) for n in (counts.missed, counts.carried))
     return np.asarray(lost / np.where(total > 0, total, np.nan))

@@ -4,10 +4,13 @@ import base64
 from collections.abc import Iterable, Sequence
 from html import escape
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from agentsim.reports import plots
 from agentsim.support import log, writing
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _HEAD = """<!doctype html>
 <html lang="en"><head><meta charset="utf-8">
@@ -51,7 +54,9 @@ class Page:
     def facts(self, lines: Iterable[tuple[str, str]]) -> None:
         self._table(f"<tr><th>{_text(name)}</th><td>{_text(v)}</td></tr>" for name, v in lines)
 
-    def table(self, header: Sequence[str], rows: Sequence[Sequence[Any]], rest: str = "") -> None:
+    def table(
+        self, header: Sequence[str], rows: Sequence[Sequence[object]], rest: str = ""
+    ) -> None:
         """`rest` names the file that has the rows for which there is no room."""
         tagged = [("th", header), *(("td", row) for row in rows[:_MOST_ROWS])]
         self._table(
@@ -61,7 +66,7 @@ class Page:
         if len(rows) > _MOST_ROWS:
             self.paragraph(f"{len(rows) - _MOST_ROWS:,} more rows are in {rest}.")
 
-    def figure(self, made: Any, name: str, caption: str) -> None:
+    def figure(self, made: "Figure", name: str, caption: str) -> None:
         image = base64.b64encode(plots.render(made, "svg")).decode()
         self.parts.append(
             f'<figure><img alt="{_text(name)}" src="data:image/svg+xml;base64,{image}">'
@@ -77,6 +82,6 @@ class Page:
         self.parts += ['<div class="scroll"><table>', *rows, "</table></div>"]
 
 
-def _text(value: Any, most: int = 1000) -> str:
+def _text(value: object, most: int = 1000) -> str:
     text = str(value)
     return escape(log.printable(text[:most] + "\u2026" * (len(text) > most)))

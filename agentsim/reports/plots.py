@@ -1,20 +1,30 @@
 """Figures in one style, fit for a page or a paper. Matplotlib is imported when one is drawn."""
 
+from __future__ import annotations
+
 import io
 import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from agentsim.support import log, writing
+from agentsim.support.types import Keyword
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#999999")
 """Okabe and Ito's, which colour-blind readers can tell apart."""
 MARKERS = "osD^vPX*"
 
-_STYLE: Any = {
+Look = dict[str, Keyword]
+"""Arguments for Matplotlib."""
+
+_STYLE: Look = {
     "text.parse_math": False,  # users' labels may hold dollar signs
     "font.size": 10,
     "axes.titlesize": 10,
@@ -31,7 +41,11 @@ _STYLE: Any = {
     "svg.fonttype": "none",
     "svg.hashsalt": "agentsim",
 }
-_NO_DATE: Any = {"svg": {"Date": None, "Creator": None}, "pdf": {"CreationDate": None}, "png": {}}
+_NO_DATE: dict[str, dict[str, None]] = {
+    "svg": {"Date": None, "Creator": None},
+    "pdf": {"CreationDate": None},
+    "png": {},
+}
 _drawing = threading.RLock()
 
 
@@ -45,15 +59,17 @@ def style() -> Iterator[None]:
         yield
 
 
-def figure(columns: int = 1, rows: int = 1, *, height: float = 3.7, **shared: Any) -> Any:
+def figure(
+    columns: int = 1, rows: int = 1, *, height: float = 3.7, sharey: bool = False
+) -> tuple[Figure, list[Axes]]:
     """A figure and a flat list of its axes."""
     from matplotlib.figure import Figure
 
     made = Figure(figsize=(7 if columns == 1 else 10, height * rows), layout="constrained")
-    return made, list(made.subplots(rows, columns, squeeze=False, **shared).flat)
+    return made, list(made.subplots(rows, columns, squeeze=False, sharey=sharey).flat)
 
 
-def line(number: int) -> dict[str, Any]:
+def line(number: int) -> Look:
     """The look of a figure's n-th curve."""
     dashes = ("-", "--", ":", "-.")
     return {
@@ -69,7 +85,7 @@ def label(text: object, most: int = 48) -> str:
     return " " + shown if shown.startswith("_") else shown
 
 
-def log_scale(axes: Any, which: str) -> None:
+def log_scale(axes: Axes, which: str) -> None:
     """With plain tick labels, since mathematics in text is off."""
     from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
@@ -81,14 +97,14 @@ def log_scale(axes: Any, which: str) -> None:
     axis.set_minor_formatter(NullFormatter())
 
 
-def render(made: Any, kind: str) -> bytes:
+def render(made: Figure, kind: str) -> bytes:
     buffer = io.BytesIO()
     made.savefig(buffer, format=kind, dpi=130 if kind == "svg" else 200, metadata=_NO_DATE[kind])
     made.set_layout_engine("none")  # the layout is found once
     return buffer.getvalue()
 
 
-def save(made: Any, folder: Path, name: str) -> None:
+def save(made: Figure, folder: Path, name: str) -> None:
     with writing.disk_errors(folder):
         folder.mkdir(parents=True, exist_ok=True)
     for kind in ("png", "pdf"):

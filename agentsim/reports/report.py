@@ -5,22 +5,22 @@ from pathlib import Path
 
 from agentsim.reports.run_report import write_comparison, write_run_report
 from agentsim.reports.sweep_report import write_sweep_report
-from agentsim.runs.run import Folder
 from agentsim.storage import places, sweep_folder
 from agentsim.storage.result import Result, read_run
 from agentsim.storage.sweep_result import Sweep
 from agentsim.support.errors import InputError
+from agentsim.support.types import FilePath
 
 _FILES = ("report.html", "figures")
 
 
-def load(folder: Folder) -> Result | Sweep:
+def load(folder: FilePath) -> Result | Sweep:
     """Open the folder of a run or of a sweep."""
     path = Path(folder)
     return sweep_folder.read_sweep(path) if (path / sweep_folder.PLAN).is_file() else read_run(path)
 
 
-def report(*folders: Folder, out: Folder | None = None) -> Path:
+def report(*folders: FilePath, out: FilePath | None = None) -> Path:
     """Write `report.html`, with its figures as PNG and PDF beside it, and return its path.
 
     One run or sweep is reported on in its own folder. Several runs are compared, in a new one.

@@ -1,22 +1,28 @@
 """The report of one run, and that which compares several."""
 
+from __future__ import annotations
+
 import math
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from agentsim.inputs.files import read_text
 from agentsim.inputs.graphs.formats import read_graph
-from agentsim.network.tally import MISHAPS, carried, missed
+from agentsim.network.tally import MISHAPS, Counts
 from agentsim.reports import plots
 from agentsim.reports.graph_plot import draw_graph
 from agentsim.reports.page import Page
+from agentsim.reports.summary_text import describe, show_epsilon
 from agentsim.roles.metrics import COLUMNS, decibels
-from agentsim.runs.summary import describe, show_epsilon
 from agentsim.storage.result import Result, metric_rows
+from agentsim.storage.summary import FaultWindow
 from agentsim.support import log, units
 from agentsim.support.types import Array
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _POINTS = 2000
 _AXES = (("round", "round", 1), ("time", "time (s)", 1), ("total_bytes", "megabytes sent", 1e6))
@@ -45,7 +51,7 @@ def write_run_report(result: Result, path: Path, figures: Path | None = None) ->
     _add_worst_links(page, result)
     if result.events:
         page.heading("Events")
-        rows = [(event["round"] or "start", event["event"]) for event in result.events]
+        rows = [(event.get("round") or "start", event["event"]) for event in result.events]
         page.table(("round", "event"), rows, "events.jsonl")
     page.heading("Scenario")
     page.code(read_text(result.folder / "scenario.toml"))
@@ -97,7 +103,11 @@ def _add_curves(page: Page, result: Result) -> None:
     }
     for number, (name, values) in enumerate(errors.items()):
         if (values > 0).any() or not number:
-            look = {"linewidth": 0.7 if number else 1.8, "zorder": 5 - number, "marker": dot}
+            look: plots.Look = {
+                "linewidth": 0.7 if number else 1.8,
+                "zorder": 5 - number,
+                "marker": dot,
+            }
             shown = np.where(values > 0, decibels(values), np.nan) if number else decibels(values)
             axes.plot(rounds, shown, label=name, **plots.line(number), **look)
     axes.set(xlabel="round", ylabel="dB")
@@ -137,7 +147,9 @@ def _useful_axes(curves: list[dict[str, Array]]) -> list[tuple[str, str, float]]
     return [axis for axis in _AXES if axis is _AXES[0] or any(c[axis[0]].any() for c in curves)]
 
 
-def _shade(axes: Any, windows: list[Any], rounds: Array, x: Array, *, named: bool = False) -> None:
+def _shade(
+    axes: Axes, windows: list[FaultWindow], rounds: Array, x: Array, *, named: bool = False
+) -> None:
     spans: dict[tuple[int, float], list[str]] = {}
     for window in windows[:50]:
         if window["start"] <= rounds[-1]:
@@ -149,13 +161,17 @@ def _shade(axes: Any, windows: list[Any], rounds: Array, x: Array, *, named: boo
         axes.axvspan(left, right, color="#777777", alpha=0.12, linewidth=0)
         if named and number < 8:
             name = plots.label(", ".join(dict.fromkeys(kinds)))
-            place = {"xycoords": axes.get_xaxis_transform(), "va": "top", "color": "#555555"}
+            place: plots.Look = {
+                "xycoords": axes.get_xaxis_transform(),
+                "va": "top",
+                "color": "#555555",
+            }
             axes.annotate(f" {name}", (left, 0.99 - 0.05 * (number % 4)), fontsize=8, **place)
 
 
 def _add_worst_links(page: Page, result: Result) -> None:
-    links = result.links
-    share = missed(links) / np.maximum(carried(links), 1)
+    links, counts = result.links, Counts.of(result.links)
+    share = np.asarray(counts.missed / np.maximum(counts.carried, 1))
     kinds = ["sent", *(name for name in MISHAPS if links[name].any())]
     rows = [
         (

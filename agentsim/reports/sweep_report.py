@@ -1,17 +1,24 @@
 """A sweep's report: mean curves, the result against the varied keys, and a table."""
 
+from __future__ import annotations
+
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from agentsim.reports import plots
 from agentsim.reports.page import Page
-from agentsim.storage.sweep_result import Row, Sweep
+from agentsim.storage.sweep_result import Sweep
 from agentsim.support import units
 from agentsim.support.errors import count
+from agentsim.support.types import Array, Keyword, Own, Row
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
 
 _MOST_CURVES = 16
 _MOST_PANELS = 12
@@ -60,7 +67,7 @@ def table(sweep: Sweep) -> tuple[list[str], list[list[str]]]:
     for row in sweep.settings:
         level, margin = row["steady_msd_db"], row["steady_margin_db"]
         steady = "-" if level is None else f"{level:.1f}" + (f" +/- {margin:.1f}" if margin else "")
-        shows: list[tuple[str, Any]] = [("rounds_to_target", "{:,.0f}".format)]
+        shows: list[tuple[str, Callable[[float], str]]] = [("rounds_to_target", "{:,.0f}".format)]
         shows += [("seconds_to_target", units.show_seconds)] * timed
         shows += [("bytes_to_target", units.show_bytes)]
         rows.append(
@@ -81,7 +88,7 @@ def shortfall(row: Row) -> str:
     return f" ({', '.join(missing)})" if missing else ""
 
 
-def draw_curve(axes: Any, curve: dict[str, Any], name: str, number: int) -> None:
+def draw_curve(axes: Axes, curve: dict[str, Array], name: str, number: int) -> None:
     look, level, margin = plots.line(number), curve["msd_db"], curve["margin_db"]
     axes.plot(curve["round"], level, label=plots.label(name, 64), **look)
     band = (level - margin, level + margin)
@@ -89,7 +96,13 @@ def draw_curve(axes: Any, curve: dict[str, Any], name: str, number: int) -> None
 
 
 def draw_points(
-    axes: Any, x: Sequence[float], rows: list[Row], column: str, name: str, number: int, **look: Any
+    axes: Axes,
+    x: Sequence[float],
+    rows: list[Row],
+    column: str,
+    name: str,
+    number: int,
+    **look: Keyword,
 ) -> None:
     """A cross marks a setting in which some trials did not finish; at the top edge, all."""
     look = plots.line(number) | {"marker": plots.MARKERS[number % len(plots.MARKERS)]} | look
@@ -119,7 +132,7 @@ def _groups(sweep: Sweep, keys: list[str]) -> dict[str, list[Row]]:
     return groups
 
 
-def _numeric(values: list[Any]) -> bool:
+def _numeric(values: list[Own]) -> bool:
     return all(type(value) in (int, float) for value in values)
 
 
@@ -178,8 +191,9 @@ def _heat_maps(page: Page, sweep: Sweep, keys: list[str]) -> None:
         page.figure(made, "heat-map" + f"-{number + 1}" * (len(panels) > 1), caption)
 
 
-def _ticks(axis: Any, values: list[Any]) -> None:
+def _ticks(axis: Axis, values: list[Own]) -> None:
     places = range(0, len(values), math.ceil(len(values) / 14))
     names = [plots.label(values[j], 20) for j in places]
-    slanted = axis.axis_name == "x" and sum(map(len, names)) > 36
-    axis.set_ticks(places, names, **({"rotation": 30, "ha": "right"} if slanted else {}))
+    slanted = axis is axis.axes.xaxis and sum(map(len, names)) > 36
+    look: plots.Look = {"rotation": 30, "ha": "right"} if slanted else {}
+    axis.set_ticks(places, names, **look)

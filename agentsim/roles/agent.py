@@ -1,7 +1,5 @@
 """One agent: its own data, the algorithm's state, and a `mix` over its own links."""
 
-from typing import Any
-
 import numpy as np
 
 from agentsim.algorithms.interface import Algorithm, tracks
@@ -9,6 +7,7 @@ from agentsim.network.mixer import Mixer
 from agentsim.network.schedule import Phase
 from agentsim.problems.gradient import Gradient
 from agentsim.roles.protocol import UP, Brief, Order
+from agentsim.roles.snapshots import AgentSnapshot
 from agentsim.support.errors import RunError
 
 
@@ -41,21 +40,20 @@ class Agent:
 
     def obey(self, order: Order, round: int) -> None:
         self.status = order.status
-        distinct = {row: Phase(self.index, row) for row in set(order.schedule)}
-        self.phases = [distinct[row] for row in order.schedule]
+        distinct = {weights: Phase(self.index, weights) for weights in set(order.schedule)}
+        self.phases = [distinct[weights] for weights in order.schedule]
         for neighbour in order.forget:
             self.mixer.links.forget(neighbour, round)
             gained = sum(policy.forget(neighbour) for policy in self.mixer.policies)
             if tracks(self.state):
                 self.state = self.state._replace(tracker=self.state.tracker - gained)
 
-    def snapshot(self) -> Any:
+    def snapshot(self) -> AgentSnapshot:
         policies = [policy.snapshot() for policy in self.mixer.policies]
-        return [list(self.state), policies, self.mixer.links.snapshot()]
+        return AgentSnapshot(self.state._asdict(), policies, self.mixer.links.snapshot())
 
-    def restore(self, saved: Any) -> None:
-        state, policies, links = saved
-        self.state = self.state._make(state)
-        for policy, each in zip(self.mixer.policies, policies, strict=True):
-            policy.restore(each)
-        self.mixer.links.restore(links)
+    def restore(self, saved: AgentSnapshot) -> None:
+        self.state = self.state._replace(**saved.state)
+        for policy, kept in zip(self.mixer.policies, saved.policies, strict=True):
+            policy.restore(kept)
+        self.mixer.links.restore(saved.links)

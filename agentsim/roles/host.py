@@ -1,9 +1,8 @@
 """The agents of one process. It touches no socket and no event loop: an engine gives it `wait`."""
 
 from collections import defaultdict
-from typing import Any
 
-from agentsim.algorithms.interface import tracks
+from agentsim.algorithms.interface import State, tracks
 from agentsim.network.codec import encoder
 from agentsim.network.links import Links
 from agentsim.network.mixer import Mail, Mixer, Wait
@@ -13,6 +12,7 @@ from agentsim.network.wall import WallLinks
 from agentsim.problems.gradient import Gradient, sample_stream
 from agentsim.roles.agent import Agent
 from agentsim.roles.protocol import GONE, UP, Brief, Holding, Order, Report
+from agentsim.roles.snapshots import AgentSnapshot
 from agentsim.scenario.parts import make_algorithm, make_cost, make_faults
 
 
@@ -21,7 +21,7 @@ class Host:
         self,
         brief: Brief,
         holdings: dict[int, Holding],
-        saved: dict[int, Any] | None,
+        saved: dict[int, AgentSnapshot],
         wait: Wait,
         links: type[Links] | None = None,
     ) -> None:
@@ -34,7 +34,7 @@ class Host:
         self.agents: dict[int, Agent] = {}
         """Those that are not gone, in order."""
         self.playing: dict[int, Agent] = {}
-        for index, state in (saved or {}).items():
+        for index, state in saved.items():
             self.agents[index] = self._fresh(index, 1)
             self.agents[index].restore(state)
 
@@ -69,7 +69,7 @@ class Host:
         tally.clear()
         return report
 
-    def snapshot(self) -> dict[int, Any]:
+    def snapshot(self) -> dict[int, AgentSnapshot]:
         return {index: agent.snapshot() for index, agent in self.agents.items()}
 
     def admit(self, exchange: int, now: float) -> None:
@@ -100,14 +100,14 @@ class Host:
             batch=brief.batch,
             stream=sample_stream(brief.seed, brief.rules.trial, index),
         )
-        policies = [make_policy(brief.on_loss, kind, index, brief.size) for kind in brief.exchanges]
+        policies = [make_policy(brief.on_loss, kind, brief.size) for kind in brief.exchanges]
         uses_late = [policy.uses_late for policy in policies]
         links = self.links(index, brief.rules, self.faults, self.tally, uses_late)
         mixer = Mixer(policies, links, self.mail, self.wait, self.encode)
         return Agent(brief, self.algorithm, gradient, mixer, round)
 
 
-def vectors_of(states: list[Any]) -> bytes:
+def vectors_of(states: list[State]) -> bytes:
     """A report's `vectors`."""
     parts = []
     tracking = states and tracks(states[0])

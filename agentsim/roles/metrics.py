@@ -1,24 +1,37 @@
 """How far the agents are from the optimum. Arrays are K x M, or K x trials x M."""
 
 import math
-from typing import Any
+from typing import NamedTuple, overload
 
 import numpy as np
 
-from agentsim.network.tally import MISHAPS
 from agentsim.support.types import Array
 
-COLUMNS = (
-    *("round", "time", "msd", "centroid_error", "consensus_error", "tracking_error"),
-    *("agents", "sent", *MISHAPS, "total_bytes"),
-)
-DIVERGED = 1e10
-"""A run is stopped when its error is this many times its scale."""
-ENDED_DIVERGING = 1e4
-"""The same for the last round of a run of 100 or more, by when a passing swell is over."""
+
+class Metrics(NamedTuple):
+    """A row of `metrics.csv`."""
+
+    round: int
+    time: float
+    msd: float
+    centroid_error: float
+    consensus_error: float
+    tracking_error: float
+    """NaN without a tracker."""
+    agents: int
+    sent: int
+    dropped: int
+    late: int
+    duplicated: int
+    corrupted: int
+    resent: int
+    total_bytes: int
 
 
-def errors(models: Array, optimum: Array) -> tuple[Any, Any]:
+COLUMNS = Metrics._fields
+
+
+def errors(models: Array, optimum: Array) -> tuple[Array, Array]:
     """The centroid error and the consensus error, whose sum is the mean square deviation."""
     centre = np.add.reduce(models) / len(models)
     offset, spread = centre - optimum, models - centre
@@ -30,12 +43,11 @@ def tracking_error(trackers: Array, gradients: Array, step: float) -> float:
     return math.sqrt(gap.dot(gap))
 
 
-def divergence_limit(optimum: Array, last_round: int = 0) -> Any:
-    """The error at the start sets the scale; 1 takes its place where the optimum is near zero."""
-    factor = ENDED_DIVERGING if last_round >= 100 else DIVERGED
-    return factor * np.maximum(np.vecdot(optimum, optimum), 1.0)
-
-
-def decibels(value: Any) -> Any:
+@overload
+def decibels(value: float) -> float: ...
+@overload
+def decibels(value: Array) -> Array: ...
+def decibels(value: float | Array) -> float | Array:
     """Zero is shown as -400 dB, well below the rounding error of any run."""
-    return 10 * np.log10(np.maximum(value, 1e-40))
+    level: float | Array = 10 * np.log10(np.maximum(value, 1e-40))
+    return level

@@ -1,22 +1,32 @@
 """What passes between the coordinator and the agents, whatever the engine."""
 
 from collections.abc import Collection, Sequence
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 from agentsim.network.faults import Fault
 from agentsim.network.links import LinkRules
-from agentsim.network.schedule import Row
-from agentsim.support.types import Array
+from agentsim.network.schedule import Weights
+from agentsim.network.tally import Arrival, Mishap, Traced
+from agentsim.roles.snapshots import Snapshot
+from agentsim.support.types import Array, Own, Tables
 
 UP, PAUSED, GONE = "up", "paused", "gone"
 """A paused agent keeps its state and its share of the problem. One that is gone has neither."""
 
 
+class Part(NamedTuple):
+    """An algorithm or a cost."""
+
+    source: Own
+    """A built-in name, an import path, or the user's object."""
+    options: Tables
+
+
 class Brief(NamedTuple):
     """What every agent of a run is told."""
 
-    algorithm: tuple[Any, dict[str, Any]]
-    cost: tuple[Any, dict[str, Any]]
+    algorithm: Part
+    cost: Part
     size: int
     step: float
     l2: float
@@ -29,17 +39,28 @@ class Brief(NamedTuple):
     faults: list[Fault]
 
 
-Holding = tuple[Array, Array, float]
-"""What one agent alone is told: its features, targets and scale."""
+class Holding(NamedTuple):
+    """What one agent alone is told."""
+
+    features: Array
+    targets: Array
+    scale: float
 
 
 class Order(NamedTuple):
     """Sent to every agent before the first round, and whenever the membership changes."""
 
     status: str
-    schedule: list[Row]
+    schedule: list[Weights]
     forget: list[int]
     """Neighbours whose links start a new epoch."""
+
+
+class Orphan(NamedTuple):
+    """A message from an agent that died in the round in which it sent it."""
+
+    receiver: int
+    frame: bytes
 
 
 class Report(NamedTuple):
@@ -49,16 +70,15 @@ class Report(NamedTuple):
     vectors: bytes
     """As float64: each agent's model, and its tracker and gradient where it has them."""
     sent: int
-    bytes: int
-    mishaps: Sequence[Sequence[int]]
+    size: int
+    """Of all that was sent, in bytes."""
+    mishaps: Sequence[Mishap]
     slowest: list[float]
-    trace: Sequence[Any] = ()
-    arrivals: Sequence[Any] = ()
-    dead_links: Sequence[Any] = ()
+    trace: Sequence[Traced] = ()
+    arrivals: Sequence[Arrival] = ()
+    dead_links: Sequence[tuple[int, int]] = ()
     refused: int = 0
-    """Messages from the real network that were not fit to be read."""
-    orphans: Sequence[Any] = ()
-    """Receiver and frame of this round's messages from agents that died in it."""
+    orphans: Sequence[Orphan] = ()
     seconds: float | None = None
     """How long the round really took, where a record says so."""
 
@@ -68,7 +88,9 @@ class NotFinite(ArithmeticError):
 
 
 class Engine(Protocol):
-    async def start(self, saved: dict[int, Any] | None) -> None:
+    name: str
+
+    async def start(self, saved: Snapshot | None) -> None:
         """Make the agents, from a snapshot if there is one."""
 
     def absent(self) -> Collection[int]:
@@ -76,7 +98,7 @@ class Engine(Protocol):
 
     async def play(self, round: int, orders: dict[int, Order]) -> Report: ...
 
-    async def snapshot(self) -> dict[int, Any]:
+    async def snapshot(self) -> Snapshot:
         """The state of each agent that has one, between rounds."""
 
     async def stop(self) -> None:

@@ -4,10 +4,13 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, NoReturn
 
 from agentsim.support import log, units
 from agentsim.support.types import Progress, no_progress
+
+if TYPE_CHECKING:
+    from tqdm import tqdm
 
 _RECORD_EVERY = 3.0
 _BAR = "{desc} {percentage:3.0f}%|{bar}| {n_fmt}/{total_fmt}, {remaining} left{postfix}"
@@ -30,7 +33,7 @@ def shown(wanted: bool) -> Iterator[Progress]:
 class _Bars:
     def __init__(self) -> None:
         self.task = ""
-        self.bar: Any = None
+        self.bar: tqdm[NoReturn] | None = None
 
     def __call__(self, task: str, done: int, total: int, detail: str = "") -> None:
         from tqdm import tqdm

@@ -1,38 +1,31 @@
 """One run, from its scenario to its folder and report."""
 
-import os
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
 
+from agentsim.engines.choice import make_engine
 from agentsim.roles.protocol import Engine
-from agentsim.runs import signals as stopping
+from agentsim.runs import signals
 from agentsim.runs.progress import shown
-from agentsim.runs.session import Rounds
+from agentsim.runs.recorders import FolderRecorder, Recorder
+from agentsim.runs.session import Session
 from agentsim.runs.signals import Stop
 from agentsim.scenario.build import Setup, build
 from agentsim.scenario.load import Source, blame_source, load
-from agentsim.storage import places
-from agentsim.storage import run_folder as folders
+from agentsim.storage import places, run_folder
 from agentsim.storage.result import Result, keep_metrics
 from agentsim.support import blas, log
-from agentsim.support.errors import InputError, RunError, suggest
-from agentsim.support.types import Progress
-
-if TYPE_CHECKING:
-    from agentsim.engines.zmq.engine import Listen
-
-ENGINES = ("asyncio", "zmq", "batch")
-Folder = str | os.PathLike[str]
+from agentsim.support.errors import RunError
+from agentsim.support.types import FilePath, Own, Progress
 
 
 def run(
     scenario: Source = None,
-    overrides: Mapping[str, Any] | None = None,
+    overrides: Mapping[str, Own] | None = None,
     *,
-    out: Folder | None = None,
+    out: FilePath | None = None,
     engine: str = "asyncio",
     workers: int | None = None,
     overwrite: bool = False,
@@ -44,14 +37,14 @@ def run(
     diverges is returned with that status; one that fails raises `RunError`.
     """
     choice = partial(make_engine, engine, workers, None)
-    return stopping.blocking(partial(start, scenario, overrides, out, overwrite, choice, progress))
+    return signals.blocking(partial(start, scenario, overrides, out, overwrite, choice, progress))
 
 
 async def run_async(
     scenario: Source = None,
-    overrides: Mapping[str, Any] | None = None,
+    overrides: Mapping[str, Own] | None = None,
     *,
-    out: Folder | None = None,
+    out: FilePath | None = None,
     engine: str = "asyncio",
     workers: int | None = None,
     overwrite: bool = False,
@@ -60,46 +53,26 @@ async def run_async(
     """`run`, without holding up the caller's event loop."""
     choice = partial(make_engine, engine, workers, None)
     work = partial(start, scenario, overrides, out, overwrite, choice, progress)
-    return await stopping.awaiting(work)
-
-
-def make_engine(
-    name: str, workers: int | None, listen: "Listen | None", setup: Setup, stop: Stop
-) -> tuple[Engine, str]:
-    if name not in ENGINES:
-        raise InputError(f"{name!r} is not an engine. {suggest(name, ENGINES)}")
-    if workers is not None and (name != "zmq" or workers < 1):
-        raise InputError("--workers is a number of processes, from 1. It needs --engine zmq.")
-    if name == "zmq":
-        from agentsim.engines.zmq.engine import ZmqEngine
-
-        return ZmqEngine(setup, workers, listen, stop), name
-    if name == "batch":
-        from agentsim.engines.batch import BatchEngine
-
-        return BatchEngine(setup), name
-    from agentsim.engines.asyncio_engine import AsyncioEngine
-
-    return AsyncioEngine(setup), name
+    return await signals.awaiting(work)
 
 
 def start(
     source: Source,
-    overrides: Mapping[str, Any] | None,
-    out: Folder | None,
+    overrides: Mapping[str, Own] | None,
+    out: FilePath | None,
     overwrite: bool,
-    choice: Callable[[Setup, Stop], tuple[Engine, str]],
+    choice: Callable[[Setup, Stop], Engine],
     wanted: bool,
     stop: Stop,
 ) -> Result:
     with working(wanted) as (events, progress):
         scenario = load(source, overrides)
         if out is not None:
-            folders.check_free(Path(out), overwrite)
+            run_folder.check_free(Path(out), overwrite)
         with blame_source(source):
             setup = build(scenario, progress)
-        rounds = Rounds(setup, *choice(setup, stop), stop, events, progress=progress)
-        return play_new(rounds, out, overwrite)
+        session = Session(setup, choice(setup, stop), stop, recorder_for(out, events), progress)
+        return play_new(session, overwrite)
 
 
 @contextmanager
@@ -108,40 +81,46 @@ def working(wanted: bool) -> Iterator[tuple[list[log.Event], Progress]]:
         yield events, progress
 
 
-def play_new(rounds: Rounds, out: Folder | None, overwrite: bool) -> Result:
-    if out is None:
-        if rounds.setup.scenario.network.trace:
-            log.warn("network.trace needs a run folder. Pass `out`.")
-        return play(rounds, {})
-    with places.locked(Path(out)):
-        rounds.folder = folders.RunFolder(Path(out))
-        rounds.folder.create(rounds.setup, rounds.summary(), overwrite)
-        return play(rounds, {})
+def recorder_for(out: FilePath | None, events: list[log.Event]) -> Recorder:
+    return (
+        Recorder(events) if out is None else FolderRecorder(run_folder.RunFolder(Path(out)), events)
+    )
 
 
-def play(rounds: Rounds, lengths: dict[str, int]) -> Result:
-    if not (folder := rounds.folder):
-        result = rounds.play()
-    else:
-        from agentsim.reports.run_report import write_run_report
+def play_new(session: Session, overwrite: bool) -> Result:
+    if isinstance(session.recorder, FolderRecorder):
+        folder = session.recorder.folder
+        with places.locked(folder.path):
+            folder.create(session.setup, session.summary(), overwrite)
+            return play_into(folder, session, {})
+    if session.setup.scenario.network.trace:
+        log.warn("network.trace needs a run folder. Pass `out`.")
+    result = session.play()
+    if session.ending.error:
+        raise session.ending.error
+    return keep_metrics(result)
 
+
+def play_into(folder: run_folder.RunFolder, session: Session, lengths: dict[str, int]) -> Result:
+    """The streams go on from these `lengths`. The caller holds the folder's lock."""
+    from agentsim.reports.run_report import write_run_report
+
+    with folder.streaming(session.setup, lengths):
+        folder.write_summary(session.summary())
+        result, rounds = session.play(), session.coordinator.round
         # After a failure, that one is the news, and not the next that a full disk brings.
-        with folder.streaming(rounds.setup, lengths):
-            folder.write_summary(rounds.summary())
-            result = rounds.play()
-            with suppress(*[RunError] * (result.status == "failed")):
-                rounds.write_events(rounds.coordinator.round)
-                folder.finish(result)
-                figures = folder.path / "figures"
-                saved = figures if (figures / "network.pdf").exists() else None
-                write_run_report(result, folder.path / "report.html", saved)
-    if rounds.error:
-        if folder and not rounds.coordinator.round:
-            rounds.error.add_note(f"No round was finished. To use {folder.path} again: --overwrite")
-        elif folder:
-            rounds.error.add_note(
-                f"{rounds.coordinator.round:,} rounds are in {folder.path}. To go on from the last "
-                f"checkpoint: agentsim resume {folder.path}"
-            )
-        raise rounds.error
+        with suppress(*[RunError] * (result.status == "failed")):
+            session.recorder.add_events(rounds)
+            folder.finish(result)
+            figures = folder.path / "figures"
+            saved = figures if (figures / "network.pdf").exists() else None
+            write_run_report(result, folder.path / "report.html", saved)
+    if error := session.ending.error:
+        error.add_note(
+            f"{rounds:,} rounds are in {folder.path}. To go on from the last checkpoint: "
+            f"agentsim resume {folder.path}"
+            if rounds
+            else f"No round was finished. To use {folder.path} again: --overwrite"
+        )
+        raise error
     return keep_metrics(result)

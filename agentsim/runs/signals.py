@@ -7,7 +7,7 @@ import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
-from typing import Any, TypeVar
+from typing import TypeVar
 
 T = TypeVar("T")
 
@@ -21,7 +21,7 @@ class Stop(threading.Event):
 
 @contextmanager
 def on_signals(stop: Stop) -> Iterator[None]:
-    def handle(number: int, frame: Any) -> None:
+    def handle(number: int, frame: object) -> None:
         first = not stop.is_set()
         stop.set()
         if not (first and stop.gentle):

@@ -1,7 +1,6 @@
 """Everything that a scenario describes, built and ready for an engine."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 from agentsim.algorithms.interface import Algorithm
 from agentsim.algorithms.probes import outline
@@ -91,8 +90,8 @@ def build(
     faults = plan_faults(scenario, graph, sequence.tau, len(exchanges))
     setup = Setup(scenario, graph, sequence, source, problem, algorithm, exchanges, fields, faults)
 
-    step: Any = scenario.algorithm.step
-    if step == "auto":
+    step = scenario.algorithm.step
+    if isinstance(step, str):
         # All trials share the step of the first, so that they differ in their data alone.
         with blame("algorithm.step"):
             step = steps.auto_step(algorithm, sequence, setup.for_trial(0).problem)

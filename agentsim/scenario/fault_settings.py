@@ -1,15 +1,16 @@
 """The `[[faults]]` tables of a scenario."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
 from pydantic import ConfigDict, Field, field_validator, model_validator
 
 from agentsim.scenario.fields import DataRate, Duration, Index, Name, Section, Share, one_of
 from agentsim.support import units
+from agentsim.support.types import Own
 
 
 class Timed(Section):
-    kind: Any
+    kind: Own
     rounds: list[Index] | None = None
     """`[from, until]`: the first round with the fault, and the first without. `[from]` is for
     good. Without the key, always."""
@@ -167,7 +168,7 @@ class Trace(Scoped):
     """Start again after the last round in the file, rather than hold its values."""
 
 
-class Own(Scoped):
+class OwnFault(Scoped):
     """The user's injector. Keys beyond the usual ones are passed to it."""
 
     model_config = ConfigDict(extra="allow")

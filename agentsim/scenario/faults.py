@@ -3,7 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from agentsim.graphs.graph import Graph
 from agentsim.inputs import link_tables, plugins
@@ -14,6 +14,7 @@ from agentsim.scenario.parts import make_injector
 from agentsim.scenario.settings import Scenario
 from agentsim.support import log, units
 from agentsim.support.errors import InputError, blame, listing
+from agentsim.support.types import Own, Tables
 
 
 class Crash(NamedTuple):
@@ -65,7 +66,7 @@ def plan_faults(scenario: Scenario, graph: Graph, tau: int, exchanges: int) -> F
 
 def _injector(
     fault: kinds.Timed, scenario: Scenario, graph: Graph, tau: int, exchanges: int
-) -> tuple[Any, dict[str, Any]]:
+) -> tuple[Own, Tables]:
     deadline = scenario.network.deadline
     slot = units.seconds(deadline) if deadline else None
     match fault:

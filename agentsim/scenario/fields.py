@@ -1,13 +1,14 @@
 """The kinds of value that scenario keys take."""
 
 from collections.abc import Callable
-from typing import Annotated, Any
+from typing import Annotated
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator
 
 from agentsim.inputs import plugins
 from agentsim.support import units
 from agentsim.support.errors import suggest
+from agentsim.support.types import Own
 
 
 class Section(BaseModel):
@@ -59,7 +60,7 @@ def one_of(*choices: str, own: bool = False) -> PlainValidator:
 
 
 def number_or(word: str, kind: type, most: float) -> PlainValidator:
-    def check(value: Any) -> Any:
+    def check(value: Own) -> Own:
         if value == word:
             return value
         if type(value) not in (int, kind) or not 0 < value <= most:

@@ -4,8 +4,8 @@ import os
 import re
 import tomllib
 from collections.abc import Mapping
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -17,21 +17,22 @@ from agentsim.scenario.fault_settings import KINDS
 from agentsim.scenario.settings import Scenario
 from agentsim.scenario.validate import validate
 from agentsim.support.errors import InputError, blame, suggest
+from agentsim.support.types import Own, Tables
 
-Source = str | os.PathLike[str] | Mapping[str, Any] | None
+Source = str | os.PathLike[str] | Mapping[str, Own] | None
 
 FILE_KEYS = (("topology", "graph"), ("mixing", "file"), ("problem", "data"), ("faults", "file"))
 PLUGIN_KEYS = (("problem", "kind"), ("algorithm", "name"), ("faults", "kind"))
 
 
-def load(source: Source, overrides: Mapping[str, Any] | None = None) -> Scenario:
+def load(source: Source, overrides: Mapping[str, Own] | None = None) -> Scenario:
     """Paths in a file are relative to it; those in a dict or an override, to the working folder."""
     tables = read(source)
     with blame_source(source):
         return validate(overridden(tables, overrides or {}))
 
 
-def read(source: Source) -> dict[str, Any]:
+def read(source: Source) -> Tables:
     """The scenario's tables, unchecked. None is the demo, and a run folder its scenario."""
     if isinstance(source, Mapping):
         return anchored(dict(source), Path())
@@ -43,13 +44,11 @@ def read(source: Source) -> dict[str, Any]:
         return anchored(read_toml(path), path.parent)
 
 
-def blame_source(source: Source) -> Any:
-    from contextlib import nullcontext
-
+def blame_source(source: Source) -> AbstractContextManager[None]:
     return blame(source) if isinstance(source, str | os.PathLike) else nullcontext()
 
 
-def overridden(tables: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+def overridden(tables: Tables, overrides: Mapping[str, Own]) -> Tables:
     """`faults.1.rate` names a fault by position, and `faults.drop.rate` by kind, adding one if
     there is none. A value of None removes a key."""
     tables = _copy(tables)
@@ -70,7 +69,7 @@ def overridden(tables: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str
     return anchored(tables, Path())
 
 
-def parse_value(text: str) -> Any:
+def parse_value(text: str) -> Own:
     """A value from a command line: TOML if it is that, `none` to unset, and else plain text."""
     if text.strip().lower() == "none":
         return None
@@ -81,7 +80,7 @@ def parse_value(text: str) -> Any:
     return text if hasattr(value, "isoformat") else value
 
 
-def entries(tables: dict[str, Any], keys: tuple[tuple[str, str], ...]) -> list[tuple[Any, str]]:
+def entries(tables: Tables, keys: tuple[tuple[str, str], ...]) -> list[tuple[Tables, str]]:
     """The tables that hold one of these keys, each with the key."""
     found = []
     for section, key in keys:
@@ -92,7 +91,7 @@ def entries(tables: dict[str, Any], keys: tuple[tuple[str, str], ...]) -> list[t
     return found
 
 
-def _find_fault(faults: list[Any], name: str, key: str) -> Any:
+def _find_fault(faults: list[Own], name: str, key: str) -> Own:
     if name.isdecimal():
         if int(name) >= len(faults):
             raise InputError(f"{key}: the scenario has {len(faults)} faults, counted from 0.")
@@ -107,7 +106,7 @@ def _find_fault(faults: list[Any], name: str, key: str) -> Any:
     return (matches or faults)[-1]
 
 
-def anchored(tables: dict[str, Any], folder: Path) -> dict[str, Any]:
+def anchored(tables: Tables, folder: Path) -> Tables:
     """A copy in which the paths, relative to `folder`, are absolute."""
     tables = dict(_copy(tables))
     if isinstance(tables.get("faults"), list):
@@ -125,7 +124,7 @@ def anchored(tables: dict[str, Any], folder: Path) -> dict[str, Any]:
     return tables
 
 
-def _copy(value: Any) -> Any:
+def _copy(value: Own) -> Own:
     """A copy of the plain containers, with Python's variety reduced to TOML's."""
     if type(value) is dict or (isinstance(value, Mapping) and not hasattr(value, "files")):
         return {key: _copy(item) for key, item in value.items() if item is not None}

@@ -1,14 +1,16 @@
 """The keys of a scenario. Their docstrings are the scenario reference in the manual."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
-from pydantic import Field
+from pydantic import Field, SkipValidation
 
 from agentsim.algorithms.interface import BUILT_IN
 from agentsim.mixing.rules import RULES
 from agentsim.network.policies import NAMES
+from agentsim.scenario.fault_settings import Timed
 from agentsim.scenario.fields import Index, Name, Period, Section, Share, number_or, one_of
 from agentsim.support import limits
+from agentsim.support.types import Own, Tables
 
 FORMAT = 1
 
@@ -16,7 +18,7 @@ NonNegative = Annotated[float, Field(ge=0, le=1e100)]
 
 
 class Topology(Section):
-    graph: Any = "ring:16"
+    graph: Own = "ring:16"
     """A family, a name in `topologies/`, or a file. From Python, also a networkx graph."""
     largest_component: bool = False
     """Accept a disconnected graph, and keep its largest part."""
@@ -36,14 +38,14 @@ class Mixing(Section):
     """For `learned`: no negative weights."""
     perturb: Annotated[float, Field(ge=0, lt=1)] | None = None
     """Spoil the sequence at random until it has this epsilon."""
-    file: Any = None
+    file: Own = None
     """An `.npz` file that takes the place of `rule`. From Python, also a sequence or an array."""
 
 
 class Problem(Section):
-    kind: Annotated[Any, one_of("least-squares", "logistic", own=True)] = "least-squares"
+    kind: Annotated[Own, one_of("least-squares", "logistic", own=True)] = "least-squares"
     """`least-squares`, `logistic` (any number of classes), or your own cost."""
-    options: dict[str, Any] = Field(default_factory=dict)
+    options: Tables = Field(default_factory=dict)
     """Arguments for your own cost."""
     batch: Annotated[int | str, number_or("full", int, limits.BATCH)] = 1
     """Rows for each gradient, drawn with replacement, or `"full"`."""
@@ -57,7 +59,7 @@ class Problem(Section):
     """Synthetic data: of the targets, for least squares."""
     heterogeneity: NonNegative = 0.0
     """Synthetic data: the standard deviation of each agent's true model around the common one."""
-    data: Any = None
+    data: Own = None
     """A table, a LIBSVM file or an `.npz` file. From Python, also a pair (features, targets)."""
     target: Name | None = None
     """The column to predict, by name or by number from 1. By default the last."""
@@ -94,9 +96,9 @@ class Problem(Section):
 
 
 class Algorithm(Section):
-    name: Annotated[Any, one_of(*BUILT_IN, own=True)] = "aug-dgm"
+    name: Annotated[Own, one_of(*BUILT_IN, own=True)] = "aug-dgm"
     """`aug-dgm`, `diging`, `next`, `atc-diffusion`, `dgd`, or your own algorithm."""
-    options: dict[str, Any] = Field(default_factory=dict)
+    options: Tables = Field(default_factory=dict)
     """Arguments for your own algorithm."""
     step: Annotated[float | str, number_or("auto", float, 1e100)] = "auto"
     """A number, or `"auto"`."""
@@ -135,7 +137,8 @@ class Scenario(Section):
     problem: Problem = Field(default_factory=Problem)
     algorithm: Algorithm = Field(default_factory=Algorithm)
     network: Network = Field(default_factory=Network)
-    faults: list[Any] = Field(default_factory=list)
+    faults: list[SkipValidation[Timed]] = Field(default_factory=list)
+    """Each is checked by its own kind."""
 
 
 SECTIONS: dict[str, type[Section]] = {

@@ -3,7 +3,6 @@
 import hashlib
 import json
 from pathlib import Path
-from typing import Any
 
 from agentsim.inputs import plugins
 from agentsim.inputs.data.source import given_arrays
@@ -11,11 +10,12 @@ from agentsim.inputs.files import fingerprint, raw_bytes
 from agentsim.inputs.graphs.assemble import from_networkx
 from agentsim.inputs.sequences import given_sequence
 from agentsim.scenario.build import Setup
+from agentsim.scenario.fields import Section
 from agentsim.scenario.load import FILE_KEYS, PLUGIN_KEYS, entries
 from agentsim.scenario.settings import SECTIONS, Scenario
 from agentsim.support import log, writing
+from agentsim.support.types import Own, Tables
 
-Tables = dict[str, Any]
 GIVEN = {"graph": "given-graph.json", "data": "given-data.npz", "file": "given-sequence.npz"}
 """The files that stand for what Python gave as objects."""
 
@@ -85,7 +85,7 @@ def difference(old: dict[str, str], new: dict[str, str]) -> str | None:
 
 
 def _tables(scenario: Scenario, *, defaults: bool) -> Tables:
-    def table(section: Any) -> Tables:
+    def table(section: Section) -> Tables:
         fields = type(section).model_fields
         plain = (bool, int, float, str, list, dict)
         usual = {key: field.get_default(call_default_factory=True) for key, field in fields.items()}
@@ -102,7 +102,7 @@ def _tables(scenario: Scenario, *, defaults: bool) -> Tables:
     return tables | nested | faults
 
 
-def _equal(value: Any, default: Any) -> bool:
+def _equal(value: Own, default: Own) -> bool:
     return type(value) is type(default) and bool(value == default)
 
 

@@ -1,20 +1,24 @@
 """From plain tables to a `Scenario`, or to a message that names the key."""
 
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 from pydantic import ValidationError
 
 from agentsim.inputs import plugins
-from agentsim.scenario.fault_settings import KINDS, Own, Timed
+from agentsim.scenario.fault_settings import KINDS, OwnFault, Timed
 from agentsim.scenario.fields import Section
 from agentsim.scenario.settings import FORMAT, SECTIONS, Scenario
 from agentsim.support.errors import InputError, suggest
+from agentsim.support.types import Tables
 from agentsim.support.version import check_format
+
+if TYPE_CHECKING:
+    from pydantic_core import ErrorDetails
 
 S = TypeVar("S", bound=Section)
 
 
-def validate(tables: dict[str, Any]) -> Scenario:
+def validate(tables: Tables) -> Scenario:
     check_format(tables.get("format", FORMAT), FORMAT, "the scenario")
     faults = tables.get("faults", [])
     if not isinstance(faults, list):
@@ -23,18 +27,18 @@ def validate(tables: dict[str, Any]) -> Scenario:
     return _checked(Scenario, {**tables, "faults": checked}, "")
 
 
-def _fault(table: Any, where: str) -> Timed:
+def _fault(table: object, where: str) -> Timed:
     if not isinstance(table, dict) or "kind" not in table:
         raise InputError(f"{where}.kind is missing. {suggest('', KINDS)}")
     kind = table["kind"]
     if callable(kind) or plugins.is_reference(kind):
-        return _checked(Own, table, where)
+        return _checked(OwnFault, table, where)
     if not isinstance(kind, str) or kind not in KINDS:
         raise InputError(f"{where}.kind: {kind!r} is not a fault. {suggest(kind, KINDS)}")
     return _checked(KINDS[kind], table, where)
 
 
-def _checked(model: type[S], table: dict[str, Any], where: str) -> S:
+def _checked(model: type[S], table: Tables, where: str) -> S:
     try:
         return model.model_validate(table)
     except ValidationError as error:
@@ -43,11 +47,11 @@ def _checked(model: type[S], table: dict[str, Any], where: str) -> S:
         raise InputError("\n".join(_explain(model, e, where) for e in found[:5])) from None
 
 
-def _explain(model: type[Section], error: Any, where: str) -> str:
+def _explain(model: type[Section], error: "ErrorDetails", where: str) -> str:
     path, kind = error["loc"], error["type"]
     key = (where + "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in path)).lstrip(".")
     if kind == "extra_forbidden":
-        owner = SECTIONS.get(path[0], model) if len(path) > 1 else model
+        owner = SECTIONS.get(str(path[0]), model) if len(path) > 1 else model
         homes = [f"{name}.{path[-1]}" for name, s in SECTIONS.items() if path[-1] in s.model_fields]
         if homes and not where:
             return f"{key} is not a key. Did you mean {homes[0]}?"
@@ -59,6 +63,6 @@ def _explain(model: type[Section], error: Any, where: str) -> str:
     if kind == "value_error":
         return f"{key}: {error['ctx']['error']}"
     if kind == "model_type":
-        example = next(iter(SECTIONS[path[0]].model_fields))
+        example = next(iter(SECTIONS[str(path[0])].model_fields))
         return f"{key} is a section: write [{key}], then keys such as `{example}`."
     return f"{key}: {error['msg'].replace('Input', repr(error['input'])[:60], 1)}."

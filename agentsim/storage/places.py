@@ -9,7 +9,6 @@ import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 from agentsim.inputs.files import read_bytes, read_text
 from agentsim.support import packing, units
@@ -77,7 +76,7 @@ def locked(folder: Path) -> Iterator[None]:
         os.close(descriptor)
 
 
-def read_versioned(path: Path, newest: int) -> dict[str, Any]:
+def read_versioned(path: Path, newest: int) -> dict[str, object]:
     """A JSON object with a `format` that this release can read."""
     try:
         document = json.loads(read_text(path))
@@ -89,7 +88,8 @@ def read_versioned(path: Path, newest: int) -> dict[str, Any]:
     return document
 
 
-def read_sealed(path: Path, newest: int) -> Any:
+def read_sealed(path: Path, newest: int) -> tuple[int, object]:
+    """The format's version and the content."""
     with damage(path):
         data = read_bytes(path, sys.maxsize)
         return packing.unseal(data, lambda version: check_format(version, newest, path))

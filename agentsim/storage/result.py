@@ -8,26 +8,28 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from agentsim.inputs.files import read_arrays, read_text
 from agentsim.network.tally import MISHAPS
+from agentsim.roles.link_counts import LINK_COLUMNS, link_columns
 from agentsim.roles.metrics import COLUMNS, decibels
 from agentsim.storage import places
+from agentsim.storage.summary import Summary
 from agentsim.support.errors import InputError
+from agentsim.support.log import Event
+from agentsim.support.packing import typed
 from agentsim.support.types import Array
 
 FORMAT = 1
-LINK_COLUMNS = ("sender", "receiver", "sent", *MISHAPS)
 _KEPT_ROUNDS = 20_000
 _WHOLE = ("round", "agents", "sent", *MISHAPS, "total_bytes")
 
 
 @dataclass(eq=False, repr=False)
 class Result:
-    summary: dict[str, Any]
+    summary: Summary
     """As `summary.json`."""
     models: Array
     """K x M. An agent that left keeps its last row."""
@@ -37,7 +39,7 @@ class Result:
     labels: list[str]
     links: dict[str, Array]
     """Totals for each directed link, by column."""
-    events: list[dict[str, Any]]
+    events: list[Event]
     folder: Path | None
     _rows: Callable[[], Iterator[Array]] = field(kw_only=True)
 
@@ -46,7 +48,7 @@ class Result:
 
     @property
     def status(self) -> str:
-        return str(self.summary["status"])
+        return self.summary["status"]
 
     @property
     def msd_db(self) -> float:
@@ -73,23 +75,20 @@ def keep_metrics(result: Result) -> Result:
     return result
 
 
-def link_columns(rows: Any) -> dict[str, Array]:
-    table = np.array(rows, dtype=np.int64).reshape(-1, len(LINK_COLUMNS))
-    return dict(zip(LINK_COLUMNS, table.T, strict=True))
-
-
-def read_summary(folder: Path) -> dict[str, Any]:
+def read_summary(folder: Path) -> Summary:
     if (folder / "sweep.json").is_file():
         raise InputError(f"{folder} is a sweep. To finish it, give its command again, with --out.")
     if not (folder / "summary.json").is_file():
         what = "has no summary.json" if folder.is_dir() else "is not a folder"
         raise InputError(f"{folder} {what}. Name the folder that a run wrote.")
-    return places.read_versioned(folder / "summary.json", FORMAT)
+    document = places.read_versioned(folder / "summary.json", FORMAT)
+    with places.damage(folder / "summary.json"):
+        return typed(Summary, document)
 
 
 def read_run(folder: Path) -> Result:
     summary = read_summary(folder)
-    if summary.get("status") == "running":
+    if summary["status"] == "running":
         raise InputError(
             f"the run in {folder} is still going, or was killed. `agentsim resume` finishes it."
         )

@@ -9,22 +9,29 @@ import tomllib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 import tomli_w
 
+from agentsim.engines.replay import RoundRecord
 from agentsim.inputs.files import read_text
 from agentsim.network.links import TRACE_COLUMNS
-from agentsim.roles.metrics import COLUMNS
+from agentsim.roles.link_counts import LINK_COLUMNS
+from agentsim.roles.metrics import COLUMNS, Metrics
+from agentsim.roles.rounds import Played
 from agentsim.scenario import store
 from agentsim.scenario.build import Setup
 from agentsim.scenario.load import load
 from agentsim.storage import places
-from agentsim.storage.result import FORMAT, LINK_COLUMNS, Result
+from agentsim.storage.checkpoint import CHECKPOINT
+from agentsim.storage.result import Result
+from agentsim.storage.summary import Summary
 from agentsim.support import packing, writing
 from agentsim.support.errors import InputError
+from agentsim.support.log import Event
+from agentsim.support.types import Tables
 
-CHECKPOINT, ARRIVALS, SEQUENCE = "checkpoint.msgpack", "arrivals.msgpack", "sequence.npz"
+ARRIVALS, SEQUENCE = "arrivals.msgpack", "sequence.npz"
 FILES = (
     *("metrics.csv", "events.jsonl", "trace.csv", ARRIVALS, CHECKPOINT, "state.npz", "links.csv"),
     *("report.html", "graph.json", SEQUENCE, *store.GIVEN.values(), "scenario.toml"),
@@ -47,7 +54,7 @@ class RunFolder:
         self.streams: dict[str, IO[bytes]] = {}
         self.identity: dict[str, str] = {}
 
-    def create(self, setup: Setup, summary: dict[str, Any], overwrite: bool) -> None:
+    def create(self, setup: Setup, summary: Summary, overwrite: bool) -> None:
         """The caller holds the folder's lock."""
         check_free(self.path, overwrite)
         tables, files = store.freeze(setup)
@@ -87,14 +94,14 @@ class RunFolder:
                     stream.write(b"" if length else header.encode())
             yield
 
-    def add_round(self, row: tuple[Any, ...], trace: Any, arrivals: Any) -> None:
-        self._append("metrics.csv", (",".join(map(str, row)).replace("None", "") + "\n").encode())
-        if trace:
-            self._append("trace.csv", writing.csv_text(sorted(map(tuple, trace))).encode())
-        if arrivals:
-            self._append(ARRIVALS, packing.pack(arrivals))
+    def add_round(self, played: Played) -> None:
+        self._append("metrics.csv", _line(played.metrics))
+        if played.report.trace:
+            self._append("trace.csv", writing.csv_text(sorted(played.report.trace)).encode())
+        if ARRIVALS in self.streams:
+            self._append(ARRIVALS, packing.pack(RoundRecord.of(played)))
 
-    def add_event(self, event: dict[str, Any]) -> None:
+    def add_event(self, event: Event) -> None:
         self._append("events.jsonl", writing.json_text(event, None).encode())
 
     def flush(self) -> None:
@@ -102,16 +109,15 @@ class RunFolder:
             for stream in self.streams.values():
                 stream.flush()
 
-    def checkpoint(self, state: dict[str, Any]) -> None:
+    def settle(self) -> dict[str, int]:
+        """Put the streams safely on the disk, and give their lengths."""
         self.flush()
         with writing.disk_errors(self.path):
             for stream in self.streams.values():
                 os.fsync(stream.fileno())
-        lengths = {name: stream.tell() for name, stream in self.streams.items()}
-        whole = {"identity": self.identity, "lengths": lengths, **state}
-        writing.write(self.path / CHECKPOINT, packing.seal(FORMAT, whole))
+        return {name: stream.tell() for name, stream in self.streams.items()}
 
-    def write_summary(self, summary: dict[str, Any]) -> None:
+    def write_summary(self, summary: Summary) -> None:
         writing.write(self.path / "summary.json", writing.json_text(summary))
 
     def finish(self, result: Result) -> None:
@@ -132,7 +138,7 @@ class RunFolder:
                 raise
 
 
-def scenario_text(tables: dict[str, Any]) -> str:
+def scenario_text(tables: Tables) -> str:
     try:
         return tomli_w.dumps(tables)
     except TypeError as error:
@@ -147,24 +153,21 @@ def run_identity(path: Path) -> dict[str, str]:
     return store.identity(load(path, dict.fromkeys(["rounds", *patience])))
 
 
-def read_checkpoint(folder: Path) -> dict[str, Any]:
-    path = folder / CHECKPOINT
-    if not path.is_file():
-        raise InputError(f"{folder} has no checkpoint. Start again: agentsim run {folder}")
-    return dict(places.read_sealed(path, FORMAT))
-
-
-def read_arrivals(folder: Path) -> Iterator[dict[str, Any]]:
+def read_arrivals(folder: Path) -> Iterator[RoundRecord]:
     path = folder / ARRIVALS
     if not path.is_file():
         raise InputError(f"{path} is missing. Restore it from a copy.")
     with places.damage(path), path.open("rb") as file:
-        yield from packing.unpack_each(file)
+        yield from (packing.typed(RoundRecord, each) for each in packing.unpack_each(file))
 
 
 def set_rounds(folder: Path, rounds: int) -> None:
     path = folder / "scenario.toml"
     writing.write(path, scenario_text(tomllib.loads(read_text(path)) | {"rounds": rounds}))
+
+
+def _line(metrics: Metrics) -> bytes:
+    return (",".join(map(str, metrics)).replace("nan", "") + "\n").encode()
 
 
 def _close(stream: IO[bytes]) -> None:

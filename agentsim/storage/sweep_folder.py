@@ -2,11 +2,10 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 from agentsim.scenario.store import difference
 from agentsim.storage import places
-from agentsim.storage.sweep_result import Sweep, gather, points
+from agentsim.storage.sweep_result import Part, Plan, Sweep, gather, points
 from agentsim.support import log, packing, writing
 from agentsim.support.errors import InputError
 from agentsim.support.version import VERSION
@@ -16,44 +15,43 @@ PLAN = "sweep.json"
 _FILES = (PLAN, "parts", "results.csv", "summary.csv", "curves.csv", "report.html", "figures")
 
 
-def reconcile(folder: Path, plan: dict[str, Any]) -> dict[str, Any]:
+def reconcile(folder: Path, plan: Plan) -> Plan:
     """The plan to follow in this folder, or an error if it holds other results."""
-    places.check_writable(folder, 4000 * len(plan["settings"]) * plan["trials"])
+    places.check_writable(folder, 4000 * len(plan.settings) * plan.trials)
     if not places.check_unused(folder, _FILES, PLAN, "a sweep"):
         return plan
-    old = places.read_versioned(folder / PLAN, FORMAT)
+    old = _read_plan(folder)
     with places.damage(folder / PLAN):
         if change := _change(old, plan):
             raise InputError(
                 f"{folder} holds a sweep with other settings: {change}. Choose another --out."
             )
-        if old["trials"] > plan["trials"]:
-            log.note(f"{folder} was begun with {old['trials']:,} trials, and keeps them.")
-        return plan | {"trials": max(old["trials"], plan["trials"])}
+        if old.trials > plan.trials:
+            log.note(f"{folder} was begun with {old.trials:,} trials, and keeps them.")
+        return Plan(plan.vary, max(old.trials, plan.trials), plan.target_db, plan.settings)
 
 
-def begin(folder: Path, plan: dict[str, Any]) -> None:
+def begin(folder: Path, plan: Plan) -> None:
     """The caller holds the folder's lock."""
-    whole = {"format": FORMAT, "agentsim": VERSION, **reconcile(folder, plan)}
+    whole = {"format": FORMAT, "agentsim": VERSION, **packing.fields(reconcile(folder, plan))}
     writing.write(folder / PLAN, writing.json_text(whole))
     with writing.disk_errors(folder):
         (folder / "parts").mkdir(exist_ok=True)
 
 
-def add(folder: Path, part: dict[str, Any]) -> None:
-    setting, trial = part_order(part)
+def add(folder: Path, part: Part) -> None:
+    setting, trial = part.order
     writing.write(folder / "parts" / f"{setting}-{trial}.msgpack", packing.seal(FORMAT, part))
 
 
-def part_order(part: dict[str, Any]) -> tuple[int, int]:
-    return part["setting"], min(row["trial"] for row in part["rows"])
-
-
-def parts(folder: Path) -> Iterator[dict[str, Any]]:
+def parts(folder: Path) -> Iterator[Part]:
     named = {p: p.stem.split("-") for p in (folder / "parts").glob("[0-9]*-[0-9]*.msgpack")}
     numbered = {p: list(map(int, n)) for p, n in named.items() if all(map(str.isdecimal, n))}
     for path in sorted(numbered, key=numbered.__getitem__):
-        yield places.read_sealed(path, FORMAT)
+        _, content = places.read_sealed(path, FORMAT)
+        with places.damage(path):
+            part = packing.typed(Part, content)
+        yield part
 
 
 def finish(sweep: Sweep) -> None:
@@ -66,10 +64,10 @@ def finish(sweep: Sweep) -> None:
 
 
 def read_sweep(folder: Path) -> Sweep:
-    plan = places.read_versioned(folder / PLAN, FORMAT)
+    plan = _read_plan(folder)
     with places.damage(folder):
         sweep = gather(plan, parts(folder), folder)
-        total = len(plan["settings"]) * plan["trials"]
+        total = len(plan.settings) * plan.trials
     if len(sweep.rows) < total:
         raise InputError(
             f"the sweep in {folder} has {len(sweep.rows):,} of its {total:,} trials. Give the "
@@ -78,13 +76,18 @@ def read_sweep(folder: Path) -> Sweep:
     return sweep
 
 
-def _change(old: dict[str, Any], new: dict[str, Any]) -> str | None:
-    if list(old["vary"].items()) != list(new["vary"].items()):
-        varied = "; ".join(f"{k}={','.join(map(str, v))}" for k, v in old["vary"].items())
+def _read_plan(folder: Path) -> Plan:
+    with places.damage(folder / PLAN):
+        return packing.typed(Plan, places.read_versioned(folder / PLAN, FORMAT))
+
+
+def _change(old: Plan, new: Plan) -> str | None:
+    if list(old.vary.items()) != list(new.vary.items()):
+        varied = "; ".join(f"{k}={','.join(map(str, v))}" for k, v in old.vary.items())
         return f"it varies {varied[:200] or 'nothing'}"
-    if old["target_db"] != new["target_db"]:
-        return f"its target is {old['target_db']:g} dB"
-    for before, now in zip(old["settings"], new["settings"], strict=True):
+    if old.target_db != new.target_db:
+        return f"its target is {old.target_db:g} dB"
+    for before, now in zip(old.settings, new.settings, strict=True):
         if change := difference(before, now):
             return change
         if "<object>" in str(now):

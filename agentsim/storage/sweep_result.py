@@ -7,21 +7,44 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from agentsim.roles.metrics import decibels
 from agentsim.support.errors import count
-from agentsim.support.types import Array
+from agentsim.support.packing import Record
+from agentsim.support.types import Array, Own, Row
 
 TO_TARGET = ("rounds_to_target", "seconds_to_target", "bytes_to_target")
-Row = dict[str, Any]
+
+
+class Plan(Record):
+    """What a sweep is to run."""
+
+    vary: dict[str, list[Own]]
+    trials: int
+    target_db: float
+    settings: list[dict[str, str]]
+    """The identity of each."""
+
+
+class Part(Record):
+    """Some trials of one setting."""
+
+    setting: int
+    rows: list[Row]
+    rounds: Array
+    """Where the curves have their points."""
+    curves: Array
+
+    @property
+    def order(self) -> tuple[int, int]:
+        return self.setting, min(row["trial"] for row in self.rows)
 
 
 @dataclass(eq=False, repr=False)
 class Sweep:
-    vary: dict[str, list[Any]]
+    vary: dict[str, list[Own]]
     target_db: float
     rows: list[Row]
     """As `results.csv`: a row for each setting and trial."""
@@ -57,16 +80,16 @@ class Mean:
 
     def __init__(self) -> None:
         self.number = 0
-        self.mean: Any = 0.0
-        self.squares: Any = 0.0
+        self.mean: float | Array = 0.0
+        self.squares: float | Array = 0.0
 
-    def add(self, value: Any) -> None:
+    def add(self, value: float | Array) -> None:
         self.number += 1
         before = value - self.mean
         self.mean = self.mean + before / self.number
         self.squares = self.squares + before * (value - self.mean)
 
-    def decibels(self) -> tuple[Any, Any]:
+    def decibels(self) -> tuple[float | Array, float | Array]:
         from scipy.special import stdtrit
 
         n = self.number
@@ -81,16 +104,16 @@ def points(curve: dict[str, Array]) -> list[Row]:
     return [dict(zip(curve, point, strict=True)) for point in zip(*columns, strict=True)]
 
 
-def gather(plan: dict[str, Any], parts: Iterable[dict[str, Any]], folder: Path | None) -> Sweep:
+def gather(plan: Plan, parts: Iterable[Part], folder: Path | None) -> Sweep:
     """`parts` come in order of setting and trial, so that sums do not depend on who was first."""
-    vary = plan["vary"]
+    vary = plan.vary
     choices = [dict(zip(vary, each, strict=True)) for each in itertools.product(*vary.values())]
     rows: list[list[Row]] = [[] for _ in choices]
     means, marks = [Mean() for _ in choices], [np.empty(0)] * len(choices)
     for part in parts:
-        number = part["setting"]
-        marks[number] = part["rounds"]
-        for row, curve in zip(part["rows"], part["curves"], strict=True):
+        number = part.setting
+        marks[number] = part.rounds
+        for row, curve in zip(part.rows, part.curves, strict=True):
             rows[number].append({"setting": number, **choices[number], **row})
             if row["status"] == "done":
                 means[number].add(curve)
@@ -100,7 +123,7 @@ def gather(plan: dict[str, Any], parts: Iterable[dict[str, Any]], folder: Path |
         curves.append({"round": rounds, "msd_db": level, "margin_db": margin})
     settings = [{"setting": j, **choices[j], **_summarise(own)} for j, own in enumerate(rows)]
     flat = sorted(itertools.chain(*rows), key=lambda row: (row["setting"], row["trial"]))
-    return Sweep(vary, plan["target_db"], flat, settings, curves, folder)
+    return Sweep(vary, plan.target_db, flat, settings, curves, folder)
 
 
 def _summarise(rows: list[Row]) -> Row:

@@ -5,9 +5,9 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent import futures
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from agentsim.support.blas import ONE_THREAD
 from agentsim.support.errors import InputError, RunError
@@ -68,7 +68,9 @@ def _follow(parent: int) -> None:
         threading.Thread(target=watch, daemon=True).start()
 
 
-def _on_cluster(function: Callable[[T], R], waiting: Any, address: str) -> Generator[R, None, None]:
+def _on_cluster(
+    function: Callable[[T], R], waiting: Iterator[T], address: str
+) -> Generator[R, None, None]:
     try:
         import distributed
     except ImportError:
@@ -82,7 +84,7 @@ def _on_cluster(function: Callable[[T], R], waiting: Any, address: str) -> Gener
     except OSError:
         raise RunError(f"no Dask scheduler answers at {address}. Check the address.") from None
     with client:
-        running: set[Any] = set()
+        running: set[distributed.Future] = set()
         staffed = time.monotonic()
         while True:
             try:

@@ -2,17 +2,16 @@
 
 import time
 from pathlib import Path
-from typing import Any
 
 from agentsim.reports import plots
 from agentsim.reports.page import Page
-from agentsim.runs import signals as stopping
-from agentsim.runs.run import Folder
+from agentsim.runs import signals
 from agentsim.storage import places
 from agentsim.studies.figures import paper, random_graphs, robustness
 from agentsim.studies.figures.study import Study
 from agentsim.support import blas, log, writing
 from agentsim.support.errors import InputError, suggest
+from agentsim.support.types import FilePath
 
 FIGURES = {
     "1": ("Figure 1: a learned sequence against FDLA", paper.learned_against_fdla),
@@ -27,7 +26,7 @@ FIGURES = {
 def reproduce(
     figure: str | int = "all",
     *,
-    out: Folder | None = None,
+    out: FilePath | None = None,
     quick: bool = False,
     workers: int | None = None,
     progress: bool = False,
@@ -51,7 +50,7 @@ def reproduce(
     with (
         places.locked(folder),
         blas.one_thread(),
-        stopping.on_signals(stopping.Stop()),
+        signals.on_signals(signals.Stop()),
         plots.style(),
     ):
         for title, make in (FIGURES[each] for each in chosen):
@@ -69,7 +68,7 @@ def reproduce(
     return report
 
 
-def _cell(value: Any) -> str:
+def _cell(value: object) -> object:
     return (
         "-" if value is None else f"{round(value, 12):.4g}" if isinstance(value, float) else value
     )

@@ -5,17 +5,17 @@ import math
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
+from operator import attrgetter
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from agentsim.algorithms.interface import BUILT_IN
-from agentsim.engines.batch import obstacle, require
+from agentsim.engines.batch.engine import obstacle, require
 from agentsim.inputs import plugins
-from agentsim.runs import signals as stopping
+from agentsim.mixing.sequence import MixingSequence
+from agentsim.runs import signals
 from agentsim.runs.progress import shown
-from agentsim.runs.run import Folder
 from agentsim.scenario import store
 from agentsim.scenario.build import Setup, build
 from agentsim.scenario.load import Source, blame_source, overridden, read
@@ -23,12 +23,12 @@ from agentsim.scenario.settings import Scenario
 from agentsim.scenario.validate import validate
 from agentsim.storage import places, sweep_folder
 from agentsim.storage.run_folder import SEQUENCE
-from agentsim.storage.sweep_result import Sweep, gather
+from agentsim.storage.sweep_result import Part, Plan, Sweep, gather
 from agentsim.studies import pool
 from agentsim.studies.trials import Job, work
 from agentsim.support import blas, limits, log, packing
 from agentsim.support.errors import InputError, blame, count, listing, suggest
-from agentsim.support.types import Progress
+from agentsim.support.types import FilePath, Own, Progress, Tables
 
 ENGINES = ("auto", "batch", "asyncio")
 _BLOCK = 32
@@ -44,12 +44,12 @@ class _Setting:
 
 def sweep(
     scenario: Source = None,
-    vary: Mapping[str, Iterable[Any]] | None = None,
+    vary: Mapping[str, Iterable[Own]] | None = None,
     *,
     trials: int = 10,
-    overrides: Mapping[str, Any] | None = None,
+    overrides: Mapping[str, Own] | None = None,
     target_db: float = -20.0,
-    out: Folder | None = None,
+    out: FilePath | None = None,
     engine: str = "auto",
     workers: int | None = None,
     scheduler: str | None = None,
@@ -67,43 +67,38 @@ def sweep(
     limits.check(math.prod(map(len, values.values())) * trials, limits.SWEEP_RUNS, "runs")
     folder = None if out is None else Path(out)
 
-    with ExitStack() as stack, blas.one_thread(), stopping.on_signals(stopping.Stop()):
+    with ExitStack() as stack, blas.one_thread(), signals.on_signals(signals.Stop()):
         show = stack.enter_context(shown(progress))
         with blame_source(scenario):
             settings = _settings(overridden(read(scenario), overrides or {}), values)
-        plan: dict[str, Any] = {
-            "vary": {key: _labels(each) for key, each in values.items()},
-            "trials": trials,
-            "target_db": float(target_db),
-            "settings": [setting.identity for setting in settings],
-        }
+        labels = {key: _labels(each) for key, each in values.items()}
+        plan = Plan(labels, int(trials), float(target_db), [each.identity for each in settings])
         if folder:
             plan = sweep_folder.reconcile(folder, plan)
         with blame_source(scenario):
             templates = _prepare(settings, engine, target_db, bool(scheduler), show)
-        parts: list[dict[str, Any]] = []
+        parts: list[Part] = []
         if folder:
             stack.enter_context(places.locked(folder))
             sweep_folder.begin(folder, plan)
 
-        def stored() -> Iterable[dict[str, Any]]:
-            return (
-                sweep_folder.parts(folder) if folder else sorted(parts, key=sweep_folder.part_order)
-            )
+        def stored() -> Iterable[Part]:
+            return sweep_folder.parts(folder) if folder else sorted(parts, key=attrgetter("order"))
 
-        have = {(part["setting"], row["trial"]) for part in stored() for row in part["rows"]}
-        done, total = len(have), len(settings) * plan["trials"]
+        have = {(part.setting, row["trial"]) for part in stored() for row in part.rows}
+        done, total = len(have), len(settings) * plan.trials
         if done:
             log.note(f"{done:,} of {count(total, 'trial')} are in {folder} already.")
         show("trials", done, total)
-        jobs = _jobs(templates, plan["trials"], have)
+        jobs = _jobs(templates, plan.trials, have)
         with closing(pool.each(work, jobs, workers, scheduler)) as results:
-            for part in map(packing.unpack, results):
+            for packed in results:
+                part = packing.typed(Part, packing.unpack(packed))
                 if folder:
                     sweep_folder.add(folder, part)
                 else:
                     parts.append(part)
-                done += len(part["rows"])
+                done += len(part.rows)
                 show("trials", done, total)
         result = gather(plan, stored(), folder)
         for warning in result.warnings():
@@ -116,7 +111,7 @@ def sweep(
         return result
 
 
-def _values(key: str, given: Iterable[Any]) -> list[Any]:
+def _values(key: str, given: Iterable[Own]) -> list[Own]:
     if key.strip() == "trial":
         raise InputError("trial cannot be varied. Use --trials.")
     if isinstance(given, str) or not isinstance(given, Iterable) or not (values := list(given)):
@@ -124,8 +119,8 @@ def _values(key: str, given: Iterable[Any]) -> list[Any]:
     return [value.item() if isinstance(value, np.generic) else value for value in values]
 
 
-def _labels(values: list[Any]) -> list[Any]:
-    def label(number: int, value: Any) -> Any:
+def _labels(values: list[Own]) -> list[Own]:
+    def label(number: int, value: Own) -> Own:
         if isinstance(value, bool | int | float | str):
             return value
         if value is None or isinstance(value, list | tuple | Path):
@@ -135,7 +130,7 @@ def _labels(values: list[Any]) -> list[Any]:
     return list(itertools.starmap(label, enumerate(values)))
 
 
-def _settings(tables: dict[str, Any], values: dict[str, list[Any]]) -> list[_Setting]:
+def _settings(tables: Tables, values: dict[str, list[Own]]) -> list[_Setting]:
     settings = []
     for choice in itertools.product(*(zip(v, _labels(v), strict=True) for v in values.values())):
         chosen = dict(zip(values, choice, strict=True))
@@ -154,7 +149,7 @@ def _prepare(
     Everything is built here once, so that bad input shows before any work, and every worker
     has the same sequence and step.
     """
-    sequences: dict[str, Any] = {}
+    sequences: dict[str, MixingSequence] = {}
     steps: dict[str, float] = {}
     said: set[str] = set()
     templates = []
@@ -213,7 +208,9 @@ def _block(setup: Setup, engine: str) -> int:
     return int(np.clip(2e7 / (values + setup.scenario.rounds), 1, _BLOCK))
 
 
-def _jobs(templates: list[tuple[Job, int]], trials: int, have: set[Any]) -> Iterator[Job]:
+def _jobs(
+    templates: list[tuple[Job, int]], trials: int, have: set[tuple[int, int]]
+) -> Iterator[Job]:
     for job, size in templates:
         first = job.tables["trial"]
         missing = [t for t in range(first, first + trials) if (job.setting, t) not in have]

@@ -2,8 +2,7 @@
 
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any
+from contextlib import ExitStack, contextmanager
 
 ONE_THREAD = dict.fromkeys(
     ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
@@ -11,7 +10,8 @@ ONE_THREAD = dict.fromkeys(
 """The same, as the environment of a new process."""
 
 _lock = threading.Lock()
-_limiters: list[Any] = []
+_limits = ExitStack()
+_holders = 0
 
 
 @contextmanager
@@ -20,11 +20,15 @@ def one_thread() -> Iterator[None]:
     import scipy.linalg  # noqa: F401  (brings a BLAS of its own, which must be loaded to be limited)
     from threadpoolctl import threadpool_limits
 
+    global _holders
     with _lock:
-        _limiters.append(None if _limiters else threadpool_limits(1, "blas"))
+        if not _holders:
+            _limits.enter_context(threadpool_limits(1, "blas"))
+        _holders += 1
     try:
         yield
     finally:
         with _lock:
-            if limiter := _limiters.pop():
-                limiter.restore_original_limits()
+            _holders -= 1
+            if not _holders:
+                _limits.close()

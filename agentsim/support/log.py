@@ -4,19 +4,27 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING, NotRequired, TypedDict
 
-Event = dict[str, Any]
+if TYPE_CHECKING:
+    from structlog.stdlib import BoundLogger
+
+
+class Event(TypedDict):
+    level: str
+    event: str
+    round: NotRequired[int]
+
 
 _collected: ContextVar[tuple[list[Event], bool] | None] = ContextVar("collected", default=None)
 
 
-def note(message: str, **fields: Any) -> None:
-    _emit("info", message, fields)
+def note(message: str, round: int | None = None) -> None:
+    _emit("info", message, round)
 
 
-def warn(message: str, **fields: Any) -> None:
-    _emit("warning", message, fields)
+def warn(message: str, round: int | None = None) -> None:
+    _emit("warning", message, round)
 
 
 @contextmanager
@@ -35,22 +43,26 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)
 
 
-def _emit(level: str, message: str, fields: dict[str, Any]) -> None:
+def _emit(level: str, message: str, round: int | None) -> None:
     events, quiet = _collected.get() or ([], False)
-    events.append({"level": level, "event": message, **fields})
+    event, fields = Event(level=level, event=message), {}
+    if round is not None:
+        event["round"] = fields["round"] = round
+    events.append(event)
     if not quiet:
         getattr(logger(), level)(printable(message), **fields)
 
 
 @cache
-def logger() -> Any:
+def logger() -> "BoundLogger":
     """The structlog logger, for records that no run folder should keep."""
     import logging
 
     import structlog
 
-    return structlog.wrap_logger(
+    wrapped: BoundLogger = structlog.wrap_logger(
         logging.getLogger("agentsim"),
         processors=[structlog.stdlib.render_to_log_kwargs],
         wrapper_class=structlog.stdlib.BoundLogger,
     )
+    return wrapped

@@ -1,21 +1,32 @@
-"""msgpack with NumPy arrays, for checkpoints and control messages. It cannot carry code."""
+"""Records to and from msgpack, for checkpoints and control messages. It cannot carry code.
+
+A `Record` is packed as a map of its fields. A named tuple is a row, and is packed as an array.
+"""
 
 from collections.abc import Callable, Iterator
-from typing import IO, Any
+from typing import IO, TypeVar
 
 import msgpack
+import msgspec
 import numpy as np
+from msgspec import Struct as Record
+from msgspec.structs import asdict as fields
 from xxhash import xxh3_64_digest
 
+from agentsim.support.types import Array
+
+__all__ = ["Record", "fields", "pack", "seal", "typed", "unpack", "unpack_each", "unseal"]
+
+T = TypeVar("T")
 _TYPES = ("<f8", "<i8", "|b1")
 
 
-def pack(value: Any) -> bytes:
-    packed: bytes = msgpack.Packer(default=_to_extension, buf_size=1024).pack(value)
+def pack(value: object) -> bytes:
+    packed: bytes = msgpack.Packer(default=_packable, buf_size=1024).pack(value)
     return packed
 
 
-def unpack(data: bytes) -> Any:
+def unpack(data: bytes) -> object:
     """Raises ValueError for anything that `pack` cannot have made."""
     try:
         return msgpack.unpackb(data, ext_hook=_from_extension, strict_map_key=False)
@@ -23,27 +34,38 @@ def unpack(data: bytes) -> Any:
         raise ValueError(f"not valid msgpack: {error}") from None
 
 
-def unpack_each(file: IO[bytes]) -> Iterator[Any]:
+def unpack_each(file: IO[bytes]) -> Iterator[object]:
     """The values of a file that `pack` has added to."""
     yield from msgpack.Unpacker(file, ext_hook=_from_extension, strict_map_key=False)
 
 
-def seal(version: int, value: Any) -> bytes:
+def typed(kind: type[T], unpacked: object) -> T:
+    """Raises ValueError, naming the field, if what was unpacked is not of this kind."""
+    try:
+        return msgspec.convert(unpacked, kind)
+    except msgspec.ValidationError as error:
+        raise ValueError(str(error)) from None
+
+
+def seal(version: int, value: object) -> bytes:
     """For a file: the array [format version, checksum, packed value]."""
     body = pack(value)
     return pack([version, xxh3_64_digest(body), body])
 
 
-def unseal(data: bytes, check_version: Callable[[Any], None]) -> Any:
-    version, *rest = unpack(data)
-    check_version(version)
-    checksum, body = rest
+def unseal(data: bytes, check_version: Callable[[object], int]) -> tuple[int, object]:
+    """The version and the value."""
+    found, *rest = typed(list[object], unpack(data))
+    version = check_version(found)
+    checksum, body = typed(tuple[bytes, bytes], rest)
     if checksum != xxh3_64_digest(body):
         raise ValueError("wrong checksum")
-    return unpack(body)
+    return version, unpack(body)
 
 
-def _to_extension(value: Any) -> Any:
+def _packable(value: object) -> object:
+    if isinstance(value, Record):
+        return fields(value)
     if isinstance(value, np.generic):
         return value.item()
     if not isinstance(value, np.ndarray):
@@ -53,6 +75,6 @@ def _to_extension(value: Any) -> Any:
     return msgpack.ExtType(code, msgpack.packb([value.shape, raw]))
 
 
-def _from_extension(code: int, data: bytes) -> Any:
+def _from_extension(code: int, data: bytes) -> Array:
     shape, raw = msgpack.unpackb(data)
     return np.frombuffer(raw, _TYPES[code]).reshape(shape).copy()

@@ -4,10 +4,12 @@ A stream is a 64-bit key, and its n-th number is SplitMix64 of the key and n. Th
 work on Python integers (one message) and on uint64 arrays (a block of trials), bit for bit.
 """
 
-from typing import Any
+from typing import overload
 
 import numpy as np
 from xxhash import xxh3_64_intdigest
+
+from agentsim.support.types import Array
 
 
 def key(*names: int | str) -> int:
@@ -15,7 +17,13 @@ def key(*names: int | str) -> int:
     return xxh3_64_intdigest("/".join(map(str, names)).encode())
 
 
-def uniform(stream: Any, counter: Any) -> Any:
+@overload
+def uniform(stream: int, counter: int) -> float: ...
+@overload
+def uniform(stream: int | Array, counter: Array) -> Array: ...
+@overload
+def uniform(stream: int | Array, counter: int | Array) -> float | Array: ...
+def uniform(stream: int | Array, counter: int | Array) -> float | Array:
     """Number `counter` of a stream, on [0, 1). Either may be a uint64 array."""
     x = (stream + (counter * 0x9E3779B97F4A7C15 & 0xFFFFFFFFFFFFFFFF)) & 0xFFFFFFFFFFFFFFFF
     x = (x ^ x >> 30) * 0xBF58476D1CE4E5B9 & 0xFFFFFFFFFFFFFFFF

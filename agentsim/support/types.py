@@ -14,6 +14,8 @@ Tables: TypeAlias = dict[str, Own]
 """A scenario, or a part of one, as the user gave it."""
 Row: TypeAlias = dict[str, Own]
 """A row of a table that users get, by column. They choose some of its columns and values."""
+Keyword: TypeAlias = Any
+"""An argument that is only passed on, to Matplotlib or from Click."""
 FilePath: TypeAlias = str | os.PathLike[str]
 
 

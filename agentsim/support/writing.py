@@ -8,12 +8,12 @@ import os
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from agentsim.support.errors import RunError
-from agentsim.support.types import FilePath
+from agentsim.support.types import FilePath, Row
 
 
 @contextmanager
@@ -49,35 +49,35 @@ def write_anywhere(file: FilePath, content: bytes) -> None:
     write(path, content)
 
 
-def npz_bytes(**arrays: Any) -> bytes:
+def npz_bytes(**arrays: ArrayLike) -> bytes:
     buffer = io.BytesIO()
-    np.savez(buffer, **arrays)
+    np.savez(buffer, allow_pickle=False, **arrays)
     return buffer.getvalue()
 
 
-def json_text(value: Any, indent: int | None = 2) -> str:
+def json_text(value: object, indent: int | None = 2) -> str:
     """Strict JSON: a number that is not finite becomes null."""
     return json.dumps(_plain(value), indent=indent, allow_nan=False) + "\n"
 
 
-def csv_text(rows: Iterable[Sequence[Any]]) -> str:
+def csv_text(rows: Iterable[Sequence[object]]) -> str:
     buffer = io.StringIO()
     csv.writer(buffer, lineterminator="\n").writerows([_cell(v) for v in row] for row in rows)
     return buffer.getvalue()
 
 
-def csv_records(rows: Sequence[dict[str, Any]]) -> str:
+def csv_records(rows: Sequence[Row]) -> str:
     return csv_text([list(rows[0]), *(list(row.values()) for row in rows)])
 
 
-def _cell(value: Any) -> Any:
+def _cell(value: object) -> object:
     """A spreadsheet runs text that starts like a formula; a leading apostrophe keeps it text."""
     if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
         return "'" + value
     return _plain(value)
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> object:
     if isinstance(value, np.generic | np.ndarray):
         value = value.tolist()
     if isinstance(value, dict):

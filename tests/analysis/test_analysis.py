@@ -5,7 +5,7 @@ import pytest
 from helpers import cli, run, said, scenario, shards, shared
 
 import agentsim
-from agentsim.studies.analyze import theorem_1
+from agentsim.analysis.theorem import theorem_1
 
 PATH_16 = {
     "topology": {"graph": "path:16"},
@@ -75,7 +75,7 @@ def test_theorem_1_on_a_problem_worked_out_on_paper():
 
 def test_with_very_many_agents_the_step_limit_is_two_over_nu_tau():
     alike = {"nu": 5.0, "delta": 5.0, "beta": 0.0, "sigma": 0.0, "zeta": 0.0}
-    assert theorem_1(90_000, 4, 0.1, 0.01, **alike)["step_limit"] == pytest.approx(0.1)
+    assert theorem_1(90_000, 4, 0.1, 0.01, alike)["step_limit"] == pytest.approx(0.1)
 
 
 @pytest.mark.parametrize("batch", [1, 3])

@@ -37,15 +37,16 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import agentsim
+from agentsim.engines.choice import make_engine
 from agentsim.engines.zmq.engine import Listen
 from agentsim.engines.zmq.mesh import Mesh
+from agentsim.engines.zmq.messages import Hello, control_message, read_control
 from agentsim.engines.zmq.peer import Peer
 from agentsim.engines.zmq.security import Key, write_key
-from agentsim.engines.zmq.sockets import control_message, read_control
 from agentsim.network.codec import encoder
-from agentsim.roles import brief as briefing
+from agentsim.roles import briefing
 from agentsim.roles.host import Host
-from agentsim.runs import run as single
+from agentsim.runs.run import start
 from agentsim.runs.signals import Stop
 from agentsim.scenario.build import build
 from agentsim.scenario.load import load
@@ -58,7 +59,7 @@ OUT = Path("out")
 def coordinator(tables, peers, address, key=None, wait=PATIENCE):
     """In a thread. Gives a function that ends the run and returns its results."""
     engine, stop = (
-        partial(single.make_engine, "zmq", peers, Listen(address, key, wait=wait)),
+        partial(make_engine, "zmq", peers, Listen(address, key, wait=wait)),
         Stop(),
     )
 
@@ -71,7 +72,7 @@ def coordinator(tables, peers, address, key=None, wait=PATIENCE):
         return agentsim.load(OUT)
 
     with ThreadPoolExecutor(1) as thread:
-        future = thread.submit(single.start, tables, None, OUT, False, engine, False, stop)
+        future = thread.submit(start, tables, None, OUT, False, engine, False, stop)
         try:
             yield finish
         finally:
@@ -184,7 +185,7 @@ def test_strangers_get_nothing_and_change_nothing():
             guest.curve_publickey, guest.curve_secretkey = zmq.curve_keypair()
             guest.linger = 0
             guest.connect(f"tcp://{address}")
-            guest.send(control_message("hello", {}))
+            guest.send(control_message("hello", Hello("guest", 1, None, None)))
             assert not guest.poll(500)
         peers = [threading.Thread(target=Peer(address, print, Key(good)).serve) for _ in range(2)]
         for peer in peers:
@@ -226,7 +227,7 @@ def test_junk_on_both_ports_is_counted_and_the_run_goes_on():
 
 def idle_mesh():
     setup = build(load(scenario("path:2")), foresee=False)
-    host = Host(briefing.brief(setup), briefing.holdings(setup, range(1)), None, None)
+    host = Host(briefing.brief(setup), briefing.holdings(setup, range(1)), {}, None)
     mesh = Mesh(None, host, b"run", [0, 1], 1.0, links=1)
     mesh.open_round(5)
     return mesh

@@ -202,22 +202,23 @@ def test_mass_is_conserved_and_every_message_is_accounted_for(tables):
 
     def check(round, agents, report):
         sums = [agent.mixer.policies[-1] for agent in agents.values()]
-        sums = [policy.parts[1] if hasattr(policy, "parts") else policy for policy in sums]
+        sums = [getattr(policy, "tracker", policy) for policy in sums]
         sent = sum(np.frombuffer(total) for policy in sums for total in policy.sent.values())
         received = sum(
             np.frombuffer(total) for policy in sums for total in policy.received.values()
         )
         mass = sum(agent.state.tracker - 0.02 * agent.state.gradient for agent in agents.values())
         assert abs(mass + sent - received).max() < 1e-11
-        assert sum(not row[5] for row in report.trace) == report.sent
-        fates.extend(row[-1] for row in report.trace)
+        assert sum(not row.is_copy for row in report.trace) == report.sent
+        fates.extend(row.fate for row in report.trace)
 
     coordinator = play(tables, check)
-    dropped, late, duplicated, corrupted, _ = coordinator.totals
-    assert len(fates) == coordinator.sent + duplicated
-    assert [fates.count(f) for f in ("dropped", "late", "corrupted")] == [dropped, late, corrupted]
-    by_link = np.array(coordinator.link_totals()).reshape(-1, 8).sum(axis=0)
-    assert by_link[2:].tolist() == [coordinator.sent, *coordinator.totals]
+    counts, by_link = coordinator.messages, coordinator.link_totals()
+    assert len(fates) == counts["sent"] + counts["duplicated"]
+    for fate in ("delivered", "dropped", "late", "corrupted"):
+        assert fates.count(fate) == counts[fate]
+    for name in ("sent", "dropped", "late", "duplicated", "corrupted", "resent"):
+        assert by_link[name].sum() == counts[name]
 
 
 def test_a_departure_under_a_naive_policy_is_warned_of():

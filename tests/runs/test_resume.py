@@ -28,8 +28,8 @@ from helpers import (
 )
 
 import agentsim
-from agentsim.runs import session as rounds
-from agentsim.storage.run_folder import read_checkpoint
+from agentsim.runs import recorders
+from agentsim.storage.checkpoint import StoredCheckpoint
 
 pytestmark = pytest.mark.usefixtures("no_report")
 OUT = Path("out")
@@ -111,7 +111,7 @@ def test_resuming_after_a_signal_gives_the_same_bits(blow, engine):
         if blow == "SIGKILL":
             wait_until(
                 lambda: (
-                    (saved := read_checkpoint(OUT)["coordinator"]["round"])
+                    (saved := StoredCheckpoint.read(OUT).content["coordinator"]["round"])
                     and rounds_in(OUT) > saved
                 )
             )
@@ -146,7 +146,7 @@ def test_a_full_disk_leaves_the_last_checkpoint_good(monkeypatch):
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
     with monkeypatch.context() as patch:
-        patch.setattr(rounds, "CHECKPOINT_EVERY", 0)
+        patch.setattr(recorders, "CHECKPOINT_EVERY", 0)
         patch.setattr(os, "fsync", full)
         with pytest.raises(agentsim.RunError, match=r"cannot write.*No space left"):
             agentsim.run(stormy(), out=OUT)

@@ -3,22 +3,27 @@
 import secrets
 import threading
 import time
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from itertools import chain, pairwise
-from typing import Any
+from typing import TypeVar
 
 import zmq
 
 from agentsim.engines.zmq.children import Children, default_workers
 from agentsim.engines.zmq.lobby import Lobby, Seat
+from agentsim.engines.zmq.messages import Tick, Welcome
 from agentsim.engines.zmq.security import Key
 from agentsim.engines.zmq.sockets import Sockets, heartbeat, is_loopback, parse_address, require_key
-from agentsim.roles import brief as briefing
-from agentsim.roles.protocol import Order, Report
+from agentsim.roles import briefing
+from agentsim.roles.protocol import Order, Orphan, Report
+from agentsim.roles.snapshots import AgentSnapshot, Snapshot
 from agentsim.scenario.build import Setup
 from agentsim.support import log, units
 from agentsim.support.errors import InputError, RunError, count, listing
+from agentsim.support.packing import typed
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -35,6 +40,8 @@ class Listen:
 
 
 class ZmqEngine:
+    name = "zmq"
+
     def __init__(
         self, setup: Setup, workers: int | None, listen: Listen | None, stop: threading.Event
     ) -> None:
@@ -52,11 +59,11 @@ class ZmqEngine:
         self.children = Children()
         self.sockets: Sockets | None = None
         self.lobby: Lobby | None = None
-        self.addresses: dict[int, str | None] = {}
+        self.addresses: dict[int, str] = {}
         self.vacated: set[Seat] = set()
 
-    async def start(self, saved: dict[int, Any] | None) -> None:
-        self.saved, listen = saved or {}, self.listen
+    async def start(self, saved: Snapshot | None) -> None:
+        self.saved, listen = saved.agents if saved else {}, self.listen
         host, port = parse_address(listen.address) if listen else ("127.0.0.1", 0)
         self.public = not is_loopback(host)
         self.sockets = Sockets(listen.key if listen else None)
@@ -110,30 +117,26 @@ class ZmqEngine:
     async def play(self, round: int, orders: dict[int, Order]) -> Report:
         assert self.lobby
         began = [seat for seat in self.seats if seat not in self.vacated]
-        addresses = {seat.number: seat.address for seat in began}
+        addresses = {seat.number: seat.address or "" for seat in began}
         news = addresses if addresses != self.addresses or orders else None
         self.addresses = addresses
-        reports = self._ask(
-            "round",
-            "report",
-            {
-                seat: (round, {k: orders[k] for k in seat.agents} if orders else {}, news)
-                for seat in began
-            },
-        )
+        ticks = {
+            seat: Tick(round, {k: orders[k] for k in seat.agents} if orders else {}, news)
+            for seat in began
+        }
+        reports = self._ask("round", ticks, "report", Report)
         report = _merge(list(reports.values()), self.lobby.refused)
         self.lobby.refused = 0
         if self.brief.wall_clock and len(reports) < len(began):
             dead = [k for seat in began if seat not in reports for k in seat.agents]
-            heard = self._ask("heard", "heard", dict.fromkeys(reports, dead))
+            heard = self._ask("heard", dict.fromkeys(reports, dead), "heard", list[Orphan])
             report = report._replace(orphans=list(chain(*heard.values())))
         return report
 
-    async def snapshot(self) -> dict[int, Any]:
-        parts = self._ask(
-            "snapshot", "snapshot", {seat: None for seat in self.seats if seat.playing}
-        )
-        return {k: state for part in parts.values() for k, state in part.items()}
+    async def snapshot(self) -> Snapshot:
+        asked = {seat: None for seat in self.seats if seat.playing}
+        parts = self._ask("snapshot", asked, "snapshot", dict[int, AgentSnapshot])
+        return Snapshot({k: state for part in parts.values() for k, state in part.items()})
 
     async def stop(self) -> None:
         try:
@@ -144,9 +147,11 @@ class ZmqEngine:
             if self.sockets:
                 self.sockets.close()
 
-    def _ask(self, kind: str, answer: str, bodies: dict[Seat, Any]) -> dict[Seat, Any]:
+    def _ask(
+        self, kind: str, bodies: Mapping[Seat, object], answer: str, form: type[T]
+    ) -> dict[Seat, T]:
         """The answers of those peers that live to give one, in the order of their seats."""
-        lobby, answers = self.lobby, dict[Seat, Any]()
+        lobby, answers = self.lobby, dict[Seat, T]()
         assert lobby
         for seat, body in bodies.items():
             if seat.playing:
@@ -166,9 +171,13 @@ class ZmqEngine:
                     seat.silent = [other for other in self.seats if other.number in body]
                     for other in answers.keys() & seat.silent:
                         lobby.send(other, "resend")
-                elif seat in awaited and said == answer and self._is_sound(seat, said, body):
+                elif (
+                    seat in awaited
+                    and said == answer
+                    and (sound := self._sound(seat, form, body)) is not None
+                ):
                     awaited.remove(seat)
-                    answers[seat], seat.silent = body, []
+                    answers[seat], seat.silent = sound, []
                     continue
                 else:
                     lobby.refused += 1
@@ -182,17 +191,18 @@ class ZmqEngine:
             )
         return {seat: answers[seat] for seat in bodies if seat in answers}
 
-    def _is_sound(self, seat: Seat, kind: str, body: Any) -> bool:
-        if kind != "report":
-            return isinstance(body, dict if kind == "snapshot" else list)
+    def _sound(self, seat: Seat, form: type[T], body: object) -> T | None:
+        """The answer, if it has this form and speaks only of the seat's own agents."""
         try:
-            agents, vectors = Report(*body)[:2]
-            one_each = 8 * self.brief.size * len(agents)
-            return len(vectors) in (one_each, 3 * one_each) and all(
-                map(seat.agents.__contains__, agents)
-            )
-        except TypeError:
-            return False
+            answer = typed(form, body)
+        except ValueError:
+            return None
+        if isinstance(answer, Report):
+            one_each = 8 * self.brief.size * len(answer.agents)
+            own = all(map(seat.agents.__contains__, answer.agents))
+            if not own or len(answer.vectors) not in (one_each, 3 * one_each):
+                return None
+        return answer
 
     def _stall(self, late: list[Seat]) -> str:
         waits = [
@@ -206,33 +216,31 @@ class ZmqEngine:
             "each other's ports, or raise network.round_timeout."
         )
 
-    def _welcome(self, seat: Seat) -> dict[str, Any]:
-        return {
-            "brief": self.brief,
-            "holdings": briefing.holdings(self.setup, seat.agents),
-            "saved": {k: self.saved[k] for k in seat.agents if k in self.saved},
-            "seats": [other.number for other in self.seats for _ in other.agents],
-            "links": sum(len(self.setup.graph.neighbours[k]) for k in seat.agents),
-            "public": self.public,
-            "timeout": self.timeout,
-        }
+    def _welcome(self, seat: Seat, run: bytes) -> Welcome:
+        return Welcome(
+            run=run,
+            brief=self.brief,
+            holdings=briefing.holdings(self.setup, seat.agents),
+            saved={k: self.saved[k] for k in seat.agents if k in self.saved},
+            seats=[other.number for other in self.seats for _ in other.agents],
+            links=sum(len(self.setup.graph.neighbours[k]) for k in seat.agents),
+            public=self.public,
+            timeout=self.timeout,
+        )
 
 
-def _merge(reports: list[Any], refused: int) -> Report:
-    agents, vectors, sent, size, mishaps, slowest, trace, arrivals, dead, refusals, *_ = zip(
-        *reports, strict=True
-    )
-    if not any(agents):
+def _merge(reports: list[Report], refused: int) -> Report:
+    if not any(report.agents for report in reports):
         raise RunError("no agent is left.")
     return Report(
-        agents=list(chain(*agents)),
-        vectors=b"".join(vectors),
-        sent=sum(sent),
-        bytes=sum(size),
-        mishaps=list(chain(*mishaps)),
-        slowest=list(map(max, zip(*slowest, strict=True))),
-        trace=list(chain(*trace)),
-        arrivals=list(chain(*arrivals)),
-        dead_links=list(chain(*dead)),
-        refused=refused + sum(refusals),
+        agents=[k for report in reports for k in report.agents],
+        vectors=b"".join([report.vectors for report in reports]),
+        sent=sum(report.sent for report in reports),
+        size=sum(report.size for report in reports),
+        mishaps=[each for report in reports for each in report.mishaps],
+        slowest=list(map(max, zip(*(report.slowest for report in reports), strict=True))),
+        trace=[row for report in reports for row in report.trace],
+        arrivals=[each for report in reports for each in report.arrivals],
+        dead_links=[link for report in reports for link in report.dead_links],
+        refused=refused + sum(report.refused for report in reports),
     )

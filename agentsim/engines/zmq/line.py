@@ -3,19 +3,13 @@
 import sys
 import time
 from collections.abc import Callable
-from typing import Any
 
 import zmq
 
-from agentsim.engines.zmq.sockets import (
-    NOBLOCK,
-    Sockets,
-    control_message,
-    heartbeat,
-    read_control,
-    send,
-)
+from agentsim.engines.zmq.messages import Control, Hello, Welcome, control_message, read_control
+from agentsim.engines.zmq.sockets import NOBLOCK, Sockets, heartbeat, send
 from agentsim.support.errors import RunError
+from agentsim.support.packing import typed
 
 _FAILED = (
     zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
@@ -49,7 +43,7 @@ class Line:
         self.monitor.linger = 0
         self.socket.connect(f"tcp://{self.address}")
 
-    def join(self, hello: dict[str, Any], wait: float, say: Any) -> dict[str, Any]:
+    def join(self, hello: Hello, wait: float, say: Callable[[str], None]) -> Welcome:
         """Knock until the coordinator answers, and return its welcome."""
         end = time.monotonic() + wait
         cause, told = "Check that it runs, and that its port can be reached.", False
@@ -62,20 +56,20 @@ class Line:
                     except Disconnected:
                         break
                     if kind == "welcome":
-                        return dict(body)
+                        return typed(Welcome, body)
                     raise RunError(f"the coordinator at {self.address} refused this peer: {body}")
                 if event & _FAILED and not told:
                     cause, told = "It hangs up at once: both ends need the same --key.", True
                     say(f"cannot join {self.address}. {cause}")
         raise NoAnswer(f"no answer from a coordinator at {self.address} in {wait:g} s. {cause}")
 
-    def send(self, kind: str, body: Any = None) -> None:
+    def send(self, kind: str, body: object = None) -> None:
         try:
             send(self.socket, control_message(kind, body), NOBLOCK)
         except zmq.Again:
             raise Disconnected from None
 
-    def receive(self, until: float | None = None) -> tuple[str, Any]:
+    def receive(self, until: float | None = None) -> Control:
         """The next message. Heartbeats end the wait if the coordinator is gone."""
         while until is None or time.monotonic() < until:
             try:
@@ -85,21 +79,21 @@ class Line:
                 self._check()
         raise Disconnected
 
-    def waiting(self) -> list[tuple[str, Any]]:
+    def waiting(self) -> list[Control]:
         """The messages that have come, without waiting for more."""
-        messages: list[tuple[str, Any]] = []
+        messages: list[Control] = []
         while self.socket.poll(0):
             messages += filter(None, [self._read(zmq.NOBLOCK)])
         self._check()
         return messages
 
-    def _read(self, flags: int) -> tuple[str, Any] | None:
-        kind, body = read_control(self.socket.recv(flags))
+    def _read(self, flags: int) -> Control | None:
+        kind, body = message = read_control(self.socket.recv(flags))
         if kind == "stop":
             raise Dismissed(body)
         if kind in ("invalid", "version"):
             raise RunError(f"{self.address} is not a coordinator of this release of agentsim.")
-        return None if kind == "ping" else (kind, body)
+        return None if kind == "ping" else message
 
     def _check(self) -> None:
         if zmq.EVENT_DISCONNECTED in self._events(0):

@@ -5,22 +5,16 @@ import secrets
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import NamedTuple
 
 import zmq
 
-from agentsim.engines.zmq.sockets import (
-    MORE,
-    NOBLOCK,
-    POLL,
-    Socket,
-    control_message,
-    read_control,
-    send,
-)
+from agentsim.engines.zmq.messages import Hello, Welcome, control_message, read_control
+from agentsim.engines.zmq.sockets import MORE, NOBLOCK, POLL, Socket, send
 from agentsim.roles.protocol import NotFinite
 from agentsim.support import log
 from agentsim.support.errors import RunError
+from agentsim.support.packing import typed
 
 
 @dataclass(eq=False)
@@ -42,18 +36,24 @@ class Seat:
         return f"agent {first}" if first == last else f"agents {first}-{last}"
 
 
+class Applicant(NamedTuple):
+    name: str
+    until: float
+    """When it is turned away, if it has no seat by then."""
+
+
 class Lobby:
     def __init__(
         self,
         router: Socket,
         seats: list[Seat],
         ticket: str | None,
-        welcome: Callable[[Seat], dict[str, Any]],
+        welcome: Callable[[Seat, bytes], Welcome],
     ) -> None:
         self.router, self.seats, self.ticket, self.welcome = router, seats, ticket, welcome
         self.run = secrets.token_bytes(16)
         self.seated: dict[bytes, Seat] = {}
-        self.queue: dict[bytes, tuple[str, float]] = {}
+        self.queue: dict[bytes, Applicant] = {}
         """Peers that came when no seat was free: one may be, once a heartbeat has run out."""
         self.patience = 0.0
         self.refused = 0
@@ -61,7 +61,7 @@ class Lobby:
         """How often a seat has been given up."""
         self._pinged = time.monotonic()
 
-    def send(self, seat: Seat, kind: str, body: Any = None) -> None:
+    def send(self, seat: Seat, kind: str, body: object = None) -> None:
         if seat.identity and not self._send(seat.identity, kind, body):
             self.vacate(seat)
 
@@ -72,7 +72,7 @@ class Lobby:
         seat.identity, seat.address, seat.playing = None, None, False
         self.vacancies += 1
 
-    def listen(self) -> tuple[Seat, str, Any] | None:
+    def listen(self) -> tuple[Seat, str, object] | None:
         """Wait briefly for one message. Joining is dealt with here; an answer is returned."""
         if time.monotonic() - self._pinged > 4 * POLL:
             self._roll_call()
@@ -88,7 +88,7 @@ class Lobby:
         if seat is None:
             self._greet(identity, kind, body)
         elif kind == "ready" and re.fullmatch(r"[\w.-]*:\d{1,5}", str(body), re.ASCII):
-            seat.address = body
+            seat.address = str(body)
         elif kind == "overflow":
             raise NotFinite
         elif kind == "failed":
@@ -117,21 +117,21 @@ class Lobby:
             self.send(seat, "ping")
         self._seat_queue()
 
-    def _greet(self, identity: bytes, kind: str, hello: Any) -> None:
-        if kind == "version":
-            reason = "it belongs to another release of agentsim."
-        elif kind != "hello" or not isinstance(hello, dict):
-            self.refused += 1
-            return
-        elif hello.get("run") not in (None, self.run) or hello.get("ticket") != self.ticket:
-            reason = "it belongs to another run."
-        else:
-            name = f"{str(hello.get('host'))[:64]} pid {str(hello.get('pid'))[:10]}"
-            self.queue[identity] = name, time.monotonic() + self.patience
+    def _greet(self, identity: bytes, kind: str, body: object) -> None:
+        try:
+            hello = typed(Hello, body) if kind == "hello" else None
+        except ValueError:
+            hello = None
+        if hello and hello.run in (None, self.run) and hello.ticket == self.ticket:
+            name = f"{hello.host[:64]} pid {hello.pid}"
+            self.queue[identity] = Applicant(name, time.monotonic() + self.patience)
             self._seat_queue()
             return
         self.refused += 1
-        self._send(identity, "refuse", reason)
+        if hello:
+            self._send(identity, "refuse", "it belongs to another run.")
+        elif kind == "version":
+            self._send(identity, "refuse", "it belongs to another release of agentsim.")
 
     def _seat_queue(self) -> None:
         for identity, (name, until) in list(self.queue.items()):
@@ -143,9 +143,9 @@ class Lobby:
                 self._send(identity, "refuse", "all agents have a peer already.")
                 continue
             seat.identity, seat.name, self.seated[identity] = identity, name, seat
-            self.send(seat, "welcome", {"run": self.run, **self.welcome(seat)})
+            self.send(seat, "welcome", self.welcome(seat, self.run))
 
-    def _send(self, identity: bytes, kind: str, body: Any = None) -> bool:
+    def _send(self, identity: bytes, kind: str, body: object = None) -> bool:
         try:
             send(self.router, identity, MORE)
             send(self.router, control_message(kind, body), NOBLOCK)

@@ -14,7 +14,7 @@ from numpy import frombuffer
 from agentsim.engines.zmq.sockets import NOBLOCK, POLL, Socket, Sockets, send
 from agentsim.network.codec import HEADER_LIMIT, BadMessage, decode
 from agentsim.roles.host import Host
-from agentsim.roles.protocol import NotFinite
+from agentsim.roles.protocol import NotFinite, Orphan
 
 Frames = dict[tuple[int, int], bytes]
 """By sender and receiver."""
@@ -76,10 +76,13 @@ class Mesh:
             if link in arrived:
                 mail[link[1]].append(arrived[link])
 
-    def heard_from(self, agents: list[int]) -> list[tuple[int, bytes]]:
-        """This round's frames from these agents, each with its receiver."""
+    def heard_from(self, agents: list[int]) -> list[Orphan]:
+        """This round's frames from these agents."""
         return [
-            (to, frame) for each in self.pending for (k, to), frame in each.items() if k in agents
+            Orphan(to, frame)
+            for each in self.pending
+            for (k, to), frame in each.items()
+            if k in agents
         ]
 
     def _await_frames(self, arrived: Frames, look_around: LookAround) -> None:

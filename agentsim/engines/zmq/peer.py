@@ -9,18 +9,18 @@ import time
 from collections.abc import Callable, Generator
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from agentsim.engines.zmq.line import Disconnected, Dismissed, Line, NoAnswer
 from agentsim.engines.zmq.mesh import Mesh
+from agentsim.engines.zmq.messages import Hello, Tick, Welcome
 from agentsim.engines.zmq.sockets import Sockets, is_loopback, parse_address, require_key
-from agentsim.network.faults import Fault
-from agentsim.network.links import LinkRules
 from agentsim.roles.host import Host
-from agentsim.roles.protocol import Brief, NotFinite, Order
+from agentsim.roles.protocol import NotFinite, Order
 from agentsim.support.errors import InputError, RunError, explain, listing
+from agentsim.support.packing import typed
 
 if TYPE_CHECKING:
     from agentsim.engines.zmq.security import Key
@@ -50,16 +50,14 @@ class Peer:
             sockets = Sockets(self.key)
             try:
                 self.line = Line(sockets, self.host_name, port, self.is_orphan)
-                hello = {"run": self.run, "ticket": self.ticket, "pid": os.getpid()}
+                hello = Hello(socket.gethostname(), os.getpid(), self.run, self.ticket)
                 try:
-                    welcome = self.line.join(
-                        {**hello, "host": socket.gethostname()}, wait, self.say
-                    )
+                    welcome = self.line.join(hello, wait, self.say)
                 except NoAnswer:
                     if not rejoining:
                         raise
                     raise RunError(f"the coordinator at {self.line.address} is gone.") from None
-                self.run, wait, rejoining = welcome["run"], welcome["timeout"], True
+                self.run, wait, rejoining = welcome.run, welcome.timeout, True
                 with np.errstate(all="ignore"):
                     self._take_part(sockets, welcome)
             except Dismissed as ending:
@@ -69,19 +67,19 @@ class Peer:
             finally:
                 sockets.close()
 
-    def _take_part(self, sockets: Sockets, welcome: dict[str, Any]) -> None:
+    def _take_part(self, sockets: Sockets, welcome: Welcome) -> None:
         try:
             self._settle(sockets, welcome)
             while True:
                 kind, body = self.line.receive()
                 if kind == "round":
-                    self._play(*body)
+                    self._play(*typed(Tick, body))
                 elif kind == "snapshot":
                     self.line.send("snapshot", self.host.snapshot())
                 elif kind == "resend":
                     self.mesh.resend()
                 elif kind == "heard":
-                    self.line.send("heard", self.mesh.heard_from(body))
+                    self.line.send("heard", self.mesh.heard_from(typed(list[int], body)))
         except (Dismissed, Disconnected):
             raise
         except NotFinite:
@@ -96,16 +94,14 @@ class Peer:
                 self.line.receive(time.monotonic() + 2)  # gives the message time to leave
             raise RunError(text) from error
 
-    def _settle(self, sockets: Sockets, welcome: dict[str, Any]) -> None:
-        *common, rules, faults = welcome["brief"]
-        brief = Brief._make([*common, LinkRules(*rules), [Fault(*fault) for fault in faults]])
-        self.host = Host(brief, welcome["holdings"], welcome["saved"], _Pause)
+    def _settle(self, sockets: Sockets, welcome: Welcome) -> None:
+        self.host = Host(welcome.brief, welcome.holdings, welcome.saved, _Pause)
         self.mesh = Mesh(
-            sockets, self.host, *(welcome[k] for k in ("run", "seats", "timeout", "links"))
+            sockets, self.host, welcome.run, welcome.seats, welcome.timeout, welcome.links
         )
         own = _own_address(self.host_name)
         # A peer beside a public coordinator is reached wherever the coordinator is: "" says so.
-        beside = is_loopback(own) and welcome["public"]
+        beside = is_loopback(own) and welcome.public
         bind = "0.0.0.0" if beside or (self.advertise and not is_loopback(own)) else own
         require_key(bind, self.key, self.insecure)
         port = self.mesh.listen(bind, self.port)
@@ -115,12 +111,11 @@ class Peer:
             f"joined {self.line.address} with agent{'s' * (len(agents) > 1)} {listing(agents)}."
         )
 
-    def _play(self, round: int, orders: dict[int, Any], addresses: dict[int, str] | None) -> None:
+    def _play(self, round: int, orders: dict[int, Order], addresses: dict[int, str] | None) -> None:
         if addresses is not None:
             full = {s: self.host_name * a.startswith(":") + a for s, a in addresses.items()}
             self.mesh.redirect(full)
-        if orders:
-            self.host.obey(round, {k: _order(*order) for k, order in orders.items()})
+        self.host.obey(round, orders)
         self.mesh.open_round(round)
         # The agents advance together to their next exchange, and the process then waits for all.
         agents = [agent.play(round) for agent in self.host.playing.values()]
@@ -130,14 +125,14 @@ class Peer:
             self.mesh.exchange(exchange, self._look_around)
         for agent in agents:
             next(agent.__await__(), None)
-        self.line.send("report", list(self.host.report()))
+        self.line.send("report", self.host.report())
 
     def _look_around(self, silent: list[int]) -> None:
         if silent:
             self.line.send("waiting", silent)
         for kind, agents in self.line.waiting():
             if kind == "lost":
-                self.mesh.lost.update(agents)
+                self.mesh.lost.update(typed(list[int], agents))
 
 
 class _Pause:
@@ -145,11 +140,6 @@ class _Pause:
 
     def __await__(self) -> Generator[None, None, None]:
         yield
-
-
-def _order(status: str, schedule: list[Any], forget: list[int]) -> Order:
-    rows: list[Any] = [tuple(map(tuple, row)) for row in schedule]
-    return Order(status, rows, forget)
 
 
 def _own_address(coordinator: str) -> str:

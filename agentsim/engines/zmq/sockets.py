@@ -1,21 +1,19 @@
-"""Sockets with the options that ZeroMQ's defaults get wrong for this use, and control messages."""
+"""Sockets with the options that ZeroMQ's defaults get wrong for this use, and addresses."""
 
 import ipaddress
 import re
 import socket
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import zmq
 import zmq.backend
 
 from agentsim.support.errors import InputError, RunError
-from agentsim.support.packing import pack, unpack
 
 if TYPE_CHECKING:
     from agentsim.engines.zmq.security import Key
 
-VERSION = 1
 PORT = 5570
 POLL = 0.05
 """Seconds after which a blocked receive returns, so that its caller can look around."""
@@ -79,21 +77,6 @@ def heartbeat(timeout: float) -> dict[str, int]:
     """libzmq's own thread beats and listens, so a process that is merely busy stays alive."""
     milliseconds = min(max(50, int(timeout * 1000)), 2**30)
     return {"heartbeat_ivl": milliseconds // 5, "heartbeat_timeout": milliseconds * 4 // 5}
-
-
-def control_message(kind: str, body: Any = None) -> bytes:
-    return pack((VERSION, kind, body))
-
-
-def read_control(data: bytes) -> tuple[str, Any]:
-    """The kind is `invalid` for noise, and `version` for another release's message."""
-    try:
-        version, kind, body = unpack(data)
-    except (ValueError, TypeError):
-        return "invalid", None
-    if type(version) is not int or not isinstance(kind, str):
-        return "invalid", None
-    return (kind, body) if version == VERSION else ("version", version)
 
 
 def parse_address(text: str) -> tuple[str, int]:

@@ -1,7 +1,6 @@
 """From a table's columns to features and targets. Whatever is left out or filled in is said."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -60,7 +59,9 @@ def encode(table: Table, keys: TableKeys) -> Pooled:
     gaps = [
         column for column in roles + columns * (not fill_missing) if np.isnan(column.values).any()
     ]
-    keep: Any = ~np.isnan([np.zeros(len(table.rows.cells)), *(c.values for c in gaps)]).any(axis=0)
+    keep = np.ones(len(table.rows.cells), dtype=bool)
+    for column in gaps:
+        keep &= ~np.isnan(column.values)
     if gaps:
         where = listing(repr(column.name) for column in gaps)
         hint = "" if fill_missing else ' (problem.missing = "mean" fills features in)'

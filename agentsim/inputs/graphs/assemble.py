@@ -3,15 +3,15 @@
 import re
 from collections import Counter
 from collections.abc import Hashable, Mapping
-from typing import Any
 
 from agentsim.graphs.graph import Graph, edge_array
 from agentsim.inputs.numerals import is_number, number
 from agentsim.support import limits, log
 from agentsim.support.errors import InputError, count
 from agentsim.support.names import fold
+from agentsim.support.types import Own, Tables
 
-Attributes = Mapping[str, Any]
+Attributes = Mapping[str, Own]
 Edge = tuple[Hashable, Hashable, Attributes]
 Parsed = tuple[dict[Hashable, Attributes], list[Edge]]
 """A file's nodes and edges, as written."""
@@ -19,7 +19,7 @@ Parsed = tuple[dict[Hashable, Attributes], list[Edge]]
 _LINK_KEYS = ("latency", "packet_loss", "dist")
 
 
-def assemble(name: str, nodes: Mapping[Any, Attributes], edges: list[Edge]) -> Graph:
+def assemble(name: str, nodes: Mapping[Own, Attributes], edges: list[Edge]) -> Graph:
     """Number the nodes and make the graph simple, saying in one line what that took.
 
     Nodes whose ids are all whole numbers are taken in ascending order, others as they come.
@@ -35,7 +35,7 @@ def assemble(name: str, nodes: Mapping[Any, Attributes], edges: list[Edge]) -> G
 
     tidied: Counter[str] = Counter()
     seen: set[tuple[int, int]] = set()
-    links: dict[tuple[int, int], dict[str, Any]] = {}
+    links: dict[tuple[int, int], Tables] = {}
     for source, target, attributes in edges:
         a, b = index[source], index[target]
         if a == b:
@@ -68,11 +68,11 @@ def assemble(name: str, nodes: Mapping[Any, Attributes], edges: list[Edge]) -> G
     return Graph(name, tuple(labels), edge_array(links), places, known)
 
 
-def from_networkx(graph: Any, name: str = "graph") -> Graph:
+def from_networkx(graph: Own, name: str = "graph") -> Graph:
     return assemble(name, dict(graph.nodes(data=True)), list(graph.edges(data=True)))
 
 
-def _folded(attributes: Attributes) -> dict[str, Any]:
+def _folded(attributes: Attributes) -> Tables:
     """`Packet Loss` is `packet_loss`, and a `Latency (ms)` of 5 is a `latency` of `5 ms`."""
     found = {re.sub(r"[ -]", "_", fold(str(k))): v for k, v in attributes.items() if v is not None}
     for alias, key in (("loss", "packet_loss"), ("delay", "latency")):

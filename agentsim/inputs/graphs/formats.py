@@ -4,7 +4,6 @@ import json
 import re
 from collections.abc import Hashable
 from pathlib import Path
-from typing import Any
 from xml.etree import ElementTree
 
 from agentsim.graphs.graph import Graph
@@ -13,6 +12,7 @@ from agentsim.inputs.graphs import gml, lists, matrices
 from agentsim.inputs.graphs.assemble import Attributes, Edge, Parsed, assemble
 from agentsim.support import limits
 from agentsim.support.errors import InputError, blame
+from agentsim.support.types import Own
 
 
 def read_graph(path: Path, layout: str = "auto") -> Graph:
@@ -92,7 +92,7 @@ def _node_link(text: str) -> Parsed:
     except (ValueError, RecursionError) as error:
         raise InputError(f"not valid JSON: {error}.") from None
 
-    def name(node: Any) -> str:
+    def name(node: Own) -> str:
         return str(node["id"] if isinstance(node, dict) else node)
 
     try:

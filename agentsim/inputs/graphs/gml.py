@@ -3,15 +3,15 @@
 import html
 import re
 from collections.abc import Hashable
-from typing import Any
 
 from agentsim.inputs.graphs.assemble import Attributes, Edge, Parsed
 from agentsim.support import limits
 from agentsim.support.errors import InputError
+from agentsim.support.types import Own
 
 _TOKEN = re.compile(r'#[^\n]*|("[^"]*"|[\[\]]|[^\s\[\]]+)')
 
-Block = list[tuple[str, Any]]
+Block = list[tuple[str, Own]]
 
 
 def parse(text: str) -> Parsed:
@@ -53,7 +53,7 @@ def _blocks(text: str) -> Block:
             line = text.count("\n", 0, match.start()) + 1
             raise InputError(f"line {line}: {token[:40]!r} is out of place in GML.")
         else:
-            value: Any = [] if token == "[" else html.unescape(token.strip('"'))
+            value: Own = [] if token == "[" else html.unescape(token.strip('"'))
             stack[-1].append((key, value))
             if token == "[":
                 stack.append(value)

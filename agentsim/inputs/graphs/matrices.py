@@ -3,7 +3,6 @@
 import io
 from collections.abc import Hashable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -12,11 +11,12 @@ from agentsim.inputs.files import read_arrays, read_bytes
 from agentsim.inputs.graphs.assemble import Attributes, Parsed
 from agentsim.support import limits
 from agentsim.support.errors import InputError, listing
+from agentsim.support.types import Sparse
 
 _USUAL_NAMES = ("adjacency", "adj", "a", "w")
 
 
-def from_matrix(matrix: Any, labels: list[str] | None = None) -> Parsed:
+def from_matrix(matrix: Sparse, labels: list[str] | None = None) -> Parsed:
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or matrix.dtype.kind not in "biuf":
         raise InputError(f"an adjacency matrix is square and real; this has shape {matrix.shape}.")
     limits.check(matrix.shape[0], limits.AGENTS, "agents")

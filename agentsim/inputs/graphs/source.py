@@ -2,7 +2,6 @@
 
 import re
 from pathlib import Path
-from typing import Any
 
 from agentsim.graphs.families import EXAMPLES, family
 from agentsim.graphs.graph import Graph, parts
@@ -11,6 +10,7 @@ from agentsim.inputs.graphs.assemble import from_networkx
 from agentsim.inputs.graphs.formats import read_graph
 from agentsim.support import log
 from agentsim.support.errors import InputError, count, listing, suggest
+from agentsim.support.types import Own
 
 
 def named_topologies() -> dict[str, Path]:
@@ -26,7 +26,7 @@ def is_file(spec: str, folder: Path = Path()) -> bool:
 
 
 def load_graph(
-    source: Any, seed: int = 0, *, largest_component: bool = False, layout: str = "auto"
+    source: Own, seed: int = 0, *, largest_component: bool = False, layout: str = "auto"
 ) -> Graph:
     """A family, a ready topology, a file or a networkx graph."""
     if isinstance(source, Path) or (isinstance(source, str) and is_file(source)):

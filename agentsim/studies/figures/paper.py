@@ -1,7 +1,9 @@
 """Figures 1, 2, 4 and 5 of Fainman and Vlaski, on their least-squares problem."""
 
+from __future__ import annotations
+
 import importlib.util
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,10 +14,13 @@ from agentsim.reports import plots
 from agentsim.reports.sweep_report import draw_curve, shortfall
 from agentsim.roles.metrics import decibels
 from agentsim.runs.run import run
-from agentsim.storage.sweep_result import Row
 from agentsim.studies.design import design
 from agentsim.studies.figures.study import Panel, Study, best_step, curve_rows, quoted
 from agentsim.support import log
+from agentsim.support.types import Row
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 Sequences = dict[str, MixingSequence]
 _TWO_WAYS = (
@@ -49,7 +54,10 @@ def two_time_scales(study: Study) -> list[Panel]:
     with log.collect(quiet=True):
         runs = [run({"trial": t, "rounds": rounds}, keys, engine="batch") for t in range(trials)]
     names = ("centroid_error", "consensus_error")
-    means = {name: decibels(np.mean([r.metrics[name] for r in runs], axis=0)) for name in names}
+    means = {
+        name: decibels(np.array([r.metrics[name] for r in runs]).sum(axis=0) / trials)
+        for name in names
+    }
     x = runs[0].metrics["round"]
     made, (near, far) = plots.figure(2)
     for number, (name, level) in enumerate(means.items()):
@@ -129,7 +137,7 @@ def _learned(study: Study, graph: str, tau: int) -> Sequences:
 
 
 def _two_ways(
-    study: Study, graph: str, sequences: Sequences, step: float, panels: list[Any]
+    study: Study, graph: str, sequences: Sequences, step: float, panels: list[Axes]
 ) -> tuple[list[Row], list[Row]]:
     """The paper's setting, in which noise hides the rate, and one that shows the rate."""
     colours = ["exact", "Metropolis", "learned for rate", "learned for epsilon", "FDLA"]

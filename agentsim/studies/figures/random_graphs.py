@@ -12,11 +12,12 @@ from agentsim.roles.metrics import decibels
 from agentsim.runs.progress import shown
 from agentsim.scenario.build import build
 from agentsim.scenario.load import load
-from agentsim.storage.sweep_result import Row
 from agentsim.studies import pool
+from agentsim.studies.courses import courses
 from agentsim.studies.figures.study import Panel, Study
-from agentsim.studies.trials import courses, steady
+from agentsim.studies.trials import steady
 from agentsim.support import blas, log, streams
+from agentsim.support.types import Row
 
 FAMILIES = ("erdos-renyi", "barabasi-albert", "tree")
 TAU, STEP, ROUNDS = 5, 0.01, 2000
@@ -47,7 +48,7 @@ def error_against_epsilon(study: Study) -> list[Panel]:
         )
     failed = np.isnan(levels)
     if failed.any():
-        place = {"transform": axes.get_xaxis_transform(), "clip_on": False}
+        place: plots.Look = {"transform": axes.get_xaxis_transform(), "clip_on": False}
         top = np.ones(failed.sum())
         axes.plot(epsilons[failed], top, "kx", label=f"diverged ({failed.sum()})", **place)
     table = []

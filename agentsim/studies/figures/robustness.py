@@ -1,6 +1,8 @@
 """What the paper leaves out: lost and late messages."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 from agentsim.inputs.graphs.source import load_graph
 from agentsim.mixing.exact import exact
@@ -9,8 +11,11 @@ from agentsim.mixing.static import metropolis
 from agentsim.network.policies import NAMES
 from agentsim.reports import plots
 from agentsim.reports.sweep_report import draw_points
-from agentsim.storage.sweep_result import Row
 from agentsim.studies.figures.study import Panel, Study, quoted
+from agentsim.support.types import Keyword, Row
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 PANELS = ("policies", "sequences", "deadlines")
 _CROSSES = " A cross: some trials diverged; at the top edge, all did."
@@ -26,7 +31,9 @@ def _rates(study: Study) -> list[float]:
     return [0.0, 0.3] if study.quick else [0.0, 0.01, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5]
 
 
-def _by_loss(axes: Any, rows: list[Row], column: str, name: str, number: int, **look: Any) -> None:
+def _by_loss(
+    axes: Axes, rows: list[Row], column: str, name: str, number: int, **look: Keyword
+) -> None:
     x = [100 * row["faults.drop.rate"] for row in rows]
     draw_points(axes, x, rows, column, name, number, **look)
     axes.set(xlabel="messages lost (%)")

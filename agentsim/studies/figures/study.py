@@ -1,16 +1,23 @@
 """What the figures share."""
 
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 from agentsim.algorithms import aug_dgm
 from agentsim.analysis.curvature import local_hessians
 from agentsim.analysis.stability import ErrorDynamics
 from agentsim.scenario.build import build
 from agentsim.scenario.load import load
-from agentsim.storage.sweep_result import Row, Sweep, points
+from agentsim.storage.sweep_result import Sweep, points
 from agentsim.studies.sweep import sweep
 from agentsim.support import log
+from agentsim.support.types import Own, Row
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 T = TypeVar("T")
 
@@ -19,7 +26,7 @@ class Panel(NamedTuple):
     """A finished figure."""
 
     name: str
-    figure: Any
+    figure: Figure
     caption: str
     data: list[Row]
     """All that is drawn."""
@@ -36,7 +43,9 @@ class Study:
     def size(self, full: T, quick: T) -> T:
         return quick if self.quick else full
 
-    def sweep(self, keys: Row, vary: dict[str, Any], trials: int, target_db: float = -20) -> Sweep:
+    def sweep(
+        self, keys: Row, vary: Mapping[str, Iterable[Own]], trials: int, target_db: float = -20
+    ) -> Sweep:
         with log.collect(quiet=True):
             return sweep(
                 {},
@@ -59,10 +68,10 @@ def best_step(keys: Row) -> float:
     return float(f"{0.8 * step:.2g}")
 
 
-def curve_rows(result: Sweep, setting: int, **about: Any) -> list[Row]:
+def curve_rows(result: Sweep, setting: int, **about: Own) -> list[Row]:
     return [about | point for point in points(result.curves[setting])]
 
 
-def quoted(row: Row, **about: Any) -> Row:
+def quoted(row: Row, **about: Own) -> Row:
     names = ("tau", "epsilon", "step", "trials", "diverged", "steady_msd_db", "steady_margin_db")
     return about | {name: row[name] for name in (*names, "rounds_to_target")}

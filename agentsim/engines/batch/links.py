@@ -1,16 +1,16 @@
 """The links of a block of trials, as array operations. Blocks are K x trials x M."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import cast
 
 import numpy as np
 from scipy import sparse
 
 from agentsim.network.injectors import link_number
-from agentsim.network.packet import Packet, send_through
+from agentsim.network.packet import Memory, Packet, Stage, send_through
 from agentsim.scenario.build import Setup
 from agentsim.scenario.parts import make_faults
-from agentsim.support.types import Array
+from agentsim.support.types import Array, Sparse
 
 
 class _Memory:
@@ -30,15 +30,15 @@ class _Memory:
 
 @dataclass
 class BlockPhase:
-    matrix: Any
+    matrix: Array | Sparse
     senders: Array
     receivers: Array
     weights: Array
-    deliver: Any
+    deliver: Sparse
     """Sums a value for each link into a value for each receiver."""
     links: Array
     """Each link's place among the links of all phases."""
-    stages: list[tuple[Array, Any]]
+    stages: list[tuple[Array, Stage]]
     """For each fault, the links of this phase that it covers, and its stage on them."""
 
 
@@ -72,8 +72,12 @@ class BlockLinks:
             ):
                 covered = np.flatnonzero(np.isin(own, own if scope is None else list(scope)))
                 memory = _Memory(notes, stream.shape, links[covered])
-                window = (fault.start, fault.until or np.inf)
-                stages.append((covered, (injector, *window, stream[links[covered]], memory)))
+                # `drop` and `burst` do not branch, so arrays can stand in for one link's values.
+                own_stream, own_memory = cast(int, stream[links[covered]]), cast(Memory, memory)
+                until = fault.until or np.inf
+                stages.append(
+                    (covered, Stage(injector, fault.start, until, own_stream, own_memory))
+                )
             deliver = sparse.eye_array(setup.graph.size, format="csc")[:, entries.row].tocsr()
             dense = matrix.toarray() if setup.graph.size <= 32 else matrix
             weights = entries.data[:, None, None]
@@ -85,7 +89,7 @@ class BlockLinks:
         """Links x trials, drawn by the same injectors and streams as single messages are."""
         lost = np.zeros((len(phase.links), self.trials), dtype=bool)
         for covered, stage in phase.stages:
-            packet = Packet(None, None, round, exchange, 0, False)
+            packet = Packet(-1, -1, round, exchange, 0, False)
             lost[covered] |= send_through([stage], packet).dropped
         return lost
 
@@ -106,7 +110,7 @@ class BlockLinks:
         return np.asarray(mixed + _times(phase.deliver, change))
 
 
-def _times(matrix: Any, block: Array) -> Array:
+def _times(matrix: Array | Sparse, block: Array) -> Array:
     columns = block.shape[1] * block.shape[2]
     product: Array = matrix @ block.reshape(len(block), columns)
     return product.reshape(-1, *block.shape[1:])

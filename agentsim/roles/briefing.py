@@ -1,13 +1,12 @@
 """From a built scenario to what the agents are told."""
 
-from typing import Any
-
 from agentsim.inputs import plugins
 from agentsim.network.links import LinkRules
 from agentsim.problems.costs import Softmax
-from agentsim.roles.protocol import Brief, Holding
+from agentsim.roles.protocol import Brief, Holding, Part
 from agentsim.scenario.build import Setup
 from agentsim.support import units
+from agentsim.support.types import Own, Tables
 
 RETRY_AFTER = "200ms"
 """Linux's least TCP retransmission timeout."""
@@ -18,8 +17,8 @@ def brief(setup: Setup) -> Brief:
     retransmit = scenario.algorithm.on_loss == "retransmit"
     kind = "softmax" if isinstance(problem.cost, Softmax) else scenario.problem.kind
     return Brief(
-        algorithm=(scenario.algorithm.name, scenario.algorithm.options),
-        cost=(kind, scenario.problem.options),
+        algorithm=Part(scenario.algorithm.name, scenario.algorithm.options),
+        cost=Part(kind, scenario.problem.options),
         size=problem.size,
         step=setup.step,
         l2=problem.l2,
@@ -40,18 +39,18 @@ def brief(setup: Setup) -> Brief:
 
 
 def holdings(setup: Setup, agents: range) -> dict[int, Holding]:
-    return {k: (*setup.problem.data.shards[k], setup.problem.scales[k]) for k in agents}
+    return {k: Holding(*setup.problem.data.shards[k], setup.problem.scales[k]) for k in agents}
 
 
 def portable(brief: Brief) -> Brief:
     """The brief with the user's objects as import paths, since no code or pickle is ever sent."""
 
-    def named(thing: Any, options: dict[str, Any]) -> tuple[str, dict[str, Any]]:
+    def named(thing: Own, options: Tables) -> Part:
         if isinstance(thing, str):
-            return thing, options
+            return Part(thing, options)
         reference, own = plugins.describe(thing)
         plugins.check_importable(reference)
-        return reference, own | options
+        return Part(reference, own | options)
 
     faults = []
     for fault in brief.faults:

@@ -1,45 +1,14 @@
-"""The batch engine: many trials at once as array operations, through the same algorithm code."""
-
-from collections.abc import Collection
-from typing import Any
+"""Trials of one scenario, played together."""
 
 import numpy as np
 
 from agentsim.algorithms.immediate import Immediate
-from agentsim.algorithms.probes import is_linear_in_blocks
-from agentsim.engines.batch_links import BlockLinks
-from agentsim.inputs import plugins
+from agentsim.engines.batch.links import BlockLinks
 from agentsim.network import codec
-from agentsim.network.tally import DROPPED
-from agentsim.problems.costs import BUILT_IN
+from agentsim.network.tally import Counts
 from agentsim.problems.gradient import Gradient, sample_stream
-from agentsim.roles.host import vectors_of
-from agentsim.roles.protocol import Order, Report
 from agentsim.scenario.build import Setup
-from agentsim.support.errors import InputError
 from agentsim.support.types import Array
-
-
-def obstacle(setup: Setup) -> str | None:
-    """What keeps the batch engine from running this scenario, if anything."""
-    scenario = setup.scenario
-    for fault in scenario.faults:
-        if fault.kind not in ("drop", "burst", "outage", "partition"):
-            return f"the fault {plugins.short_name(fault.kind)!r}"
-    if scenario.algorithm.on_loss not in ("running-sum", "self", "zero"):
-        return f"the policy {scenario.algorithm.on_loss!r}"
-    if type(setup.problem.cost) not in BUILT_IN.values():
-        return "a cost of your own"
-    if not is_linear_in_blocks(setup.algorithm):
-        return "an algorithm that is not linear in blocks of agents and trials"
-    if scenario.network.clock == "wall":
-        return "the wall clock"
-    return "a trace of messages" if scenario.network.trace else None
-
-
-def require(setup: Setup) -> None:
-    if reason := obstacle(setup):
-        raise InputError(f"the batch engine cannot run {reason}. Use --engine asyncio.")
 
 
 class Block:
@@ -47,7 +16,6 @@ class Block:
 
     def __init__(self, trials: list[Setup]) -> None:
         self.setup = setup = trials[0]
-        require(setup)
         self.links = BlockLinks(setup, [trial.scenario.trial for trial in trials])
         self.gradient = _block_gradient(trials)
         self.mix = Immediate(self._combine)
@@ -55,6 +23,8 @@ class Block:
         """The last round played, and what each trial sent in it."""
         self.lost: list[Array] = []
         """For each exchange of that round, links x trials."""
+        self.slowest = [0.0] * len(setup.exchanges)
+        """No fault that a block can have takes time."""
         size = setup.problem.size
         self._sizes = [
             sum(
@@ -78,6 +48,11 @@ class Block:
         )
         self.sent = len(self.phase.senders) * len(self.lost)
         self.bytes = self._bytes[number] + self.sent * codec.growth(round)
+
+    def counts(self) -> Counts:
+        """Those of the last round."""
+        dropped = np.concatenate(self.lost).sum(axis=0) if self.phase.stages else 0
+        return Counts(self.sent, dropped, bytes=self.bytes)
 
     def _combine(self, kind: str, block: Array) -> Array:
         exchange = len(self.mix.kinds) - 1
@@ -107,37 +82,3 @@ def _block_gradient(trials: list[Setup]) -> Gradient:
         batch=problem.batch,
         stream=np.array(streams, dtype=np.uint64)[..., None],
     )
-
-
-class BatchEngine:
-    """A block of one trial, behind the interface of the other engines."""
-
-    def __init__(self, setup: Setup) -> None:
-        self.block, self.agents = Block([setup]), list(range(setup.graph.size))
-
-    async def start(self, saved: dict[int, Any] | None) -> None:
-        if saved:
-            block, (state, owed, memories) = self.block, saved[0]
-            block.state, block.links.owed = block.state._make(state), owed
-            for notes, stored in zip(block.links.memories, memories, strict=True):
-                notes.update(stored)
-
-    def absent(self) -> Collection[int]:
-        return ()
-
-    async def play(self, round: int, orders: dict[int, Order]) -> Report:
-        block = self.block
-        block.play(round)
-        ends = np.column_stack([block.phase.senders, block.phase.receivers])
-        mishaps = [(DROPPED, *link) for lost in block.lost for link in ends[lost[:, 0]].tolist()]
-        vectors = vectors_of([block.state._make(each) for each in zip(*block.state, strict=True)])
-        instant = [0.0] * len(block.lost)
-        return Report(self.agents, vectors, block.sent, block.bytes, mishaps, instant)
-
-    async def snapshot(self) -> dict[int, Any]:
-        """The whole block is stored as agent 0's state."""
-        whole = [list(self.block.state), self.block.links.owed, self.block.links.memories]
-        return dict.fromkeys(self.agents) | {0: whole}
-
-    async def stop(self) -> None:
-        pass

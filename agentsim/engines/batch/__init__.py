@@ -1,0 +1,1 @@
+"""The batch engine: many trials at once as array operations, through the same algorithm code."""

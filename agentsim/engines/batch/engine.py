@@ -1,0 +1,76 @@
+"""What the batch engine can run, and a single run on it."""
+
+from collections.abc import Collection
+
+from agentsim.algorithms.probes import is_linear_in_blocks
+from agentsim.engines.batch.block import Block
+from agentsim.inputs import plugins
+from agentsim.network.tally import DROPPED, Mishap
+from agentsim.problems.costs import BUILT_IN
+from agentsim.roles.host import vectors_of
+from agentsim.roles.protocol import Order, Report
+from agentsim.roles.snapshots import BlockSnapshot, Snapshot
+from agentsim.scenario.build import Setup
+from agentsim.support.errors import InputError
+
+
+def obstacle(setup: Setup) -> str | None:
+    """What keeps the batch engine from running this scenario, if anything."""
+    scenario = setup.scenario
+    for fault in scenario.faults:
+        if fault.kind not in ("drop", "burst", "outage", "partition"):
+            return f"the fault {plugins.short_name(fault.kind)!r}"
+    if scenario.algorithm.on_loss not in ("running-sum", "self", "zero"):
+        return f"the policy {scenario.algorithm.on_loss!r}"
+    if type(setup.problem.cost) not in BUILT_IN.values():
+        return "a cost of your own"
+    if not is_linear_in_blocks(setup.algorithm):
+        return "an algorithm that is not linear in blocks of agents and trials"
+    if scenario.network.clock == "wall":
+        return "the wall clock"
+    return "a trace of messages" if scenario.network.trace else None
+
+
+def require(setup: Setup) -> None:
+    if reason := obstacle(setup):
+        raise InputError(f"the batch engine cannot run {reason}. Use --engine asyncio.")
+
+
+class BatchEngine:
+    """A block of one trial, behind the interface of the other engines."""
+
+    name = "batch"
+
+    def __init__(self, setup: Setup) -> None:
+        require(setup)
+        self.block, self.agents = Block([setup]), list(range(setup.graph.size))
+
+    async def start(self, saved: Snapshot | None) -> None:
+        if saved and saved.block:
+            block = self.block
+            block.state = block.state._replace(**saved.block.state)
+            block.links.owed = saved.block.owed
+            for notes, stored in zip(block.links.memories, saved.block.memories, strict=True):
+                notes.update(stored)
+
+    def absent(self) -> Collection[int]:
+        return ()
+
+    async def play(self, round: int, orders: dict[int, Order]) -> Report:
+        block = self.block
+        block.play(round)
+        mishaps = []
+        for lost in block.lost:
+            if len(links := lost[:, 0].nonzero()[0]):
+                ends = block.phase.senders[links].tolist(), block.phase.receivers[links].tolist()
+                mishaps += [Mishap(DROPPED, *link) for link in zip(*ends, strict=True)]
+        vectors = vectors_of([block.state._make(each) for each in zip(*block.state, strict=True)])
+        return Report(self.agents, vectors, block.sent, block.bytes, mishaps, block.slowest)
+
+    async def snapshot(self) -> Snapshot:
+        block = self.block
+        whole = BlockSnapshot(block.state._asdict(), block.links.owed, block.links.memories)
+        return Snapshot({}, whole)
+
+    async def stop(self) -> None:
+        pass

@@ -1,0 +1,32 @@
+"""Vectors as the bytes that travel.
+
+The policies keep vectors in this form. Joining a few byte strings and viewing them as one matrix
+is several times faster than stacking as many small arrays, and nothing is copied to be sent.
+"""
+
+from collections.abc import Iterable
+from functools import lru_cache
+
+import numpy as np
+from numpy import ndarray
+
+from agentsim.support.types import Array
+
+Payloads = dict[int, bytes]
+"""By neighbour."""
+
+_FLOAT = np.dtype("<f8")
+
+
+def payload(vector: Array) -> bytes:
+    return vector.astype(_FLOAT, copy=False).tobytes()
+
+
+def stacked(payloads: Iterable[bytes], shape: tuple[int, int]) -> Array:
+    """A matrix with these vectors as its rows."""
+    return ndarray(shape, _FLOAT, b"".join(payloads))
+
+
+@lru_cache(4)
+def zeros(size: int) -> bytes:
+    return bytes(8 * size)

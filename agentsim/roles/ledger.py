@@ -1,0 +1,71 @@
+"""The clock, the counts and the test for divergence, of one run or of a block of trials."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from agentsim.network.links import slots
+from agentsim.network.tally import MISHAPS, Counts
+from agentsim.scenario.build import Setup
+from agentsim.support.types import Array
+
+DIVERGED = 1e10
+"""A run is stopped when its error is this many times its scale."""
+ENDED_DIVERGING = 1e4
+"""The same for the last round of a run of 100 or more, by when a passing swell is over."""
+
+
+class Standing(NamedTuple):
+    """Where the rounds so far have led."""
+
+    round: int
+    time: float
+    msd: float | Array
+    """For a block, one for each trial."""
+    counts: Counts
+
+
+class Ledger:
+    def __init__(self, setup: Setup, optimum: Array) -> None:
+        """`optimum` is M, or trials x M."""
+        scenario = setup.scenario
+        self.last, self.deadline = scenario.rounds, setup.deadline
+        self.wall_clock = scenario.network.clock == "wall"
+        self.waits = scenario.algorithm.on_loss == "retransmit"
+        self.optimum = optimum
+        self.limit = DIVERGED * self._scale()
+        self.now = Standing(0, 0.0, np.vecdot(optimum, optimum), Counts())
+
+    def enter(
+        self, msd: float | Array, counts: Counts, slowest: list[float], seconds: float = 0.0
+    ) -> Standing:
+        """Add a round, with the slowest delay of each exchange and the real time that it took."""
+        before = self.now
+        time = before.time + (seconds if self.wall_clock else self._duration(slowest))
+        self.now = Standing(before.round + 1, time, msd, before.counts.plus(counts))
+        return self.now
+
+    def within_bounds(self) -> bool | Array:
+        """Whether the run, or each trial, has not diverged."""
+        if self.now.round == self.last >= 100:
+            return self.now.msd <= ENDED_DIVERGING * self._scale()
+        return self.now.msd <= self.limit
+
+    def messages(self, counts: Counts) -> dict[str, int]:
+        """One trial's counts, as a summary gives them."""
+        delivered = counts.on_time if self.wall_clock else counts.carried - counts.missed
+        mishaps = {name: getattr(counts, name) for name in MISHAPS}
+        named = {"sent": counts.sent, "delivered": delivered, **mishaps, "refused": counts.refused}
+        return {name: int(number) for name, number in named.items()}
+
+    def _scale(self) -> Array:
+        """The error at the start; 1 takes its place where the optimum is near zero."""
+        scale: Array = np.maximum(np.vecdot(self.optimum, self.optimum), 1.0)
+        return scale
+
+    def _duration(self, slowest: list[float]) -> float:
+        if self.deadline is None:
+            return sum(slowest)
+        if self.waits:
+            return self.deadline * sum(slots(delay, self.deadline) for delay in slowest)
+        return self.deadline * len(slowest)

@@ -1,0 +1,60 @@
+"""The loop that joins the roles: the coordinator opens a round, and an engine has it played."""
+
+import threading
+from collections.abc import Awaitable, Callable, Collection
+from time import perf_counter
+from typing import NamedTuple
+
+from agentsim.roles.coordinator import Coordinator
+from agentsim.roles.metrics import Metrics
+from agentsim.roles.protocol import Engine, Report
+
+
+class Played(NamedTuple):
+    absent: Collection[int]
+    report: Report
+    seconds: float
+    metrics: Metrics
+
+
+class Stopwatch:
+    """The real time of the rounds."""
+
+    def __init__(self, total: float = 0.0) -> None:
+        self.total = total
+        self.restart()
+
+    def restart(self) -> None:
+        """Leave out the time since the last lap."""
+        self.began = perf_counter()
+
+    def lap(self) -> float:
+        now = perf_counter()
+        took, self.began = now - self.began, now
+        self.total += took
+        return took
+
+
+async def play_rounds(
+    coordinator: Coordinator,
+    engine: Engine,
+    stop: threading.Event,
+    stopwatch: Stopwatch,
+    keep: Callable[[Played], Awaitable[None]],
+) -> str:
+    """Returns the status: `done`, `diverged` or `interrupted`."""
+    ledger = coordinator.ledger
+    stopwatch.restart()
+    for round in range(coordinator.round + 1, ledger.last + 1):
+        if stop.is_set():
+            return "interrupted"
+        absent = engine.absent()
+        orders = coordinator.open_round(absent)
+        report = await engine.play(round, orders)
+        took = stopwatch.lap()
+        seconds = report.seconds or took
+        metrics = coordinator.close_round(report, seconds)
+        await keep(Played(absent, report, seconds, metrics))
+        if not ledger.within_bounds():
+            return "diverged"
+    return "done"

@@ -1,0 +1,42 @@
+"""The state of a run between two rounds, as a checkpoint stores it."""
+
+from agentsim.network.links import LinksSnapshot
+from agentsim.network.policies import Kept
+from agentsim.support.packing import Record
+from agentsim.support.types import Array, Own
+
+
+class AgentSnapshot(Record):
+    state: dict[str, Own]
+    """The algorithm's, by field."""
+    policies: list[list[Kept]]
+    """For each exchange."""
+    links: LinksSnapshot
+
+
+class BlockSnapshot(Record):
+    """The batch engine's agents, all together."""
+
+    state: dict[str, Own]
+    owed: dict[int, Array]
+    memories: list[dict[str, Array]]
+
+
+class Snapshot(Record):
+    """What an engine holds."""
+
+    agents: dict[int, AgentSnapshot]
+    block: BlockSnapshot | None = None
+
+
+class CoordinatorSnapshot(Record):
+    round: int
+    time: float
+    msd: float
+    start_msd: float
+    counts: dict[str, int]
+    links: dict[str, Array]
+    """By the columns of `links.csv`."""
+    down: dict[int, str]
+    vectors: Array
+    optimum: Array

@@ -1,0 +1,84 @@
+"""Where a run's rounds and events go: into memory, or into a folder with checkpoints."""
+
+from array import array
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from time import perf_counter
+
+import numpy as np
+
+from agentsim.roles.metrics import COLUMNS
+from agentsim.roles.rounds import Played
+from agentsim.roles.snapshots import CoordinatorSnapshot, Snapshot
+from agentsim.storage.checkpoint import Checkpoint
+from agentsim.storage.result import metric_rows
+from agentsim.storage.run_folder import RunFolder
+from agentsim.support.log import Event
+from agentsim.support.types import Array
+
+CHECKPOINT_EVERY = 2.0
+"""Seconds, or more where checkpoints would otherwise take over a twentieth of the time."""
+
+
+class Recorder:
+    """Keeps the metrics in memory, and makes no checkpoint."""
+
+    path: Path | None = None
+
+    def __init__(self, events: list[Event]) -> None:
+        self.events, self.stamped = events, 0
+        """The log adds to `events`. The first `stamped` of them have been recorded."""
+        self.numbers = array("d")
+
+    def add_round(self, played: Played) -> None:
+        self.numbers.extend(played.metrics)
+
+    def add_events(self, round: int) -> None:
+        """Those that have come since the last call."""
+        for event in self.events[self.stamped :]:
+            event.setdefault("round", round)
+        self.stamped = len(self.events)
+
+    def flush(self) -> None:
+        pass
+
+    def metrics(self) -> Callable[[], Iterator[Array]]:
+        """A way to read the metrics back, in blocks of rows."""
+        return partial(iter, [np.frombuffer(self.numbers).reshape(-1, len(COLUMNS))])
+
+
+class FolderRecorder(Recorder):
+    def __init__(self, folder: RunFolder, events: list[Event]) -> None:
+        super().__init__(events)
+        self.folder, self.path = folder, folder.path
+        self.due = perf_counter() + CHECKPOINT_EVERY
+        """When the next checkpoint should be made."""
+
+    def add_round(self, played: Played) -> None:
+        self.folder.add_round(played)
+
+    def add_events(self, round: int) -> None:
+        first = self.stamped
+        super().add_events(round)
+        for event in self.events[first:]:
+            self.folder.add_event(event)
+
+    def flush(self) -> None:
+        self.folder.flush()
+
+    def metrics(self) -> Callable[[], Iterator[Array]]:
+        return partial(metric_rows, self.folder.path.absolute())
+
+    def checkpoint(
+        self, engine: str, seconds: float, coordinator: CoordinatorSnapshot, agents: Snapshot | None
+    ) -> None:
+        folder, events = self.folder, self.events[: self.stamped]
+        lengths = folder.settle()
+        whole = Checkpoint(folder.identity, lengths, engine, seconds, events, coordinator, agents)
+        whole.write(folder.path)
+
+    def rest(self, began: float) -> None:
+        """Set the next checkpoint by how long the one that `began` then has taken."""
+        now = perf_counter()
+        self.due = now + max(CHECKPOINT_EVERY, 20 * (now - began))

@@ -1,0 +1,53 @@
+"""A stored run, played again and compared."""
+
+import shutil
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from agentsim.engines.choice import make_engine
+from agentsim.roles.protocol import Engine
+from agentsim.runs import signals
+from agentsim.runs.reopen import reopen
+from agentsim.runs.run import play_new, recorder_for, working
+from agentsim.runs.session import Session
+from agentsim.runs.signals import Stop
+from agentsim.storage import run_folder
+from agentsim.storage.result import Result, read_run
+from agentsim.support import writing
+from agentsim.support.errors import InputError, RunError
+from agentsim.support.types import FilePath
+
+
+def replay(folder: FilePath, *, out: FilePath | None = None, progress: bool = False) -> Result:
+    """Play a run again in one process. Raises `RunError` unless it ends on the same bits."""
+    return signals.blocking(partial(_replay, Path(folder), out, progress))
+
+
+def _replay(path: Path, out: FilePath | None, wanted: bool, stop: Stop) -> Result:
+    from agentsim.engines.replay import ReplayEngine
+
+    original = read_run(path)
+    if not original.summary["rounds"]:
+        raise InputError(f"the run in {path} ended before its first round: nothing to replay.")
+    with working(wanted) as (events, progress):
+        if out is not None:
+            run_folder.check_free(Path(out), overwrite=False)
+        setup, _ = reopen(path, original.summary["rounds"])
+        if setup.scenario.network.clock == "wall":
+            engine: Engine = ReplayEngine(setup, run_folder.read_arrivals(path))
+        else:
+            name = "batch" if original.summary["engine"] == "batch" else "asyncio"
+            engine = make_engine(name, None, None, setup, stop)
+        result = play_new(Session(setup, engine, stop, recorder_for(out, events), progress), False)
+    if result.folder and engine.name == "replay" and setup.scenario.network.trace:
+        with writing.disk_errors(result.folder):  # no injector runs in a replay
+            shutil.copyfile(path / "trace.csv", result.folder / "trace.csv")
+    if not np.array_equal(result.models, original.models):
+        raise RunError(
+            f"the replay's models differ from those in {path}, by up to "
+            f"{abs(result.models - original.models).max():.2g}. Near 1e-15, the cause is another "
+            'processor or NumPy. Lost peers are recorded only with network.clock = "wall".'
+        )
+    return result

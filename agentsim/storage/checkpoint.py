@@ -1,0 +1,64 @@
+"""`checkpoint.msgpack`: all that a run needs to go on."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from agentsim.roles.snapshots import CoordinatorSnapshot, Snapshot
+from agentsim.scenario.build import Setup
+from agentsim.storage import migrations, places
+from agentsim.support import packing, writing
+from agentsim.support.errors import InputError
+from agentsim.support.log import Event
+from agentsim.support.packing import Record, typed
+
+FORMAT = 2
+CHECKPOINT = "checkpoint.msgpack"
+
+
+class Checkpoint(Record):
+    identity: dict[str, str]
+    """Of the scenario and its files."""
+    lengths: dict[str, int]
+    """Of the folder's streams, in bytes."""
+    engine: str
+    seconds: float
+    events: list[Event]
+    coordinator: CoordinatorSnapshot
+    agents: Snapshot | None
+    """None before the first round."""
+
+    def write(self, folder: Path) -> None:
+        writing.write(folder / CHECKPOINT, packing.seal(FORMAT, self))
+
+
+class _Heading(Record):
+    """What every format has."""
+
+    identity: dict[str, str]
+
+
+@dataclass
+class StoredCheckpoint:
+    """One of any format. An older one can be understood only with the run's scenario."""
+
+    path: Path
+    version: int
+    content: object
+
+    @classmethod
+    def read(cls, folder: Path) -> "StoredCheckpoint":
+        path = folder / CHECKPOINT
+        if not path.is_file():
+            raise InputError(f"{folder} has no checkpoint. Start again: agentsim run {folder}")
+        return cls(path, *places.read_sealed(path, FORMAT))
+
+    @property
+    def identity(self) -> dict[str, str]:
+        with places.damage(self.path):
+            return typed(_Heading, self.content).identity
+
+    def for_setup(self, setup: Setup) -> Checkpoint:
+        with places.damage(self.path):
+            if self.version == 1:
+                return typed(Checkpoint, migrations.checkpoint_1_to_2(self.content, setup))
+            return typed(Checkpoint, self.content)

@@ -1,0 +1,42 @@
+"""What `summary.json` holds."""
+
+from typing import TypedDict
+
+from agentsim.problems.problem import Scores
+
+
+class FaultWindow(TypedDict):
+    kind: str
+    start: int
+    until: int | None
+
+
+class Summary(TypedDict):
+    format: int
+    agentsim: str
+    status: str
+    message: str | None
+    graph: str
+    agents: int
+    edges: int
+    departed: list[int]
+    rule: str
+    tau: int
+    epsilon: float | None
+    algorithm: str
+    step: float
+    on_loss: str
+    engine: str
+    clock: str
+    rounds: int
+    msd_db: float
+    start_msd_db: float
+    test: Scores | None
+    virtual_seconds: float
+    wall_seconds: float
+    messages: dict[str, int]
+    bytes_sent: int
+    fault_windows: list[FaultWindow]
+    features: list[str]
+    classes: list[str]
+    warnings: list[str]
