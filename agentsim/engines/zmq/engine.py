@@ -118,12 +118,12 @@ class ZmqEngine:
         assert self.lobby
         began = [seat for seat in self.seats if seat not in self.vacated]
         addresses = {seat.number: seat.address or "" for seat in began}
-        news = addresses if addresses != self.addresses or orders else None
+        news = orders or addresses != self.addresses
         self.addresses = addresses
-        ticks = {
-            seat: Tick(round, {k: orders[k] for k in seat.agents} if orders else {}, news)
-            for seat in began
-        }
+        ticks: dict[Seat, int | Tick] = dict.fromkeys(began, round)
+        for seat in began if news else ():
+            own = {k: orders[k] for k in seat.agents} if orders else {}
+            ticks[seat] = Tick(round, own, addresses)
         reports = self._ask("round", ticks, "report", Report)
         report = _merge(list(reports.values()), self.lobby.refused)
         self.lobby.refused = 0

@@ -5,7 +5,7 @@ each round   <- round;  report ->, and meanwhile waiting ->, <- resend, <- lost
 at times     <- snapshot ->;  <- heard ->;  <- ping;  overflow ->;  failed ->;  <- stop
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from agentsim.roles.protocol import Brief, Holding, Order
 from agentsim.roles.snapshots import AgentSnapshot
@@ -13,10 +13,8 @@ from agentsim.support.packing import Record, pack, unpack
 
 VERSION = 2
 
-
-class Control(NamedTuple):
-    kind: str
-    body: object
+Control = tuple[str, object]
+"""Kind and body. A plain tuple, as several are made in every round."""
 
 
 class Hello(Record):
@@ -42,12 +40,12 @@ class Welcome(Record):
 
 
 class Tick(NamedTuple):
-    """Opens a round."""
+    """Opens a round in which something changes. Any other is opened by its number alone."""
 
     round: int
     orders: dict[int, Order]
-    addresses: dict[int, str] | None
-    """Each seat's, if they have changed."""
+    addresses: dict[int, str]
+    """Each seat's."""
 
 
 def control_message(kind: str, body: object = None) -> bytes:
@@ -57,9 +55,9 @@ def control_message(kind: str, body: object = None) -> bytes:
 def read_control(data: bytes) -> Control:
     """The kind is `invalid` for noise, and `version` for another release's message."""
     try:
-        match unpack(data):
-            case [int(version), str(kind), body]:
-                return Control(kind, body) if version == VERSION else Control("version", version)
-    except ValueError:
-        pass
-    return Control("invalid", None)
+        version, kind, body = cast(tuple[object, object, object], unpack(data))
+    except (ValueError, TypeError):
+        return "invalid", None
+    if type(version) is not int or type(kind) is not str:
+        return "invalid", None
+    return (kind, body) if version == VERSION else ("version", version)

@@ -18,7 +18,7 @@ from agentsim.engines.zmq.mesh import Mesh
 from agentsim.engines.zmq.messages import Hello, Tick, Welcome
 from agentsim.engines.zmq.sockets import Sockets, is_loopback, parse_address, require_key
 from agentsim.roles.host import Host
-from agentsim.roles.protocol import NotFinite, Order
+from agentsim.roles.protocol import NotFinite
 from agentsim.support.errors import InputError, RunError, explain, listing
 from agentsim.support.packing import typed
 
@@ -73,7 +73,7 @@ class Peer:
             while True:
                 kind, body = self.line.receive()
                 if kind == "round":
-                    self._play(*typed(Tick, body))
+                    self._play(body if type(body) is int else self._obey(typed(Tick, body)))
                 elif kind == "snapshot":
                     self.line.send("snapshot", self.host.snapshot())
                 elif kind == "resend":
@@ -111,11 +111,13 @@ class Peer:
             f"joined {self.line.address} with agent{'s' * (len(agents) > 1)} {listing(agents)}."
         )
 
-    def _play(self, round: int, orders: dict[int, Order], addresses: dict[int, str] | None) -> None:
-        if addresses is not None:
-            full = {s: self.host_name * a.startswith(":") + a for s, a in addresses.items()}
-            self.mesh.redirect(full)
-        self.host.obey(round, orders)
+    def _obey(self, tick: Tick) -> int:
+        full = {s: self.host_name * a.startswith(":") + a for s, a in tick.addresses.items()}
+        self.mesh.redirect(full)
+        self.host.obey(tick.round, tick.orders)
+        return tick.round
+
+    def _play(self, round: int) -> None:
         self.mesh.open_round(round)
         # The agents advance together to their next exchange, and the process then waits for all.
         agents = [agent.play(round) for agent in self.host.playing.values()]
