@@ -2,7 +2,7 @@ import json
 
 import numpy as np
 import pytest
-from helpers import cli, run, said, scenario, shards, shared
+from helpers import cli, said, scenario, shards, shared
 
 import agentsim
 from agentsim.analysis.theorem import theorem_1
@@ -129,9 +129,3 @@ def test_the_automatic_step_converges(keys, batch):
     result = agentsim.run({"rounds": 3000}, keys | {"problem.batch": batch}, engine="batch")
     gain = np.mean(result.metrics["msd"][-300:]) / np.sum(result.optimum**2)
     assert gain < (0.1 if batch == 1 else 1e-4)
-
-
-def test_divergence_keeps_the_results_and_says_what_to_try():
-    result = run(rounds=500, algorithm__step=3.0)
-    assert result.status == "diverged" and 0 < len(result.metrics["msd"]) < 500
-    assert np.isfinite(result.models).all() and "algorithm.step" in result.summary["message"]

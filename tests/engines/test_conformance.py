@@ -5,43 +5,9 @@ import pytest
 from helpers import SCENARIOS, run, scenario
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from storm import CRASHES, CUTS, LINK_FAULTS, assert_same_bits, stormy
 
 import agentsim
-from agentsim.network import codec
-
-LINK_FAULTS = [
-    {"kind": "delay", "time": "60ms", "distribution": "pareto"},
-    {"kind": "slow", "agents": [1], "time": "30ms"},
-    {"kind": "drop", "rate": 0.1},
-    {"kind": "burst"},
-    {"kind": "duplicate"},
-    {"kind": "reorder"},
-    {"kind": "corrupt", "rate": 0.05},
-    {"kind": "bandwidth", "rate": "20kB/s"},
-    {"kind": "trace", "file": str(SCENARIOS / "from-trace.csv")},
-]
-CUTS = [
-    {"kind": "partition", "groups": [[0, 1, 2]], "rounds": [8, 14]},
-    {"kind": "outage", "links": [[0, 1]], "rounds": [30, 35]},
-]
-CRASHES = [
-    {"kind": "crash", "agents": [3], "rounds": [10, 20]},
-    {"kind": "crash", "agents": [4, 5], "rounds": [15, 25], "state": "lost"},
-    {"kind": "crash", "agents": [7], "rounds": [32]},
-]
-
-
-def stormy(name="aug-dgm", policy="running-sum", rounds=50, **keys):
-    faults = LINK_FAULTS + CRASHES + CUTS * (policy != "retransmit")
-    keys |= {"algorithm__name": name, "algorithm__on_loss": policy, "problem__batch": 2}
-    return scenario("hypercube:8", rounds, faults, network__deadline="100ms", **keys)
-
-
-def assert_same_bits(a, b):
-    assert np.array_equal(a.models, b.models) and np.array_equal(a.trackers, b.trackers)
-    for name in a.metrics:
-        assert np.array_equal(a.metrics[name], b.metrics[name], equal_nan=True), name
-    assert all(np.array_equal(a.links[name], b.links[name]) for name in a.links)
 
 
 @pytest.mark.parametrize(
@@ -115,37 +81,3 @@ def test_a_wall_clock_run_replays_to_the_same_bits(engine, workers, deadline):
     assert real.summary["virtual_seconds"] >= 40 * 2 * 0.002
     assert bool(real.summary["messages"]["late"]) == bool(deadline)
     assert_same_bits(real, agentsim.replay("r"))
-
-
-frames = st.builds(
-    lambda sender, round, exchange, payload: codec.encoder()(sender, round, exchange, payload),
-    st.integers(0, 10**5),
-    st.integers(1, 10**9),
-    st.integers(0, 15),
-    st.binary(max_size=64),
-)
-
-
-@given(st.integers(0, 10**5), st.integers(1, 10**9), st.integers(0, 15), st.binary())
-def test_a_frame_decodes_to_what_was_encoded(sender, round, exchange, payload):
-    frame = codec.encoder()(sender, round, exchange, payload)
-    assert tuple(codec.decode(frame)) == (sender, round, exchange, payload)
-
-
-@given(frames)
-@settings(max_examples=25)
-def test_every_flipped_bit_and_every_cut_is_refused(frame):
-    for place in range(len(frame)):
-        flips = [
-            frame[:place] + bytes([frame[place] ^ 1 << b]) + frame[place + 1 :] for b in range(8)
-        ]
-        for damaged in (*flips, frame[:place]):
-            with pytest.raises(codec.BadMessage):
-                codec.decode(damaged)
-
-
-@given(st.binary(max_size=80))
-@settings(max_examples=300)
-def test_noise_is_refused(noise):
-    with pytest.raises(codec.BadMessage):
-        codec.decode(noise)

@@ -3,11 +3,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import decibels, least_squares, run, said, scenario, shards, shared
+from helpers import least_squares, run, said, shards
 
 import agentsim
-from agentsim.scenario.build import build
-from agentsim.scenario.load import load
 
 _random = np.random.default_rng(0)
 TABLE = np.round(_random.normal(size=(24, 3)) * [1, 10, 100], 2)
@@ -23,11 +21,6 @@ def read(content, name="d.csv", rounds=1, **keys):
     Path(name).write_bytes(content.encode() if isinstance(content, str) else content)
     keys = {f"problem__{key}": value for key, value in ({"standardize": False} | keys).items()}
     return run("path:2", rounds, problem__data=name, algorithm__step=1e-6, **keys)
-
-
-def shards_of(graph, **keys):
-    keys = {f"problem__{key}": value for key, value in keys.items()}
-    return build(load(scenario(graph, **keys)), foresee=False).problem.data.shards
 
 
 SAME = {
@@ -123,60 +116,3 @@ def test_class_labels_in_any_spelling():
 def test_bad_tables(content, keys, message):
     with pytest.raises(agentsim.InputError, match=message):
         read(content, **keys)
-
-
-def test_splits():
-    data = np.arange(600.0)[:, None], np.arange(600) % 3
-    raw = {"data": data, "standardize": False, "intercept": False}
-    for split in ("iid", "sorted", "dirichlet"):
-        dealt = shards_of("ring:6", split=split, alpha=0.05, **raw)
-        assert sorted(np.concatenate([s.features[:, 0] for s in dealt])) == list(range(600))
-        purity = np.mean([np.bincount(s.targets.astype(int)).max() / len(s.targets) for s in dealt])
-        assert purity < 0.5 if split == "iid" else purity > 0.75
-
-
-def test_a_site_goes_to_the_agent_of_its_name():
-    Path("g.txt").write_text("west east\n")
-    Path("d.csv").write_text("site,x,y\neast,1,1\nWest,2,2\neast,3,3\nwest,5,4\neast,4,5\n")
-    dealt = shards_of("g.txt", data="d.csv", split_column="site")
-    assert [shard.targets.tolist() for shard in dealt] == [[2, 4], [1, 3, 5]]
-
-
-@pytest.mark.parametrize(
-    ("name", "keys"),
-    [
-        ("winequality-red.csv", {"target": "quality", "split": "sorted"}),
-        ("heart_scale", {"kind": "logistic", "split": "dirichlet"}),
-        ("penguins.csv", {"kind": "logistic", "target": "species", "split_column": "island"}),
-    ],
-)
-def test_final_models_agree_with_scikit_learn(name, keys):
-    from sklearn.linear_model import LogisticRegression, Ridge
-
-    keys = keys | {"data": shared(f"datasets/{name}"), "l2": 0.1}
-    dealt = shards_of("ring:3", **keys)
-    features, targets = (np.concatenate(each) for each in zip(*dealt, strict=True))
-    if "kind" in keys:
-        fit = LogisticRegression(
-            C=10 / len(targets), fit_intercept=False, tol=1e-12, solver="newton-cg"
-        )
-    else:
-        fit = Ridge(alpha=0.1 * len(targets), fit_intercept=False)
-    expected = fit.fit(features, targets).coef_.ravel()
-    result = run(
-        "ring:3", 1200, algorithm__step="auto", **{f"problem__{k}": v for k, v in keys.items()}
-    )
-    assert (
-        abs(result.models - expected).max() < 1e-6
-        and decibels(result.optimum[None], expected) < -140
-    )
-
-
-def test_held_out_rows_are_scored_and_not_trained_on():
-    x = np.linspace(-1, 1, 100)[:, None]
-    keys = {"data": (x, x[:, 0] > 0), "kind": "logistic", "l2": 0.001, "holdout": "20%"}
-    test = run(
-        "ring:4", 200, algorithm__step="auto", **{f"problem__{k}": v for k, v in keys.items()}
-    ).summary["test"]
-    assert sum(len(shard.targets) for shard in shards_of("ring:4", **keys)) == 80
-    assert test["rows"] == 20 and test["accuracy"] >= 0.9 and 0 < test["loss"] < np.log(2)

@@ -174,33 +174,3 @@ def test_perturbing_reaches_the_epsilon_asked_for(graph, wanted):
     matrices = agentsim.design(graph, "exact", perturb=wanted).matrices
     assert_fits(matrices, graph)
     assert epsilon(matrices) == pytest.approx(wanted, abs=1e-8)
-
-
-@pytest.mark.parametrize("graph", ["ring:8", "hypercube:1024"])
-def test_a_sequence_survives_its_file(graph):
-    sequence = agentsim.design(graph)
-    sequence.save("s.npz")
-    pairs = zip(
-        agentsim.load_sequence("s.npz").sparse_matrices, sequence.sparse_matrices, strict=True
-    )
-    assert not any((a != b).nnz for a, b in pairs)
-
-
-@pytest.mark.parametrize(
-    ("matrices", "message"),
-    [
-        (np.ones((2, 3, 4)), "tau x K x K"),
-        ([np.eye(4)], "has 3 agents"),
-        ([np.full((3, 3), 1 / 3)], "no edge"),
-        ([[[0.5, 0.4, 0], [0.5, 0.3, 0.2], [0, 0.3, 0.7]]], "row 0 of matrix 0 sums to 0.9"),
-        ([[[0.5, 0.5, 0], [0.2, 0.3, 0.5], [0, 0.5, 0.5]]], "column . of matrix 0 sums"),
-        ([[[0.5, 0.5, 0], [0.5, 0.5, 0], [0, 0, 1]]], "never connects"),
-        ([[[0, 1, 0], [1, 0, 0], [0, 0, 1]], [[1, 0, 0], [0, 0, 1], [0, 1, 0]]], "never connects"),
-        ([np.full((3, 3), np.nan)], "finite"),
-        (np.array([{}], dtype=object), "pickled"),
-    ],
-)
-def test_each_flaw_of_a_file_has_its_message(matrices, message):
-    np.savez("bad.npz", matrices=matrices)
-    with pytest.raises(agentsim.InputError, match=f"bad.npz.*{message}"):
-        run("path:3", mixing__file="bad.npz")

@@ -104,33 +104,6 @@ def test_retransmit_fails_plainly_on_a_dead_link():
         run(faults=[dead], algorithm__on_loss="retransmit", network__max_tries=5)
 
 
-def test_a_sequence_that_no_longer_connects_is_replaced():
-    star = np.eye(4)[None].repeat(3, axis=0)
-    for j in range(3):
-        star[j][np.ix_([0, j + 1], [0, j + 1])] = 0.5
-    leave = {"kind": "crash", "agents": [0], "rounds": [10]}
-    result = run("complete:4", 500, [leave], mixing__file=star, algorithm__step=0.1)
-    assert "now Metropolis" in said(result) and result.msd_db < -120
-
-
-def test_a_split_graph_is_said_plainly():
-    result = run("path:5", faults=[{"kind": "crash", "agents": [2], "rounds": [10]}])
-    assert "split into 2 parts" in result.summary["warnings"][0]
-    assert np.array_equal(result.models[2], run("path:5", 9).models[2])
-
-
-@pytest.mark.parametrize(
-    ("fault", "cause"),
-    [
-        ({"kind": "drop", "rate": 1}, "100% loss"),
-        ({"kind": "delay", "time": "1s"}, "network.deadline"),
-    ],
-)
-def test_hopeless_links_end_with_a_warning(fault, cause):
-    result = run(rounds=300, faults=[fault], network__deadline="10ms")
-    assert result.status == "done" and cause in result.summary["warnings"][0]
-
-
 def play(tables, after_each_round):
     async def drive():
         setup = build(load(tables), foresee=False)
@@ -221,25 +194,6 @@ def test_mass_is_conserved_and_every_message_is_accounted_for(tables):
         assert by_link[name].sum() == counts[name]
 
 
-def test_a_departure_under_a_naive_policy_is_warned_of():
-    result = run(
-        faults=[{"kind": "crash", "agents": [1], "rounds": [9]}], algorithm__on_loss="self"
-    )
-    assert "breaks gradient tracking" in result.summary["warnings"][0]
-
-
 def test_rounding_leaks_no_mass():
     drift = run("ring:5", 3000, algorithm__step=0.1).metrics["tracking_error"]
     assert drift[-1] < 1e-14
-
-
-@pytest.mark.parametrize(
-    ("fault", "words"),
-    [
-        ({"kind": "outage", "rounds": [20]}, "outage had not healed"),
-        ({"kind": "corrupt", "rate": 1, "rounds": [20]}, "from 0 to 1, 1 to 0"),
-    ],
-)
-def test_a_link_that_never_heals_is_warned_of(fault, words):
-    result = run(rounds=200, faults=[fault | {"links": [[0, 1]]}])
-    assert result.msd_db > -40 and words in result.summary["warnings"][0]

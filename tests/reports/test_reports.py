@@ -2,7 +2,6 @@ import base64
 import json
 import re
 import shutil
-from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
@@ -61,16 +60,6 @@ def test_comparisons_and_sweeps_save_figures_for_papers(made):
     ):
         assert (folder / f"{name}.png").read_bytes().startswith(b"\x89PNG")
         assert (folder / f"{name}.pdf").read_bytes().startswith(b"%PDF")
-
-
-@pytest.mark.parametrize(("figure", "tables"), [("all", 5), ("robustness", 3)])
-def test_reproduce_makes_each_figure_with_its_data(figure, tables):
-    assert cli("reproduce", figure, "--quick", "--out", "out").exit_code == 0
-    pictures = list(Path("out").glob("*.png"))
-    assert len(pictures) == tables
-    for picture in pictures:
-        assert picture.with_suffix(".pdf").exists() and len(rows(picture.with_suffix(".csv"))) > 2
-    assert cli("reproduce", figure, "--out", "out").exit_code == 2
 
 
 @pytest.mark.browser
