@@ -10,10 +10,12 @@ from agentsim.support.types import Array
 DENSE_SIZE = 200
 
 
-def local_hessians(problem: Problem, model: Array) -> Array:
-    """K x M x M."""
+def local_hessians(problem: Problem, model: Array, factor: float = 1.0) -> Array:
+    """K x M x M. `factor` scales the loss, and not the l2 term."""
     identity = np.eye(problem.size)
-    return np.array([_times(problem, k, model, identity) for k in range(len(problem.scales))])
+    return np.array(
+        [_times(problem, k, model, identity, factor) for k in range(len(problem.scales))]
+    )
 
 
 def steepest_points(problem: Problem) -> list[tuple[Array, float]]:
@@ -34,7 +36,7 @@ def smoothness(problem: Problem) -> Array:
     """Each agent's Lipschitz constant; delta is the largest."""
     agents = range(len(problem.scales))
     return np.array(
-        [max(f * _largest(problem, k, w) for w, f in steepest_points(problem)) for k in agents]
+        [max(_largest(problem, k, w, f) for w, f in steepest_points(problem)) for k in agents]
     )
 
 
@@ -90,17 +92,21 @@ def noise(problem: Problem) -> tuple[float, float, float]:
     return beta**0.5, sigma**0.5, zeta**0.5
 
 
-def _times(problem: Problem, agent: int, model: Array, directions: Array) -> Array:
+def _times(
+    problem: Problem, agent: int, model: Array, directions: Array, factor: float = 1.0
+) -> Array:
     product = hessian_times(problem.cost, model, *problem.data.shards[agent], directions)
-    return problem.scales[agent] * product + problem.l2 * directions
+    return factor * problem.scales[agent] * product + problem.l2 * directions
 
 
-def _largest(problem: Problem, agent: int, model: Array) -> float:
+def _largest(problem: Problem, agent: int, model: Array, factor: float) -> float:
     if problem.size <= DENSE_SIZE and problem.data.shards[agent].features.size < 10**6:
-        return float(np.linalg.eigvalsh(_times(problem, agent, model, np.eye(problem.size)))[-1])
+        return float(
+            np.linalg.eigvalsh(_times(problem, agent, model, np.eye(problem.size), factor))[-1]
+        )
     vector, length = streams.generator("power").normal(size=problem.size), 0.0
     for _ in range(50):
-        vector = _times(problem, agent, model, vector / (np.linalg.norm(vector) or 1))
+        vector = _times(problem, agent, model, vector / (np.linalg.norm(vector) or 1), factor)
         length, before = float(np.linalg.norm(vector)), length
         if abs(length - before) <= 1e-3 * length:
             break

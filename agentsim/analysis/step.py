@@ -34,7 +34,7 @@ def steepest_dynamics(
     if not is_small(problem):
         return [ErrorDynamics(algorithm, sequence, curvature.smoothness(problem)[:, None, None])]
     return [
-        ErrorDynamics(algorithm, sequence, factor * curvature.local_hessians(problem, model))
+        ErrorDynamics(algorithm, sequence, curvature.local_hessians(problem, model, factor))
         for model, factor in curvature.steepest_points(problem)
     ]
 
