@@ -80,6 +80,12 @@ def test_epsilon_of_a_large_ring_matches_the_closed_form():
     assert agentsim.design("ring:400", "metropolis").epsilon == pytest.approx(expected, abs=1e-9)
 
 
+def test_epsilon_of_a_large_sequence_is_that_of_the_dense_product():
+    steps = [agentsim.design(f"regular:300:{degree}", "metropolis") for degree in (3, 4, 5)]
+    sequence = agentsim.MixingSequence.of("three", [each.matrices[0] for each in steps])
+    assert epsilon(sequence.matrices) == pytest.approx(sequence.epsilon, abs=1e-9)
+
+
 @pytest.mark.parametrize(("graph", "rule"), [("hypercube:8", "exact"), ("ring:7", "metropolis")])
 def test_auto_says_its_choice(graph, rule):
     assert f"Mixing rule: {rule}" in said(run(graph, 1))

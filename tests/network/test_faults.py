@@ -56,6 +56,11 @@ def test_bursts_have_gilbert_elliotts_means():
     assert lost.sum() / np.sum(np.diff(lost) == 1) == pytest.approx(4, rel=0.1)
 
 
+def test_bursts_start_in_their_long_run_state():
+    result = run("complete:40", 1, [{"kind": "burst", "p": 0.01, "r": 0.03}])
+    assert result.metrics["dropped"][0] / result.metrics["sent"][0] == pytest.approx(0.25, abs=0.04)
+
+
 @pytest.mark.parametrize(
     ("keys", "law"),
     [

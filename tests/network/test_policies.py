@@ -197,3 +197,17 @@ def test_mass_is_conserved_and_every_message_is_accounted_for(tables):
 def test_rounding_leaks_no_mass():
     drift = run("ring:5", 3000, algorithm__step=0.1).metrics["tracking_error"]
     assert drift[-1] < 1e-14
+
+
+@pytest.mark.parametrize(("delay", "lag"), [("11ms", 1), ("20ms", 1), ("21ms", 2)])
+def test_a_late_message_arrives_in_the_slot_that_its_delay_puts_it_in(delay, lag):
+    features, targets = shards(2)
+    keys = {"problem__data": (features, targets), "algorithm__name": "dgd"}
+    keys |= {"algorithm__on_loss": "stale", "network__deadline": "10ms"}
+    result = run("path:2", 6, [{"kind": "delay", "time": delay}], **keys)
+    w = [np.zeros((2, 4))]
+    for round in range(6):
+        heard = w[round - lag][::-1] if round >= lag else w[-1]
+        gradients = np.vecmat(np.matvec(features, w[-1]) - targets, features) / 12
+        w.append((w[-1] + heard) / 2 - 0.02 * gradients)
+    np.testing.assert_allclose(result.models, w[-1], atol=1e-14)

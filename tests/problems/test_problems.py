@@ -3,8 +3,9 @@ from pathlib import Path
 import networkx as nx
 import numpy as np
 import pytest
-from helpers import decibels, run, scenario, shards, shared
+from helpers import decibels, least_squares, run, scenario, shards, shared
 
+import agentsim
 from agentsim.scenario.build import build
 from agentsim.scenario.load import load
 
@@ -79,3 +80,29 @@ def test_unequal_shards_reach_the_pooled_ridge_solution():
     )
     ridge = np.linalg.solve(features.T @ features / 23 + 0.3 * np.eye(4), targets @ features / 23)
     assert decibels(result.models, ridge) < -200
+
+
+def test_synthetic_targets_have_the_stated_noise():
+    (shard,) = shards_of("path:1", samples=20_000, noise_variance=0.25)
+    residuals = shard.targets - shard.features @ least_squares(*shard)
+    assert residuals.var() == pytest.approx(0.25, rel=0.04)
+
+
+def test_synthetic_labels_follow_the_logistic_model():
+    """The true model is drawn first, so noise-free targets of the same seed give it away."""
+    keys = {"problem__samples": 40_000, "problem__heterogeneity": 0.0}
+    truth = run("path:1", 1, problem__noise_variance=0.0, **keys).optimum
+    assert run("path:1", 1, problem__kind="logistic", **keys).optimum == pytest.approx(
+        truth, abs=0.1
+    )
+
+
+def test_held_out_rows_leave_no_trace_in_the_scaling_and_give_half_the_squared_error():
+    x = np.arange(10.0)[:, None] ** 2
+    tables = scenario("path:2", problem__data=(x, np.arange(10.0)), problem__holdout=0.3)
+    data = build(load(tables), foresee=False).problem.data
+    training = np.concatenate([shard.features[:, 0] for shard in data.shards])
+    assert (training.mean(), training.std()) == pytest.approx((0, 1))
+    result = agentsim.run(tables)
+    errors = data.held_out.features @ result.models.mean(axis=0) - data.held_out.targets
+    assert result.summary["test"]["loss"] == pytest.approx(errors @ errors / 6)

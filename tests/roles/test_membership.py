@@ -1,4 +1,7 @@
+from pathlib import Path
+
 import numpy as np
+import pytest
 from helpers import run, said
 
 
@@ -15,3 +18,13 @@ def test_a_split_graph_is_said_plainly():
     result = run("path:5", faults=[{"kind": "crash", "agents": [2], "rounds": [10]}])
     assert "split into 2 parts" in result.summary["warnings"][0]
     assert np.array_equal(result.models[2], run("path:5", 9).models[2])
+
+
+def test_survivors_with_unequal_shards_keep_their_scales():
+    """Sites a and b stay, with scales 1/2 and 1: (w - 2)^2 / 4 + (w - 5)^2 / 2 + 2 l2 w^2 / 2."""
+    Path("d.csv").write_text("site,x,y\na,1,2\n" + "b,1,5\n" * 2 + "c,1,9\n" * 3)
+    keys = {"data": "d.csv", "split_column": "site", "standardize": False, "intercept": False}
+    keys = {f"problem__{key}": value for key, value in (keys | {"l2": 0.25}).items()}
+    leave = {"kind": "crash", "agents": [2], "rounds": [5]}
+    result = run("complete:3", 300, [leave], algorithm__step=0.2, **keys)
+    assert result.optimum == pytest.approx([3]) and result.models[:2] == pytest.approx(3)
