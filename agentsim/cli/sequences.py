@@ -29,6 +29,9 @@ if TYPE_CHECKING:
 @click.option("--perturb", type=float, metavar="EPSILON", help="Spoil it to this epsilon.")
 @click.option("--seed", type=int, default=0, help="For learning and for random graphs.")
 @click.option("--largest-component", is_flag=True, help="Accept a disconnected graph.")
+@click.option(
+    "--set", "sets", multiple=True, metavar="topology.KEY=VALUE", help="How to read GRAPH."
+)
 @click.option("--out", type=options.PATH, metavar="FILE.npz", help="Save the sequence.")
 @click.option("--overwrite", is_flag=True, help="Replace the file if it exists.")
 @options.as_json
@@ -38,6 +41,7 @@ def design(
     rule: str | None,
     tau: str | None,
     perturb: float | None,
+    sets: tuple[str, ...],
     out: Path | None,
     overwrite: bool,
     as_json: bool,
@@ -53,14 +57,19 @@ def design(
         if out.is_dir() or (out.exists() and not overwrite):
             raise InputError(f"{out} exists already. Choose another name, or pass --overwrite.")
         check_writable(out.parent)
+    topology = {"graph": graph}
+    for key, value in options.overrides(sets).items():
+        if not key.startswith("topology."):
+            raise InputError(f"--set {key}: design takes only keys such as topology.layout.")
+        topology[key.removeprefix("topology.")] = value
     rows = []
     if tau == "auto":
         check_free_length(rule, perturb)
-        rows = agentsim.compare_lengths(graph, **learning)
+        rows = agentsim.compare_lengths(topology, **learning)
         (sequence,) = (row["sequence"] for row in rows if row["recommended"])
     else:
         length = None if tau is None else int(tau)
-        sequence = agentsim.design(graph, rule, tau=length, perturb=perturb, **learning)
+        sequence = agentsim.design(topology, rule, tau=length, perturb=perturb, **learning)
     if out:
         sequence.save(out)
     about = facts(sequence)

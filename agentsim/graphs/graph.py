@@ -24,7 +24,8 @@ class Graph:
     places: dict[int, tuple[float, float]] = field(default_factory=dict)
     """Latitude and longitude of the agents that have them."""
     links: dict[tuple[int, int], Row] = field(default_factory=dict)
-    """`latency`, `packet_loss` and `dist` of the edges that have them, as the file wrote them."""
+    """`latency`, `rtt`, `packet_loss` and `dist` of the edges that have them, as the file wrote
+    them. The way from the higher agent to the lower has an entry only where it differs."""
 
     @property
     def size(self) -> int:
@@ -41,6 +42,9 @@ class Graph:
         return [
             row.tolist() for row in np.split(self.adjacency.indices, self.adjacency.indptr[1:-1])
         ]
+
+    def link(self, sender: int, receiver: int) -> Row:
+        return self.links.get((sender, receiver)) or self.links.get((receiver, sender), {})
 
     def agent(self, name: int | str) -> int:
         """The agent with this index or, for text, this label."""
@@ -72,7 +76,7 @@ class Graph:
             tuple(self.labels[k] for k in index),
             edge_array((index[a], index[b]) for a, b in kept),
             {index[k]: place for k, place in self.places.items() if k in index},
-            {(index[a], index[b]): self.links[a, b] for a, b in kept if (a, b) in self.links},
+            {(index[a], index[b]): v for (a, b), v in self.links.items() if {a, b} <= index.keys()},
         )
 
     def node_link(self) -> Row:
@@ -80,10 +84,17 @@ class Graph:
         nodes: list[Row] = [{"id": k, "label": x} for k, x in enumerate(self.labels)]
         for k, (latitude, longitude) in self.places.items():
             nodes[k].update(latitude=latitude, longitude=longitude)
-        edges = [
-            {"source": a, "target": b, **self.links.get((a, b), {})} for a, b in self.edges.tolist()
-        ]
-        return {"directed": False, "multigraph": False, "graph": {}, "nodes": nodes, "edges": edges}
+        arcs = self.edges.tolist()
+        if uneven := any(a > b for a, b in self.links):
+            arcs += [[b, a] for a, b in arcs]
+        edges = [{"source": a, "target": b, **self.link(a, b)} for a, b in arcs]
+        return {
+            "directed": uneven,
+            "multigraph": False,
+            "graph": {},
+            "nodes": nodes,
+            "edges": edges,
+        }
 
 
 def edge_array(pairs: Iterable[tuple[int, int]]) -> Array:

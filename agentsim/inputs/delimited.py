@@ -6,14 +6,16 @@ import itertools
 import re
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 from unicodedata import normalize
 
-from agentsim.support import limits, log
+from agentsim.inputs.numerals import is_number
+from agentsim.support import limits
 from agentsim.support.errors import InputError, count
 
 WHITESPACE = " "
-_DELIMITERS = ("\t", ";", ",", "|", WHITESPACE)
+_NAMES = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", WHITESPACE: "spaces"}
 _SAMPLE = 200
 
 
@@ -24,17 +26,39 @@ class Rows:
     cells: list[list[str]]
     lines: list[int]
     delimiter: str
+    """Empty for what was never text."""
+    comments: list[list[str]] = field(default_factory=list)
+    """Those above the first row."""
+    title: int = 0
+    """How many lines were passed over as a title."""
 
-    def skip(self, rows: int) -> None:
-        del self.cells[:rows], self.lines[:rows]
+    def after(self, rows: int) -> "Rows":
+        return replace(self, cells=self.cells[rows:], lines=self.lines[rows:])
+
+    def manner(self) -> list[str]:
+        """How the text became rows, as phrases for a notice."""
+        cut = [f"split at {delimiter_name(self.delimiter)}"] if self.delimiter else []
+        return cut + [f"below {count(self.title, 'title line')}"] * bool(self.title)
 
 
-def split_rows(text: str, delimiter: str | None = None) -> Rows:
-    if hint := re.match(r'"?sep=(.)"?[;,\t]*\n', text):  # Excel's way of naming the delimiter
-        delimiter, text = delimiter or hint[1], text[hint.end() - 1 :]
-    text = normalize("NFC", text)
-    sample = text[: 2**20]
-    delimiter = delimiter or max(_DELIMITERS, key=lambda d: _fit(sample, d))
+class _Cut(NamedTuple):
+    """What speaks for a delimiter, the weightiest first."""
+
+    evenness: float
+    headed: bool
+    """Every line has one width, and the first is of names."""
+    clean: int
+    """Minus the number of lines and cells that it leaves unexplained."""
+
+
+def delimiter_name(delimiter: str) -> str:
+    return _NAMES.get(delimiter, repr(delimiter))
+
+
+def split_rows(text: str, delimiter: str | None = None, remedy: str = "Save it as CSV.") -> Rows:
+    """Without a `delimiter`, the one that accounts best for the text. `remedy` is for a tie."""
+    text, hinted = without_hint(text)
+    delimiter = delimiter or hinted or _best_delimiter(text[: 2**20], remedy)
     if delimiter == WHITESPACE:
         words = (len(text[i : i + 2**20].split()) for i in range(0, len(text), 2**20))
         cells = next((n for n in itertools.accumulate(words) if n > limits.TABLE_CELLS), 0)
@@ -42,7 +66,7 @@ def split_rows(text: str, delimiter: str | None = None) -> Rows:
         cells = text.count(delimiter)
     limits.check(cells, limits.TABLE_CELLS, "cells", "Use a part, or save the numbers as .npz.")
     rows = Rows([], [], delimiter)
-    for line, row in _parse(text, delimiter):
+    for line, row in each_row(normalize("NFC", text), delimiter):
         rows.lines.append(line)
         rows.cells.append(row)
     if not rows.cells:
@@ -51,8 +75,24 @@ def split_rows(text: str, delimiter: str | None = None) -> Rows:
     return rows
 
 
-def skip_title(rows: Rows, name: str) -> None:
-    """Pass over lines above the table: those much narrower than its usual row."""
+def without_hint(text: str) -> tuple[str, str | None]:
+    """Excel names the delimiter in a first line such as `sep=;`."""
+    hint = re.match(r'"?sep=(.)"?[;,\t]*\n', text)
+    return (text[hint.end() - 1 :], hint[1]) if hint else (text, None)
+
+
+def possible_delimiters(text: str) -> list[str]:
+    """Each that cuts the first lines in a way of its own, the most even first."""
+    samples = {d: _sample(text[: 2**20], d) for d in _NAMES}
+    found: list[str] = []
+    for delimiter, rows in samples.items():
+        if any(len(row) > 1 for row in rows) and rows not in map(samples.get, found):
+            found.append(delimiter)
+    return sorted(found, key=lambda d: _weigh(samples[d], d), reverse=True) or [WHITESPACE]
+
+
+def below_title(rows: Rows) -> Rows:
+    """Without the lines above the table: those much narrower than its usual row."""
     width = _usual([_filled(row) for row in rows.cells[:_SAMPLE]])
     full = _usual([len(row) for row in rows.cells[:_SAMPLE]])
 
@@ -63,12 +103,10 @@ def skip_title(rows: Rows, name: str) -> None:
         return words and width > 1 and bool(row[0]) and (ragged or narrow)
 
     title = len(list(itertools.takewhile(is_title, rows.cells[:-1][:20])))
-    if title:
-        log.note(f"{name}: skipped {count(title, 'title line')} above line {rows.lines[title]}.")
-        rows.skip(title)
+    return replace(rows.after(title), title=title)
 
 
-def _parse(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+def each_row(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
     if delimiter == WHITESPACE:
         text = text.replace("\t", " ")
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
@@ -85,39 +123,67 @@ def _parse(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
         raise InputError(f"line {line} has an endless cell. Is a quotation mark open?") from None
 
 
-def _is_comment(row: list[str]) -> bool:
+def is_comment(row: list[str]) -> bool:
     return row[0].startswith(("#", "%", "//")) and not re.match(r"#(N/A|[A-Z/0]+[!?])$", row[0])
 
 
 def _drop_comments(rows: Rows) -> None:
     """A row such as `#12,3.5` or `% fat,price` only looks like a comment: it has the table's
     width and its own delimiter, and stays."""
-    plain = [len(row) for row in rows.cells[: 10 * _SAMPLE] if not _is_comment(row)]
+    plain = [len(row) for row in rows.cells[: 10 * _SAMPLE] if not is_comment(row)]
     width = _usual(plain or [len(rows.cells[-1])])
     marked = rows.delimiter not in (WHITESPACE, "\t")
     keep = [
-        not _is_comment(row) or (len(row) == width and (marked or not plain)) for row in rows.cells
+        not is_comment(row) or (len(row) == width and (marked or not plain)) for row in rows.cells
     ]
+    rows.comments = rows.cells[: keep.index(True)]
     rows.cells = list(itertools.compress(rows.cells, keep))
     rows.lines = list(itertools.compress(rows.lines, keep))
 
 
-def _fit(sample: str, delimiter: str) -> float:
-    """How evenly a delimiter cuts the first rows. Earlier delimiters win ties, which keeps
-    decimal commas and spaces in names from being taken for one."""
+def _best_delimiter(text: str, remedy: str) -> str:
+    samples = {delimiter: _sample(text, delimiter) for delimiter in _NAMES}
+    cuts = {delimiter: _weigh(rows, delimiter) for delimiter, rows in samples.items()}
+    best = max(cuts, key=cuts.__getitem__)
+    # `Room 5,3` is two cells either way. Spaces between tabs, though, are part of a name.
+    flawless = _Cut(evenness=1.0, headed=False, clean=0)
+    if best == "," and cuts[","] == cuts[WHITESPACE] == flawless:
+        raise InputError(f"its cells may end at commas or at spaces. {remedy}")
+    return best
+
+
+def _sample(text: str, delimiter: str) -> list[list[str]]:
     try:
-        rows = [row for _, row in itertools.islice(_parse(sample, delimiter), _SAMPLE)]
+        rows = [row for _, row in itertools.islice(each_row(text, delimiter), _SAMPLE)]
     except InputError:
-        return 0.0
-    rows = [row for row in rows if not _is_comment(row)] or rows
-    if not rows:
-        return 0.0
-    if delimiter == "," and any(re.fullmatch(r"\d+ +[-+]?\d+", c) for c in rows[-1]):
-        return 0.1  # decimal commas in a table cut by spaces
+        return []
+    return [row for row in rows if not is_comment(row)] or rows
+
+
+def _weigh(rows: list[list[str]], delimiter: str) -> _Cut:
     widths = [len(row) for row in rows]
-    cut = sum(width > 1 for width in widths) / len(rows)
-    even = widths.count(_usual(widths)) / len(rows)
-    return 0.0 if cut < 0.5 else 1.0 if min(cut, even) > 0.8 else (cut + even) / 2
+    cut = sum(width > 1 for width in widths) / (len(rows) or 1)
+    if cut < 0.5:
+        return _Cut(0.0, False, 0)
+    ragged = len(rows) - widths.count(_usual(widths))
+    even = 1 - ragged / len(rows)
+    uncut = [sum(is_uncut(cell, delimiter) for cell in row[:_SAMPLE]) for row in rows]
+    named = not uncut[0] and not any(map(is_number, rows[0])) and any(map(is_number, rows[-1]))
+    return _Cut(
+        1.0 if min(cut, even) > 0.8 else (cut + even) / 2,
+        named and not ragged and delimiter != WHITESPACE,
+        -ragged - sum(uncut),
+    )
+
+
+def is_uncut(cell: str, delimiter: str) -> bool:
+    """Whether a cell looks like several: it holds another delimiter, or a run of numbers."""
+    if re.fullmatch(r"[-+]?\d+,\d+", cell) or (is_number(cell) and not re.search(r" |,$", cell)):
+        return False
+    pieces = cell.split()
+    if len(pieces) > 1 and sum(map(is_number, pieces)) > len(pieces) / 2:
+        return True
+    return any(other in cell for other in "\t;,|" if other != delimiter)
 
 
 def _filled(row: list[str]) -> int:

@@ -1,22 +1,22 @@
-"""The one place where users' files become bytes, text or arrays."""
+"""The one place where users' files become bytes or text."""
 
+import bz2
 import codecs
 import gzip
 import hashlib
 import io
-import math
+import lzma
+import re
 import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO
+from typing import NamedTuple
 
-import numpy as np
-
+from agentsim.inputs.signatures import Kind, kind_of
 from agentsim.support import limits, log
-from agentsim.support.errors import InputError, blame, suggest
-from agentsim.support.types import Array
+from agentsim.support.errors import InputError, blame
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -25,6 +25,28 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_BINARY = (b"\x93NUMPY", b"PK\x03\x04", b"MATLAB", b"PAR1")
+
+
+class Content(NamedTuple):
+    """A file, unpacked."""
+
+    path: Path
+    kind: Kind
+    data: bytes
+
+    def text(self, encoding: str | None = None, *, setting: str | None = None) -> str:
+        """With Unix line ends. `setting` is the key that names the encoding."""
+        if self.kind != "text":
+            raise InputError(f"{self.path} is a {self.kind} file, not text. Save it as text.")
+        text = _decode(self.path, self.data, encoding, setting)
+        if "\0" in text:
+            raise InputError(f"{self.path} is not text. Check the name, or save it as UTF-8.")
+        text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\r\n", "\n")
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+        with blame(self.path):
+            limits.check(text.count("\n"), limits.TEXT_LINES, "lines", "Use a part of the file.")
+        return text
 
 
 def bundled(name: str) -> Path:
@@ -35,8 +57,8 @@ def bundled(name: str) -> Path:
 
 
 def suffix(path: Path) -> str:
-    """The ending that tells a file's format, with any `.gz` set aside."""
-    return Path(path.name.lower().removesuffix(".gz")).suffix
+    """The ending that tells a file's format, with that of its compression set aside."""
+    return Path(re.sub(r"\.(gz|bz2|xz|zip)$", "", path.name.lower())).suffix
 
 
 def fingerprint(path: Path) -> str:
@@ -49,96 +71,72 @@ def raw_bytes(path: Path) -> bytes:
         return file.read()
 
 
-def read_bytes(path: Path, limit: int = limits.TEXT_BYTES) -> bytes:
-    """A file's content, unzipped if it is gzipped."""
-    with _opened(path) as file:
+def read_content(path: Path) -> Content:
+    with _opened(path) as file, blame(path):
         try:
-            zipped = file.peek(2)[:2] == b"\x1f\x8b"
-            source = gzip.GzipFile(fileobj=file) if zipped else file
-            limit = min(limit, limits.TEXT_BYTES) if zipped else limit
+            source = _unpacked(file, path)
+            plain = source is file and path.is_file()
+            binary = plain and file.peek(8).startswith(_BINARY)
+            limit = limits.ARRAY_BYTES if binary else limits.TEXT_BYTES
+            size = path.stat().st_size if plain else 0
             content = io.BytesIO()
-            while content.tell() <= limit and (block := source.read(2**22)):
+            while max(size, content.tell()) <= limit and (block := source.read(2**22)):
                 content.write(block)
-        except (EOFError, zlib.error, gzip.BadGzipFile):
-            raise InputError(f"{path}: the gzip data is damaged. Copy the file again.") from None
-    if content.tell() > limit:
-        raise InputError(
-            f"{path}: its content exceeds the limit of {limit // 2**20:,} MiB. Use a part of it."
-        )
-    return content.getvalue()
+        except (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, OSError) as error:
+            if isinstance(error, OSError) and error.errno:
+                raise
+            raise InputError("the compressed data is damaged. Copy the file again.") from None
+        if max(size, content.tell()) > limit:
+            raise InputError(
+                f"its content exceeds the limit of {limit // 2**20:,} MiB. Use a part of it."
+            )
+        data = content.getvalue()
+        return Content(path, kind_of(data, suffix(path)), data)
 
 
-def read_text(path: Path, encoding: str | None = None, *, setting: str | None = None) -> str:
-    """A file's text with Unix line ends. `setting` is the key that names the encoding."""
-    data = read_bytes(path)
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise InputError(f"{path} is a workbook or an archive, not text. Save it as CSV.")
+def read_text(path: Path) -> str:
+    return read_content(path).text()
+
+
+def _unpacked(file: io.BufferedReader, path: Path) -> io.BufferedIOBase:
+    head = file.peek(10)
+    if head.startswith(b"\x1f\x8b"):
+        return gzip.GzipFile(fileobj=file)
+    if re.match(rb"BZh\d(1AY&SY|\x17rE8P)", head):
+        return bz2.BZ2File(file)
+    if head.startswith(b"\xfd7zXZ\0"):
+        return lzma.LZMAFile(file)
+    if head.startswith(b"PK\x03\x04") and path.suffix.lower() == ".zip":
+        archive = zipfile.ZipFile(file)
+        names = [n for n in archive.namelist() if not re.search(r"/$|^__MACOSX/", n)]
+        if len(names) == 1:
+            try:
+                member = archive.open(names[0])
+            except RuntimeError:  # a password, or a method that Python lacks
+                raise InputError("the archive cannot be opened. Unpack it first.") from None
+            assert isinstance(member, io.BufferedIOBase)
+            return member
+        file.seek(0)
+    return file
+
+
+def _decode(path: Path, data: bytes, encoding: str | None, setting: str | None) -> str:
     encoding = encoding or _marked_encoding(data)
     remedy = f"set {setting}" if setting else "save the file as UTF-8"
     try:
-        text = data.decode(encoding or "utf-8")
+        return data.decode(encoding or "utf-8")
     except LookupError:
         raise InputError(f"{setting}: {encoding!r} is not an encoding. Try 'cp1252'.") from None
     except UnicodeError:
         if encoding:
             raise InputError(f"{path} is not valid {encoding} text; {remedy}.") from None
-        # Latin-1 has the five codes that Windows-1252 lacks, so no two names become one.
-        try:
-            text = data.decode("cp1252")
-        except UnicodeError:
-            text = data.decode("latin-1")
+    if b"\0" not in data:
         log.note(f"{path.name} is not UTF-8: read as Windows-1252. If names look wrong, {remedy}.")
-    if "\0" in text:
-        raise InputError(f"{path} is not a text file. Check the name, or save it as UTF-8 text.")
-    text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\r\n", "\n")
-    text = text.replace("\r\n", "\n").replace("\r", "\n")
-    with blame(path):
-        limits.check(text.count("\n"), limits.TEXT_LINES, "lines", "Use a part of the file.")
-    return text
-
-
-def read_arrays(path: Path) -> dict[str, Array]:
-    """The arrays of an `.npz` file, or that of an `.npy` file under the name ''."""
-    if path.is_file() and path.stat().st_size > limits.ARRAY_BYTES:
-        raise InputError(f"{path} exceeds the limit of 2 GiB. Use a part of it.")
-    data = read_bytes(path, limits.ARRAY_BYTES if path.is_file() else limits.TEXT_BYTES)
-    with blame(path):
-        try:
-            if data.startswith(b"\x93NUMPY"):
-                return {"": _read_array(io.BytesIO(data), len(data))}
-            with zipfile.ZipFile(io.BytesIO(data)) as archive:
-                size = sum(member.file_size for member in archive.infolist())
-                limits.check(size, limits.ARRAY_BYTES, "bytes of arrays")
-                return {
-                    member.filename.removesuffix(".npy"): _read_array(archive.open(member), size)
-                    for member in archive.infolist()
-                }
-        except InputError:
-            raise
-        except Exception:  # NumPy's header parser and zipfile raise errors of many kinds
-            raise InputError("not a readable NumPy file. Write it with numpy.savez.") from None
-
-
-def numeric(arrays: dict[str, Array], name: str) -> Array:
-    """One of a file's arrays, as finite floats."""
-    if name not in arrays:
-        raise InputError(f"there is no array named {name!r}. {suggest(name, arrays)}")
-    if arrays[name].dtype.kind not in "biuf" or not np.isfinite(arrays[name]).all():
-        raise InputError(f"array {name!r} must hold finite real numbers only.")
-    return np.ascontiguousarray(arrays[name], dtype=float)
-
-
-def _read_array(file: IO[bytes], available: int) -> Array:
-    npy = np.lib.format
-    version = npy.read_magic(file)
-    header = npy.read_array_header_1_0 if version == (1, 0) else npy.read_array_header_2_0
-    shape, _, dtype = header(file)
-    if dtype.hasobject:
-        raise InputError("it holds pickled objects, which are never loaded. Save plain arrays.")
-    if math.prod(shape) * dtype.itemsize > available:
-        raise InputError(f"an array claims the shape {shape}, more than the file holds.")
-    file.seek(0)
-    return npy.read_array(file, allow_pickle=False)
+    try:
+        return data.decode("cp1252")
+    except UnicodeError:
+        # Latin-1 has the five codes that Windows-1252 lacks, so no two names become one.
+        return data.decode("latin-1")
 
 
 def _marked_encoding(data: bytes) -> str | None:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from agentsim.support.errors import InputError
 
@@ -38,7 +38,7 @@ def number(cell: str, decimal: str = ".") -> float | None:
 
 
 def is_number(cell: str) -> bool:
-    return number(cell) is not None or number(cell, ",") is not None
+    return cell.isdecimal() or number(cell) is not None or number(cell, ",") is not None
 
 
 def decimal_mark(rows: Iterable[tuple[int, list[str]]], delimiter: str, remedy: str) -> str:
@@ -56,3 +56,21 @@ def decimal_mark(rows: Iterable[tuple[int, list[str]]], delimiter: str, remedy: 
     if doubt:
         raise InputError(doubt)
     return "."
+
+
+def is_whole(cell: str) -> bool:
+    return re.fullmatch(r"[-+]?\d+", plain_name(cell)) is not None
+
+
+def plain_name(cell: str) -> str:
+    """`3`, `3.0` and numpy.savetxt's `3.000e+00` name one node."""
+    if "." in cell and re.fullmatch(r"\d+\.0+|\d\.\d+e\+\d\d", cell) and float(cell).is_integer():
+        return str(int(float(cell)))
+    return cell
+
+
+def counts_rows(cells: Sequence[str]) -> bool:
+    """Whether they are 0, 1, 2, ... or 1, 2, 3, ..."""
+    if not cells or cells[0] not in ("0", "1"):
+        return False
+    return all(cell == str(k) for k, cell in enumerate(cells, int(cells[0])))

@@ -31,7 +31,7 @@ def check_fits(sequence: MixingSequence, graph: Graph) -> None:
             if abs(sums[worst] - 1) > TOLERANCE:
                 raise InputError(
                     f"{line} {worst} of matrix {number} sums to {sums[worst]:.12g}, not to one. "
-                    "Rows and columns must all sum to one; store the weights in double precision."
+                    "Rows and columns must all sum to one; give weights three decimals or more."
                 )
     if not sequence.connects:
         raise InputError(

@@ -6,7 +6,7 @@ from scipy import sparse
 from agentsim.graphs.graph import Graph
 from agentsim.mixing.sequence import MixingSequence, from_edge_weights
 from agentsim.support import limits
-from agentsim.support.errors import InputError, RunError
+from agentsim.support.errors import RunError, missing_extra
 from agentsim.support.types import Array
 
 
@@ -30,9 +30,7 @@ def fdla(graph: Graph) -> MixingSequence:
     try:
         import cvxpy
     except ImportError:
-        raise InputError(
-            'fdla needs a solver. In agentsim\'s checkout, run: pip install ".[fdla]"'
-        ) from None
+        raise missing_extra("fdla", "fdla") from None
     if size == 1:
         return MixingSequence.of("fdla", [np.eye(1)])
     identity = sparse.eye_array(size, format="csc")

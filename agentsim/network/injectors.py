@@ -1,4 +1,4 @@
-"""The built-in faults, with netem's meanings.
+"""The built-in faults. Most have netem's meanings; `reorder` and Pareto delay do not.
 
 `drop` and `burst` do not branch, so the batch engine runs them on arrays of links and trials.
 """

@@ -27,7 +27,7 @@ from agentsim.support.packing import Record
 
 TRACE_COLUMNS = ("round", "exchange", "sender", "receiver", "try", "copy", "bytes", "delay", "fate")
 IN_FLIGHT = 1000
-"""The late messages that a link holds, on average and at most, as netem does. More never arrive."""
+"""A receiver holds this many late messages for each of its links, in one pool. More never arrive."""
 
 
 class LinkRules(NamedTuple):

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agentsim.problems.costs import Cost, LeastSquares, Softmax, hessian_times
+from agentsim.problems import separation
+from agentsim.problems.costs import Cost, LeastSquares, Logistic, Softmax, hessian_times
 from agentsim.support.types import Array
 
 
@@ -19,8 +20,21 @@ def solve(cost: Cost, features: Array, targets: Array, l2: float, size: int) -> 
     if isinstance(cost, LeastSquares):
         return _least_squares(features, targets, l2)
     model, settled = _newton(cost, features, targets, l2, size)
+    if not settled:
+        return Solution(model, unique=False, exists=False)
     unique = l2 > 0 or (not isinstance(cost, Softmax) and np.linalg.matrix_rank(features) == size)
-    return Solution(model, bool(unique), settled)
+    if not unique and isinstance(cost, Logistic | Softmax):
+        model = _shortest(model, features)
+    return Solution(model, bool(unique))
+
+
+def _shortest(model: Array, features: Array) -> Array:
+    """The classifier with the same chances and the least length. Near the optimum, rounding
+    lets Newton's method drift in the directions that the loss does not see."""
+    rows = model.reshape(-1, features.shape[1])
+    if len(rows) > 1:
+        rows = rows - rows.mean(axis=0)
+    return np.asarray(np.linalg.lstsq(features, features @ rows.T)[0].T.ravel())
 
 
 def _least_squares(features: Array, targets: Array, l2: float) -> Solution:
@@ -53,6 +67,7 @@ def _newton(
         damped = l2 + damping
         return hessian_times(cost, model, features, targets, direction) + damped * direction
 
+    may_separate = not l2 and isinstance(cost, Logistic | Softmax)
     model = move = np.zeros(size)
     first = float(np.linalg.norm(gradient(model)))
     for _ in range(200):
@@ -74,16 +89,13 @@ def _newton(
                 break
             move = move / 2
         model = model + move
+        if may_separate and any(separation.separates(features, targets, d) for d in (model, move)):
+            return model, False
         if np.linalg.norm(move) <= 1e-12 * np.linalg.norm(model):
             break
     flat = np.linalg.norm(gradient(model)) <= 1e-8 * first + 1e-14
     still = l2 > 0 or np.linalg.norm(move) <= 1e-4 * np.linalg.norm(model) + 1e-10
-    return model, bool(flat and still and (l2 > 0 or not _runs_off(cost, features, model)))
-
-
-def _runs_off(cost: Cost, features: Array, model: Array) -> bool:
-    """Whether a classifier's predictions have saturated so far that rounding hides its slope."""
-    if not hasattr(cost, "hessian_times") or not model.any():
-        return False
-    at_start, here = (model @ cost.hessian_times(w, features, model) for w in (0 * model, model))
-    return bool(here < 1e-10 * at_start)
+    hidden = (
+        separation.hides_separation(features, targets, model) if may_separate and flat else None
+    )
+    return model, bool(flat and still) if hidden is None else not hidden

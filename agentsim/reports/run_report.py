@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from agentsim.inputs.files import read_text
-from agentsim.inputs.graphs.formats import read_graph
+from agentsim.inputs.graphs.formats import read_own_graph
 from agentsim.network.tally import MISHAPS, Counts
 from agentsim.reports import plots
 from agentsim.reports.graph_plot import draw_graph
@@ -45,7 +45,7 @@ def write_run_report(result: Result, path: Path, figures: Path | None = None) ->
             _add_curves(page, result)
         page.heading("Network")
         with log.collect(quiet=True):
-            graph = read_graph(result.folder / "graph.json")
+            graph = read_own_graph(result.folder / "graph.json")
         caption = "Grey links carried nothing. Agents that left are orange."
         page.figure(draw_graph(graph, result.links, summary["departed"]), "network", caption)
     _add_worst_links(page, result)

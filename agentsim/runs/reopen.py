@@ -1,14 +1,17 @@
 """A stored run, built again from its folder."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
+from agentsim.inputs.graphs.formats import read_own_graph
 from agentsim.inputs.sequences import load_sequence
 from agentsim.scenario import store
 from agentsim.scenario.build import Setup, build
 from agentsim.scenario.load import blame_source, load
+from agentsim.scenario.settings import Scenario
 from agentsim.storage.checkpoint import Checkpoint, StoredCheckpoint
 from agentsim.storage.result import read_summary
 from agentsim.storage.run_folder import SEQUENCE, run_identity
@@ -17,7 +20,7 @@ from agentsim.support.errors import InputError
 
 
 def reopen(path: Path, rounds: int | None) -> tuple[Setup, Checkpoint]:
-    """With the folder's own scenario and sequence, if nothing they depend on has changed."""
+    """With the folder's own scenario, graph and sequence, if nothing they depend on has changed."""
     stored = StoredCheckpoint.read(path)
     if change := store.difference(stored.identity, run_identity(path)):
         raise InputError(
@@ -26,7 +29,7 @@ def reopen(path: Path, rounds: int | None) -> tuple[Setup, Checkpoint]:
         )
     scenario = load(path, {} if rounds is None else {"rounds": rounds})
     with log.collect(quiet=True), blame_source(path / "scenario.toml"):
-        setup = build(scenario, sequence=load_sequence(path / SEQUENCE), foresee=False)
+        setup = _as_it_was(scenario, path)
     checkpoint = stored.for_setup(setup)
     start = np.sum(setup.problem.solution.model**2)
     if not np.isclose(checkpoint.coordinator.start_msd, start, rtol=1e-6):
@@ -34,4 +37,17 @@ def reopen(path: Path, rounds: int | None) -> tuple[Setup, Checkpoint]:
             f"{path}: the scenario now gives other data than it did. Use the releases of "
             "agentsim and NumPy that began the run."
         )
-    return replace(setup, graph=replace(setup.graph, name=read_summary(path)["graph"])), checkpoint
+    return setup, checkpoint
+
+
+def _as_it_was(scenario: Scenario, path: Path) -> Setup:
+    """The release that began the run may have read its files otherwise; that reading holds."""
+    summary = read_summary(path)
+    graph = replace(read_own_graph(path / "graph.json"), name=summary["graph"])
+    rebuild = partial(build, graph=graph, sequence=load_sequence(path / SEQUENCE), foresee=False)
+    setup = rebuild(scenario)
+    names = setup.problem.data.feature_names
+    if lacking := [name for name in summary["features"] if name not in names]:
+        problem = scenario.problem.model_copy(update={"keep": [*scenario.problem.keep, *lacking]})
+        return rebuild(scenario.model_copy(update={"problem": problem}))
+    return setup

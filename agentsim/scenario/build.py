@@ -6,6 +6,7 @@ from agentsim.algorithms.interface import Algorithm
 from agentsim.algorithms.probes import outline
 from agentsim.analysis import step as steps
 from agentsim.graphs.graph import Graph
+from agentsim.inputs.graphs.keys import GraphKeys
 from agentsim.inputs.graphs.source import load_graph
 from agentsim.mixing.sequence import MixingSequence
 from agentsim.problems.problem import Problem
@@ -66,12 +67,13 @@ def build(
     scenario: Scenario,
     progress: Progress = no_progress,
     *,
+    graph: Graph | None = None,
     sequence: MixingSequence | None = None,
     foresee: bool = True,
 ) -> Setup:
-    """A `sequence` made earlier from the same settings saves making it again. With `foresee`, a
-    step that is predicted to diverge is warned of."""
-    graph = build_graph(scenario)
+    """A `graph` or `sequence` made earlier from the same settings saves making it again. With
+    `foresee`, a step that is predicted to diverge is warned of."""
+    graph = graph or build_graph(scenario)
     mixing = resolve_mixing(scenario.mixing, graph)
     if mixing.rule != "learned":  # learning takes a while, so all else is checked before it
         sequence = sequence or build_sequence(mixing, graph, scenario.seed, progress)
@@ -112,9 +114,9 @@ def build(
 def build_graph(scenario: Scenario) -> Graph:
     topology = scenario.topology
     with blame("topology.graph"):
-        return load_graph(
-            topology.graph,
-            scenario.seed,
-            largest_component=topology.largest_component,
-            layout=topology.layout,
-        )
+        return load_graph(topology.graph, scenario.seed, graph_keys(scenario))
+
+
+def graph_keys(scenario: Scenario) -> GraphKeys:
+    given = {key: value for key, value in scenario.topology if key != "graph"}
+    return GraphKeys(**given, mixes_from_file=scenario.mixing.file is not None)

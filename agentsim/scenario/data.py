@@ -9,7 +9,7 @@ from agentsim.inputs.data.source import read_data
 from agentsim.problems import scaling, splits
 from agentsim.problems.problem import Dataset, Problem, Shard
 from agentsim.problems.synthetic import synthetic
-from agentsim.scenario import settings
+from agentsim.scenario import separable, settings
 from agentsim.scenario.parts import make_cost
 from agentsim.support import limits, log, streams
 from agentsim.support.errors import InputError, blame, count, listing, user_errors
@@ -66,10 +66,7 @@ class ProblemSource:
             raise InputError(f"problem.kind: `gradient` must have the model's shape, not {shape}.")
         if not problem.solution.exists:
             if self.classify and not problem.l2:
-                raise InputError(
-                    "problem.l2: the classes are separable, so the best model lies at infinity. "
-                    "Raise problem.l2, for example to 0.01."
-                )
+                raise separable.refusal()
             raise InputError(
                 "problem.kind: no minimum was found. The cost must be convex, smooth and match its "
                 "gradient; a larger problem.l2 may help."
@@ -116,6 +113,10 @@ class ProblemSource:
             raise InputError(
                 f"{count(len(training), 'row')} cannot give each of {self.graph.size:,} agents "
                 "one. Use a smaller graph."
+            )
+        if self.classify and not section.l2 and (section.intercept or not section.standardize):
+            separable.check_columns(
+                pooled, training, targets[training], classes, intercept=section.intercept
             )
         features, names = scaling.prepare(
             pooled.features,

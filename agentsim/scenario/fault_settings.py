@@ -72,8 +72,8 @@ class Slow(Timed):
 
 
 class FromGraph(Scoped):
-    """Delay and loss for each link, from the graph file's `latency` and `packet_loss`. A link
-    with no `latency` takes its `dist` in km, or else the great circle between its ends, at the
+    """Delay and loss for each link, from the graph file's [link values](inputs.md#link-values).
+    A link with no delay takes its length, or else the great circle between its ends, at the
     speed of light in fibre (204,000 km/s)."""
 
     fallback: Duration | None = None
@@ -160,10 +160,10 @@ class Crash(Timed):
 
 
 class Trace(Scoped):
-    """Delay and loss from a CSV file."""
+    """Delay and loss from a table."""
 
     file: str
-    """Its columns are `round`, `sender`, `receiver`, `loss`, and `delay` or `delay_ms`."""
+    """A table with [these columns](faults.md#traces)."""
     repeat: bool = False
     """Start again after the last round in the file, rather than hold its values."""
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from agentsim.graphs.graph import Graph
-from agentsim.inputs import link_tables, plugins
+from agentsim.inputs import link_tables, plugins, traces
 from agentsim.network.faults import Fault
 from agentsim.network.injectors import link_number
 from agentsim.scenario import fault_settings as kinds
@@ -61,6 +61,8 @@ def plan_faults(scenario: Scenario, graph: Graph, tau: int, exchanges: int) -> F
             plan.windows.append(Window(kind, start, until))
         if start > scenario.rounds:
             log.note(f"faults[{position}] starts in round {start}, after the run has ended.")
+    if graph.links and "graph" not in seen:
+        log.note(f'The link values of {graph.name} have no effect without the fault "graph".')
     return plan
 
 
@@ -97,7 +99,7 @@ def _injector(
         case kinds.FromGraph():
             return "table", {"links": link_tables.from_graph(graph, fault.fallback), "period": None}
         case kinds.Trace():
-            table, last = link_tables.from_trace(Path(fault.file), graph)
+            table, last = traces.from_trace(Path(fault.file), graph)
             return "table", {"links": table, "period": last if fault.repeat else None}
     return fault.kind, dict(fault.model_extra or {})
 

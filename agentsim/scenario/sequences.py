@@ -32,7 +32,7 @@ def build_sequence(section: Mixing, graph: Graph, seed: int, progress: Progress)
     """`section` must be resolved."""
     if section.file is not None:
         with blame(section.file if isinstance(section.file, str) else "mixing.file"):
-            sequence = given_sequence(section.file)
+            sequence = given_sequence(section.file, graph.labels)
             check_fits(sequence, graph)
     elif section.rule == "learned":
         from agentsim.mixing.learned import learn

@@ -2,9 +2,10 @@
 
 from typing import Annotated
 
-from pydantic import Field, SkipValidation
+from pydantic import AfterValidator, Field, PlainValidator, SkipValidation
 
 from agentsim.algorithms.interface import BUILT_IN
+from agentsim.inputs import link_values
 from agentsim.mixing.rules import RULES
 from agentsim.network.policies import NAMES
 from agentsim.scenario.fault_settings import Timed
@@ -15,6 +16,23 @@ from agentsim.support.types import Own, Tables
 FORMAT = 1
 
 NonNegative = Annotated[float, Field(ge=0, le=1e100)]
+Delimiter = Annotated[str, Field(pattern=r'^[^\r\n"]$')]
+
+
+def _two_way(directed: bool) -> bool:
+    if directed:
+        raise ValueError("the algorithms need two-way links. Set it to false.")
+    return directed
+
+
+def _link_values(given: object) -> object:
+    for name in given.values() if isinstance(given, dict) else [given]:
+        meant = link_values.meaning(str(name))
+        if meant is None or (meant.key in ("latency", "rtt") and not meant.unit):
+            raise ValueError(
+                f"{name!r} is no link value with a unit. Write {link_values.EXAMPLES}."
+            )
+    return given
 
 
 class Topology(Section):
@@ -22,8 +40,21 @@ class Topology(Section):
     """A family, a name in `topologies/`, or a file. From Python, also a networkx graph."""
     largest_component: bool = False
     """Accept a disconnected graph, and keep its largest part."""
-    layout: Annotated[str, one_of("auto", "edges", "matrix")] = "auto"
-    """Whether a text table lists `edges` or is a `matrix`, where that cannot be told."""
+    directed: Annotated[bool, AfterValidator(_two_way)] | None = None
+    """`false` makes one-way edges two-way without a warning. `true` is refused: every algorithm
+    here needs two-way links."""
+    values: Annotated[str | dict[str, str], PlainValidator(_link_values)] | None = None
+    """What a matrix's entries or the edges' weights are, such as `"delay_ms"`, `"rtt_ms"` or
+    `"loss"`. A table says it of columns: `{avg = "rtt_ms"}`."""
+    layout: Annotated[str, one_of("auto", "edges", "matrix", "adjacency")] = "auto"
+    """Whether a table lists `edges`, is a `matrix` or an `adjacency` list. By default this and the
+    next three are detected."""
+    header: bool | None = None
+    """Whether the first row holds names or counts."""
+    delimiter: Delimiter | None = None
+    """One character. `" "` stands for any run of spaces and tabs."""
+    ends: Annotated[list[Name], Field(min_length=2, max_length=2)] | None = None
+    """The two columns of an edge's nodes, by name or by number from 1."""
 
 
 class Mixing(Section):
@@ -39,7 +70,7 @@ class Mixing(Section):
     perturb: Annotated[float, Field(ge=0, lt=1)] | None = None
     """Spoil the sequence at random until it has this epsilon."""
     file: Own = None
-    """An `.npz` file that takes the place of `rule`. From Python, also a sequence or an array."""
+    """Weights in place of `rule`: a file, or from Python a sequence or an array."""
 
 
 class Problem(Section):
@@ -60,7 +91,7 @@ class Problem(Section):
     heterogeneity: NonNegative = 0.0
     """Synthetic data: the standard deviation of each agent's true model around the common one."""
     data: Own = None
-    """A table, a LIBSVM file or an `.npz` file. From Python, also a pair (features, targets)."""
+    """A file. From Python, also a pandas DataFrame or a pair (features, targets)."""
     target: Name | None = None
     """The column to predict, by name or by number from 1. By default the last."""
     standardize: bool = True
@@ -77,6 +108,8 @@ class Problem(Section):
     """The share of rows kept back for the test loss and accuracy."""
     ignore: list[Name] = Field(default_factory=list)
     """Columns to leave out."""
+    keep: list[Name] = Field(default_factory=list)
+    """Columns to use as features although they look like row numbers or identifiers."""
     categorical: list[Name] = Field(default_factory=list)
     """Columns to treat as text, whatever they hold."""
     missing: Annotated[str, one_of("drop", "mean")] = "drop"
@@ -87,12 +120,14 @@ class Problem(Section):
     """Whether the first row names the columns. By default this and the next four are detected."""
     skip_lines: Annotated[int, Field(ge=0, le=10**6)] | None = None
     """Lines above the table."""
-    delimiter: Annotated[str, Field(pattern=r'^[^\r\n"]$')] | None = None
+    delimiter: Delimiter | None = None
     """One character. `" "` stands for any run of spaces and tabs."""
     decimal: Annotated[str, one_of(".", ",")] | None = None
     """`"."` or `","`."""
     encoding: str | None = None
     """As Python names it, such as `cp1251`."""
+    sheet: str | None = None
+    """Of a workbook. By default the first that holds a table."""
 
 
 class Algorithm(Section):

@@ -8,6 +8,7 @@ from agentsim.inputs import plugins
 from agentsim.inputs.data.source import given_arrays
 from agentsim.inputs.files import fingerprint, raw_bytes
 from agentsim.inputs.graphs.assemble import from_networkx
+from agentsim.inputs.graphs.keys import GraphKeys
 from agentsim.inputs.sequences import given_sequence
 from agentsim.scenario.build import Setup
 from agentsim.scenario.fields import Section
@@ -113,11 +114,13 @@ def _file_objects(tables: Tables) -> dict[str, bytes]:
             continue
         if key == "graph":
             with log.collect(quiet=True):
-                content = writing.json_text(from_networkx(given).node_link(), None).encode()
+                graph = from_networkx(given, GraphKeys(values=table.pop("values", None)))
+            content = writing.json_text(graph.node_link(), None).encode()
         elif key == "data":
             content = writing.npz_bytes(**given_arrays(given))
         else:
-            content = given_sequence(given).to_bytes()
+            with log.collect(quiet=True):
+                content = given_sequence(given).to_bytes()
         table[key], files[GIVEN[key]] = GIVEN[key], content
     return files
 

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from agentsim.inputs.files import read_bytes, read_text
+from agentsim.inputs.files import raw_bytes, read_text
 from agentsim.support import packing, units
 from agentsim.support.errors import InputError, RunError
 from agentsim.support.version import check_format
@@ -91,7 +91,7 @@ def read_versioned(path: Path, newest: int) -> dict[str, object]:
 def read_sealed(path: Path, newest: int) -> tuple[int, object]:
     """The format's version and the content."""
     with damage(path):
-        data = read_bytes(path, sys.maxsize)
+        data = raw_bytes(path)
         return packing.unseal(data, lambda version: check_format(version, newest, path))
 
 

@@ -11,7 +11,8 @@ from pathlib import Path
 
 import numpy as np
 
-from agentsim.inputs.files import read_arrays, read_text
+from agentsim.inputs.arrays import read_arrays
+from agentsim.inputs.files import read_text
 from agentsim.network.tally import MISHAPS
 from agentsim.roles.link_counts import LINK_COLUMNS, link_columns
 from agentsim.roles.metrics import COLUMNS, decibels

@@ -54,7 +54,8 @@ def design(
     largest_component: bool = False,
     progress: bool = False,
 ) -> MixingSequence:
-    """The arguments are the scenario keys of the same names.
+    """The arguments are the scenario keys of the same names. `graph` may also be a whole
+    `[topology]` table, as a dict.
 
     With no rule, the sequence is the exact one if that is known and nothing is asked of the
     learning; else it is learned. `tau="auto"` gives the one that `compare_lengths` recommends.
@@ -133,7 +134,8 @@ def facts(sequence: MixingSequence) -> Facts:
 
 
 def _settle(graph: Own, mixing: Tables, seed: int, largest: bool) -> tuple[Graph, Mixing]:
-    topology = {"graph": graph, "largest_component": largest}
+    given = graph if isinstance(graph, dict) and "graph" in graph else {"graph": graph}
+    topology = {"largest_component": largest} | given
     scenario = load({"seed": seed, "topology": topology, "mixing": mixing})
     return build_graph(scenario), scenario.mixing
 

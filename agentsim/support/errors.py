@@ -15,6 +15,12 @@ class RunError(RuntimeError):
     """Good input met a failure, such as a dead link or a full disk. Exit status 1."""
 
 
+def missing_extra(what: str, extra: str) -> InputError:
+    return InputError(
+        f'{what} needs an optional package. In agentsim\'s checkout, run: pip install ".[{extra}]"'
+    )
+
+
 def suggest(word: object, choices: Iterable[str]) -> str:
     """A sentence that offers the nearest choice, or else lists some."""
     options = list(choices)

@@ -2,6 +2,7 @@ import gzip
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import least_squares, run, said, shards
 
@@ -109,10 +110,59 @@ def test_class_labels_in_any_spelling():
         (PLAIN + "1,two,3\n", {}, "line 26: 'two' is not a number"),
         (PLAIN, {"kind": "logistic"}, "not classes"),
         ("x,y\n1,a\n2,a\n3,b\n4,b\n", {"kind": "logistic"}, "separable.*l2"),
-        (b"PK\x03\x04 a workbook", {}, "Save it as CSV"),
+        (b"PK\x03\x04 a workbook", {}, "damaged"),
     ],
     ids=range(7),
 )
 def test_bad_tables(content, keys, message):
     with pytest.raises(agentsim.InputError, match=message):
         read(content, **keys)
+
+
+@pytest.mark.parametrize(
+    ("header", "number"),
+    [(None, lambda n: n), ("PassengerId", lambda n: 900 + 3 * n), ("seq", lambda n: n - 1)],
+)
+def test_row_numbers_are_left_out_by_name_or_by_value(header, number):
+    content = edit(lambda n, line: f"{number(n) if n else header},{line}")
+    content = content if header else content.partition("\n")[2]
+    result = read(content)
+    assert result.optimum == pytest.approx(EXPECTED) and "problem.keep" in said(result)
+    assert len(read(content, keep=[1]).optimum) == 4
+
+
+def test_a_count_of_years_is_a_feature():
+    assert len(read(edit(lambda n, line: f"{n or 'year'},{line}")).optimum) == 4
+
+
+def test_spaces_with_one_tab():
+    content = "".join(f"{a}   {b}\t{y}\n" for a, b, y in TABLE)
+    assert read(content, "d.data").optimum == pytest.approx(EXPECTED)
+
+
+def test_images_with_labels():
+    images = _random.integers(0, 255, (40, 3, 2), dtype=np.uint8)
+    labels = np.arange(40) % 3
+    np.savez("m.npz", x_train=images, y_train=labels, x_test=images[:5], y_test=labels[:5])
+    result = run(problem__data="m.npz", problem__kind="logistic", problem__l2=0.1)
+    assert result.models.shape == (4, 3 * 7) and "x_test" in said(result)
+
+
+@pytest.mark.usefixtures("no_report")
+def test_a_data_frame_is_stored_with_its_run():
+    frame = pd.DataFrame(TABLE, columns=["size", "age", "price"]).assign(kind=["x", "y"] * 12)
+    keys = {"problem__data": frame, "problem__target": "price"}
+    run(rounds=10, out="out", **keys)
+    resumed = agentsim.resume("out", rounds=20)
+    assert resumed.summary["features"] == ["size", "age", "kind=y", "intercept"]
+    assert np.array_equal(resumed.models, run(rounds=20, **keys).models)
+
+
+@pytest.mark.usefixtures("no_report")
+def test_a_stored_run_keeps_a_column_that_is_now_taken_for_row_numbers(monkeypatch):
+    Path("d.csv").write_text(edit(lambda n, line: f"{n or 'seq'},{line}"))
+    with monkeypatch.context() as earlier:
+        earlier.setattr("agentsim.inputs.data.features.why_identifier", lambda *_, **__: None)
+        run(rounds=10, out="out", problem__data="d.csv")
+        whole = run(rounds=20, problem__data="d.csv")
+    assert np.array_equal(agentsim.resume("out", rounds=20).models, whole.models)

@@ -11,6 +11,7 @@ from helpers import ROOT, run, shared
 from scipy import sparse
 
 import agentsim
+from agentsim.inputs.graphs.keys import GraphKeys
 from agentsim.inputs.graphs.source import load_graph, named_topologies
 
 KITE = nx.krackhardt_kite_graph()
@@ -81,7 +82,7 @@ def test_a_file_cut_short_gives_a_message_or_a_graph(name):
     ],
 )
 def test_published_files(name, agents, edges):
-    graph = load_graph(shared(f"topologies/{name}"), largest_component=True)
+    graph = load_graph(shared(f"topologies/{name}"), keys=GraphKeys(largest_component=True))
     assert (graph.size, len(graph.edges), len(set(graph.labels))) == (agents, edges, agents)
     if agents < 1000:
         assert (
@@ -93,7 +94,8 @@ def test_names_are_numbered_as_they_come_and_tidied_with_a_notice(caplog):
     caplog.set_level("INFO")
     Path("g.txt").write_text("pear fig\nfig pear\nfig fig\nfig apple\nfig apple\n")
     assert load_graph("g.txt").labels == ("pear", "fig", "apple")
-    (notice,) = caplog.messages
+    notice, one_way = caplog.messages
+    assert "fig to apple" in one_way and "topology.directed" in one_way
     assert all(f"1 {what}" in notice for what in ("reverse edge", "self-loop", "parallel edge"))
 
 

@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
+import scipy.io
 from helpers import run
+from scipy import sparse
 
 import agentsim
 
@@ -33,3 +35,20 @@ def test_each_flaw_of_a_file_has_its_message(matrices, message):
     np.savez("bad.npz", matrices=matrices)
     with pytest.raises(agentsim.InputError, match=f"bad.npz.*{message}"):
         run("path:3", mixing__file="bad.npz")
+
+
+THIRDS = (np.eye(5) + np.roll(np.eye(5), 1, 0) + np.roll(np.eye(5), -1, 0)) / 3
+WEIGHTS = {
+    "w.csv": lambda name: np.savetxt(name, THIRDS, "%.4f", ","),
+    "w.mat": lambda name: scipy.io.savemat(name, {"W": THIRDS, "K": 5}),
+    "named.npz": lambda name: np.savez(name, mixing=THIRDS),
+    "sparse.npz": lambda name: sparse.save_npz(name, sparse.csr_array(THIRDS)),
+    "single.npy": lambda name: np.save(name, THIRDS.astype(np.float32)),
+}
+
+
+@pytest.mark.parametrize("name", WEIGHTS)
+def test_weights_come_back_exact_however_they_were_stored(name):
+    WEIGHTS[name](name)
+    assert abs(agentsim.load_sequence(name).matrices - THIRDS).max() < 1e-15
+    assert run("ring:5", 1500, mixing__file=name, algorithm__step=0.05).msd_db < -200

@@ -1,14 +1,15 @@
 """From a table's columns to features and targets. Whatever is left out or filled in is said."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from agentsim.inputs.data.identifiers import UNNAMED, why_identifier
 from agentsim.inputs.data.keys import TableKeys
 from agentsim.inputs.data.table import Column, Table
 from agentsim.support import limits, log
 from agentsim.support.errors import InputError, count, listing
-from agentsim.support.names import fold
+from agentsim.support.names import find_column, fold
 from agentsim.support.types import Array
 
 _MOST_LEVELS = 100
@@ -24,6 +25,8 @@ class Pooled:
     site: Column | None = None
     used_keys: tuple[str, ...] = ()
     """The `TableKeys` that have a say in a source of this kind."""
+    texts: list[Column] = field(default_factory=list)
+    """The text columns that some of the features stand for."""
 
     @property
     def is_sharded(self) -> bool:
@@ -37,21 +40,32 @@ def encode(table: Table, keys: TableKeys) -> Pooled:
     def note(message: str) -> None:
         log.note(f"{table.file}: {message}")
 
-    target_at = table.find(-1 if target is None else target, "problem.target")
-    if target is None:
-        note(f"the target is the last column, {table.names[-1]!r} (see problem.target).")
-    site_at = None if site is None else table.find(site, "problem.split_column")
-    unused = {target_at, site_at, *(table.find(name, "problem.ignore") for name in keys.ignore)}
-    as_text = {table.find(name, "problem.categorical") for name in keys.categorical}
-    roles = [table.column(target_at, as_text=target_at in as_text)]
+    def found(key: str) -> set[int]:
+        return {find_column(table.names, name, f"problem.{key}") for name in getattr(keys, key)}
+
+    target_at = find_column(table.names, -1 if target is None else target, "problem.target")
+    size = f"{count(len(table.lines), 'row')}, {count(len(table.names), 'column')}"
+    guess = f"; the target is the last, {table.names[-1]!r} (see problem.target)"
+    note(f"read as {table.form}: {size}{guess * (target is None)}.")
+    site_at = None if site is None else find_column(table.names, site, "problem.split_column")
+    unused, named_as_text = {target_at, site_at, *found("ignore")}, found("categorical")
+    kept, as_text = named_as_text | found("keep"), named_as_text.union(table.categorical)
+    roles = [table.column(target_at, as_text=target_at in named_as_text)]
     site_column = None if site_at is None else table.column(site_at, as_text=True)
     roles += [site_column] if site_column else []
 
-    columns = []
-    for j in sorted(set(range(len(table.names))) - unused):
+    columns, offered = [], sorted(set(range(len(table.names))) - unused)
+    for j in offered:
         column = table.column(j, as_text=j in as_text)
+        reason = None if j in kept else _useless(column)
+        if not (reason or j in kept) and len(offered) > 1:
+            name = column.name if table.headed else None
+            # The codes of text are whole numbers too, but only its name can give it away.
+            if not column.levels or (j == 0 and name is not None and fold(name) in UNNAMED):
+                reason = why_identifier(name, column.values, roles[0].values, first=j == 0)
+                reason = reason and f"{reason} (problem.keep keeps it)"
         column.name = column.name or f"column {j + 1}"
-        if j not in as_text and (reason := _useless(column, table.names[j], first=j == 0)):
+        if reason:
             note(f"left out {column.name!r}: {reason}.")
         else:
             columns.append(column)
@@ -59,7 +73,7 @@ def encode(table: Table, keys: TableKeys) -> Pooled:
     gaps = [
         column for column in roles + columns * (not fill_missing) if np.isnan(column.values).any()
     ]
-    keep = np.ones(len(table.rows.cells), dtype=bool)
+    keep = np.ones(len(table.lines), dtype=bool)
     for column in gaps:
         keep &= ~np.isnan(column.values)
     if gaps:
@@ -87,7 +101,8 @@ def encode(table: Table, keys: TableKeys) -> Pooled:
             note(f"the text column {column.name!r} became {count(len(levels), '0/1 column')}.")
         if absent.any():
             note(f"filled {count(absent.sum(), 'missing cell')} of {column.name!r} with its mean.")
-    return Pooled(np.hstack(blocks), names, roles[0], site_column, TableKeys._fields)
+    texts = [column for column in columns if column.levels]
+    return Pooled(np.hstack(blocks), names, roles[0], site_column, TableKeys._fields, texts)
 
 
 def label_classes(target: Column) -> tuple[Array, list[str]]:
@@ -103,14 +118,11 @@ def label_classes(target: Column) -> tuple[Array, list[str]]:
     return codes.astype(float).reshape(target.values.shape), labels
 
 
-def _useless(column: Column, header: str, *, first: bool) -> str | None:
+def _useless(column: Column) -> str | None:
     values = column.values[~np.isnan(column.values)]
     if not len(values):
         return "it is empty"
     distinct = len(np.unique(values))
-    unnamed = fold(header) in ("", "unnamed: 0", "#", "index", "id", "rownames")
-    if first and unnamed and distinct == len(values) and (values == values.round()).all():
-        return "it numbers or names the rows"
     if column.levels and (distinct > _MOST_LEVELS or distinct > max(10, len(values) / 2)):
         return f"it is text with {distinct:,} values (problem.categorical keeps it)"
     return None

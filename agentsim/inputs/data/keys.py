@@ -8,6 +8,7 @@ class TableKeys(NamedTuple):
     target: str | int | None
     split_column: str | int | None
     ignore: Sequence[str | int]
+    keep: Sequence[str | int]
     categorical: Sequence[str | int]
     missing: str
     missing_values: Sequence[str | float]
@@ -16,4 +17,5 @@ class TableKeys(NamedTuple):
     delimiter: str | None
     decimal: str | None
     encoding: str | None
+    sheet: str | None
     intercept: bool

@@ -1,54 +1,85 @@
 """From what a user gives as `problem.data` to rows of features and targets."""
 
+import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from agentsim.inputs.data import libsvm
+from agentsim.inputs import arrays, frames
+from agentsim.inputs.data import array_data, libsvm, table
 from agentsim.inputs.data.features import Pooled, encode
 from agentsim.inputs.data.keys import TableKeys
-from agentsim.inputs.data.table import Column, read_table
-from agentsim.inputs.files import numeric, read_arrays, read_text, suffix
-from agentsim.support import limits
-from agentsim.support.errors import InputError
-from agentsim.support.types import Array, Own
+from agentsim.inputs.files import read_content, suffix
+from agentsim.inputs.signatures import not_read
+from agentsim.inputs.workbooks import read_sheet
+from agentsim.support import log
+from agentsim.support.errors import InputError, count
+from agentsim.support.types import Own
+
+_UNREAD = (
+    (r"(?im)^@relation\b", "an ARFF file"),
+    (r'\A\s*(\[\s*[\[{]|\{\s*")', "JSON"),
+    (r"\A\s*<\?xml", "XML"),
+    (r"(?i)\A\s*%%matrixmarket", "a Matrix Market file"),
+)
 
 
 def read_data(data: Own, keys: TableKeys) -> Pooled:
     if not isinstance(data, str):
-        return _from_arrays(given_arrays(data))
+        return _from_arrays(given_arrays(data), None, keys)
     path = Path(data)
-    if suffix(path) in (".npz", ".npy"):
-        return _from_arrays(read_arrays(path))
-    text = read_text(path, keys.encoding, setting="problem.encoding")
-    if libsvm.looks_like(text):
-        (features, targets), names = libsvm.parse(text)
-        return Pooled(features, names, Column("label", targets))
-    return encode(read_table(text, path.name, keys), keys)
+    content, name = read_content(path), path.name
+    if content.kind == "workbook":
+        rows = read_sheet(content, keys.sheet, "problem.sheet")
+        return encode(table.from_rows(rows, name, keys), keys)
+    if content.kind == "parquet":
+        frame = frames.from_parquet(content.data)
+        return encode(table.from_frame(frame, name, "Parquet", keys), keys)
+    if content.kind != "text" or suffix(path) in (".npz", ".npy"):
+        return _from_arrays(arrays.arrays_of(content), name, keys)
+    text = content.text(keys.encoding, setting="problem.encoding")
+    for signature, what in _UNREAD:
+        if re.search(signature, text[:20_000]):
+            raise not_read(what, "Save the table as CSV.")
+    if not libsvm.looks_like(text):
+        return encode(table.from_text(text, name, keys), keys)
+    (features, targets), names = libsvm.parse(text)
+    log.note(
+        f"{name}: read as LIBSVM: {count(len(targets), 'row')}, {count(len(names), 'feature')}."
+    )
+    return Pooled(features, names, table.Column("label", targets))
 
 
-def given_arrays(data: Own) -> dict[str, Array]:
-    """The arrays of a pair (features, targets), or of a mapping with those names."""
+def given_arrays(data: Own) -> arrays.Arrays:
+    """The arrays of a data frame, of a pair (features, targets), or of a mapping with those
+    names. A run folder stores them, and they read back to the same problem."""
+    if frames.is_data_frame(data):
+        return frames.from_data_frame(data).to_arrays()
     try:
-        pair = (data["features"], data["targets"]) if hasattr(data, "keys") else data
-        return dict(zip(("features", "targets"), map(np.asarray, pair), strict=True))
+        features, targets = (data["features"], data["targets"]) if hasattr(data, "keys") else data
+        if frames.is_data_frame(features) and np.asarray(features).dtype.kind not in "biuf":
+            return given_arrays(features.assign(**{"the target": np.ravel(targets)}))
+        labels = np.asarray(targets)
+        if labels.dtype == object and all(isinstance(label, str) for label in labels.ravel()):
+            labels = labels.astype(str)
+        return {"features": arrays.dense(features), "targets": labels}
+    except InputError:
+        raise
     except (KeyError, TypeError, ValueError):
         raise InputError(
-            "expected a file's name, or the arrays (features, targets). For unequal shards, "
-            "use a table and problem.split_column."
+            "expected a file's name, a data frame, or the arrays (features, targets). For unequal "
+            "shards, use a table and problem.split_column."
         ) from None
 
 
-def _from_arrays(arrays: dict[str, Array]) -> Pooled:
-    names = ("X", "y") if "X" in arrays else ("features", "targets")
-    features, targets = (numeric(arrays, name) for name in names)
-    if targets.shape == (*features.shape[:-1], 1):
-        targets = targets[..., 0]
-    if features.ndim not in (2, 3) or targets.shape != features.shape[:-1] or not features.size:
-        raise InputError(
-            f"features of shape {features.shape} and targets of shape {targets.shape} do not "
-            "fit. Give K x N x M and K x N for shards, or N x M and N for rows to split."
-        )
-    limits.check(features.shape[-1], limits.FEATURES, "features")
-    labels = [str(j + 1) for j in range(features.shape[-1])]
-    return Pooled(features, labels, Column("targets", targets))
+def _from_arrays(found: arrays.Arrays, file: str | None, keys: TableKeys) -> Pooled:
+    if frame := frames.from_arrays(found):
+        return encode(table.from_frame(frame, file or "problem.data", "a data frame", keys), keys)
+    only = next(iter(found.values())) if len(found) == 1 else np.empty(0)
+    if only.ndim != 2 or only.dtype.kind not in "biuf":
+        return array_data.pooled(found, file)
+    columns = list(arrays.dense(only).astype(float).T)
+    frame = frames.Frame([str(j + 1) for j in range(len(columns))], columns, [])
+    form = "a table with the columns 1, 2, ..."
+    return encode(replace(table.from_frame(frame, file or "", form, keys), headed=False), keys)

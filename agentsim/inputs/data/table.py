@@ -1,16 +1,19 @@
 """A delimited table as named columns of numbers or text."""
 
+from bisect import bisect_right
 from collections import Counter
+from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from agentsim.inputs.data.keys import TableKeys
-from agentsim.inputs.delimited import Rows, skip_title, split_rows
+from agentsim.inputs.delimited import Rows, below_title, split_rows
+from agentsim.inputs.frames import Frame, cells_of
 from agentsim.inputs.numerals import decimal_mark, is_number, number
 from agentsim.support import limits, log
-from agentsim.support.errors import InputError, suggest
+from agentsim.support.errors import InputError
 from agentsim.support.names import fold
 from agentsim.support.types import Array
 
@@ -28,40 +31,37 @@ class Column:
 @dataclass
 class Table:
     file: str
+    form: str
+    """How it was read, for the notice."""
     names: list[str]
-    rows: Rows
-    decimal: str
+    cells: Sequence[Sequence[str] | Array]
+    """By column: text, or floats where the file has types."""
+    lines: Sequence[int]
     missing: set[str]
-
-    def find(self, name: str | int, key: str) -> int:
-        """A column by its name in any case and spacing, or by its number from 1 (-1 is last)."""
-        if isinstance(name, str):
-            exact = [j for j, other in enumerate(self.names) if other == name.strip()]
-            found = exact or [j for j, other in enumerate(self.names) if fold(other) == fold(name)]
-            if len(found) > 1:
-                raise InputError(f"{key}: several columns are named {name!r}. Give its number.")
-            if not found:
-                raise InputError(f"{key}: no column is named {name!r}. {suggest(name, self.names)}")
-            return found[0]
-        if not 1 <= abs(name) <= len(self.names):
-            raise InputError(f"{key}: there is no column {name}; count 1 to {len(self.names)}.")
-        return name - 1 if name > 0 else len(self.names) + name
+    decimal: str = "."
+    headed: bool = True
+    categorical: Sequence[int] = ()
 
     def column(self, index: int, *, as_text: bool = False) -> Column:
-        name, cells = self.names[index], [row[index] for row in self.rows.cells]
+        name, given = self.names[index], self.cells[index]
         if self.decimal == "." and not as_text and self.missing == MISSING:
+            if isinstance(given, np.ndarray) and given.dtype == float and not np.isinf(given).any():
+                return Column(name, given.copy())
             with suppress(ValueError):  # the usual case, at NumPy's speed
-                values = np.array(cells, dtype=float)
-                if np.isfinite(values).all() and "_" not in "".join(cells):
+                values = np.array(given, dtype=float)
+                if np.isfinite(values).all() and "_" not in "".join(given):
                     return Column(name, values)
-        present = Counter(cell for cell in cells if fold(cell) not in self.missing)
+        cells = cells_of(given) if isinstance(given, np.ndarray) else given
+        present = Counter(
+            {cell: n for cell, n in Counter(cells).items() if fold(cell) not in self.missing}
+        )
         parsed = {cell: number(cell, self.decimal) for cell in present}
         words = [cell for cell, value in parsed.items() if value is None]
         if not as_text and not words:
             return Column(name, np.array([parsed.get(cell) for cell in cells], dtype=float))
         if not as_text and sum(present[word] for word in words) < present.total() / 2:
             raise InputError(
-                f"line {self.rows.lines[cells.index(words[0])]}: {words[0][:40]!r} is not a "
+                f"line {self.lines[cells.index(words[0])]}: {words[0][:40]!r} is not a "
                 f"number, as the rest of column {name!r} is. Correct it, or use "
                 "problem.missing_values, problem.categorical or problem.ignore."
             )
@@ -73,25 +73,55 @@ class Table:
         return Column(name, np.array(codes, dtype=float), [spelling[level] for level in order])
 
 
-def read_table(text: str, file: str, keys: TableKeys) -> Table:
-    skip_lines, header = keys.skip_lines, keys.header
-    if skip_lines:
-        text = "\n" * skip_lines + "".join(text.split("\n", skip_lines)[skip_lines:])
-    rows = split_rows(text, keys.delimiter)
-    if skip_lines is None:
-        skip_title(rows, file)
-    missing = MISSING | {fold(str(value)) for value in keys.missing_values}
+def from_frame(frame: Frame, file: str, form: str, keys: TableKeys) -> Table:
+    if len(frame.names) < 2 or not len(frame.columns[0]):
+        raise InputError("the table needs rows, and a column for the target beside the features.")
+    limits.check(len(frame.names), limits.FEATURES, "columns")
+    lines = range(1, len(frame.columns[0]) + 1)
+    table = Table(file, form, frame.names, frame.columns, lines, _missing(keys))
+    return replace(table, categorical=frame.categorical)
+
+
+def from_text(text: str, file: str, keys: TableKeys) -> Table:
+    if skip := keys.skip_lines:
+        text = "\n" * skip + "".join(text.split("\n", skip)[skip:])
+    return from_rows(split_rows(text, keys.delimiter, "Set problem.delimiter."), file, keys)
+
+
+def from_rows(rows: Rows, file: str, keys: TableKeys) -> Table:
+    if keys.skip_lines is None:
+        rows = below_title(rows)
+    else:
+        rows = rows.after(bisect_right(rows.lines, keys.skip_lines))
+    if not rows.cells:
+        raise InputError("problem.skip_lines leaves no rows. Lower it.")
+    missing, header = _missing(keys), keys.header
     if header is None:
         header = _has_header(rows.cells, missing, keys.target)
-        if not header:
-            log.note(f"{file}: no header, so the columns are named 1, 2, ... (see problem.header).")
     names = rows.cells[0] if header else [str(j + 1) for j in range(len(rows.cells[0]))]
-    rows.skip(int(header))
+    rows = rows.after(int(header))
     while rows.cells and _is_total(rows.cells):
         log.note(f"{file}: left out line {rows.lines.pop()}, which holds totals.")
         rows.cells.pop()
     if not rows.cells:
         raise InputError("the table has a header but no rows.")
+    names = _fitted(names, rows, header)
+    remedy = 'Set problem.decimal to "." or ",".'
+    numbered = zip(rows.lines, rows.cells, strict=True)
+    decimal = keys.decimal or decimal_mark(numbered, rows.delimiter, remedy)
+    above = "a header" if header else "no header, so the columns are named 1, 2, ..."
+    manner = [*rows.manner(), *["decimal commas"] * (decimal == ","), above]
+    cells = list(zip(*rows.cells, strict=False))
+    form = f"a table ({', '.join(manner)})"
+    return Table(file, form, names, cells, rows.lines, missing, decimal, header)
+
+
+def _missing(keys: TableKeys) -> set[str]:
+    return MISSING | {fold(str(value)) for value in keys.missing_values}
+
+
+def _fitted(names: list[str], rows: Rows, header: bool) -> list[str]:
+    """A name for each column that the rows have."""
     if all(len(row) == len(names) + 1 and row[-1] for row in rows.cells):
         names = ["", *names]  # R leaves the row names' column out of the header
     while len(names) > 1 and not (header and names[-1]):
@@ -107,11 +137,7 @@ def read_table(text: str, file: str, keys: TableKeys) -> Table:
                 f"line {line} has {len(row)} cells where the table has {len(names)}. Correct the "
                 "line, or set problem.delimiter or problem.skip_lines."
             )
-    remedy = 'Set problem.decimal to "." or ",".'
-    decimal = keys.decimal or decimal_mark(
-        zip(rows.lines, rows.cells, strict=True), rows.delimiter, remedy
-    )
-    return Table(file, names, rows, decimal, missing)
+    return names
 
 
 def _is_total(cells: list[list[str]]) -> bool:
@@ -127,6 +153,12 @@ def _has_header(cells: list[list[str]], missing: set[str], target: str | int | N
         return True
     if len(first) > 2 and [c for c in first if c] == list(map(str, range(sum(map(bool, first))))):
         return True  # a data frame's default names
+    if first == ["0", "1"] and any(
+        not any(row[j].isdecimal() for row in body if row[j:]) for j in (0, 1)
+    ):
+        return bool(body)
+    if not first[0] and first[1:] == list(map(str, range(len(first) - 1))):
+        return True
     recurs = False
     for j, name in enumerate(first):
         below = [row[j] for row in body if j < len(row) and fold(row[j]) not in missing]

@@ -3,88 +3,171 @@
 import re
 from collections import Counter
 from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
 
 from agentsim.graphs.graph import Graph, edge_array
-from agentsim.inputs.numerals import is_number, number
+from agentsim.inputs import link_values
+from agentsim.inputs.graphs.keys import GraphKeys
+from agentsim.inputs.numerals import number
 from agentsim.support import limits, log
-from agentsim.support.errors import InputError, count
+from agentsim.support.errors import InputError, count, listing, suggest
 from agentsim.support.names import fold
-from agentsim.support.types import Own, Tables
+from agentsim.support.types import Own, Row, Tables
 
 Attributes = Mapping[str, Own]
 Edge = tuple[Hashable, Hashable, Attributes]
-Parsed = tuple[dict[Hashable, Attributes], list[Edge]]
-"""A file's nodes and edges, as written."""
 
-_LINK_KEYS = ("latency", "packet_loss", "dist")
+_NO_VALUES = {"id", "key", "source", "target", "label", "name", "graphics", ""}
+_SHOWN = {"latency": "delay", "rtt": "round trip", "packet_loss": "loss", "dist": "length"}
 
 
-def assemble(name: str, nodes: Mapping[Own, Attributes], edges: list[Edge]) -> Graph:
+@dataclass
+class Parsed:
+    """A file's nodes and edges, as written."""
+
+    nodes: Mapping[Own, Attributes]
+    edges: list[Edge]
+    form: str = ""
+    """How the file was read, for the notice."""
+    directed: bool = False
+    """Whether the file says that its edges go one way."""
+    lists_both_ends: bool = False
+    """Whether the format has each edge twice as a matter of course."""
+    is_matrix: bool = False
+    averages: bool = False
+    """Whether the weights are those of a mixing matrix."""
+    remarks: list[str] = field(default_factory=list)
+
+
+def assemble(name: str, parsed: Parsed, keys: GraphKeys) -> Graph:
     """Number the nodes and make the graph simple, saying in one line what that took.
 
     Nodes whose ids are all whole numbers are taken in ascending order, others as they come.
     """
-    ids = list(dict.fromkeys([*nodes, *(end for a, b, _ in edges for end in (a, b))]))
+    ids = list(dict.fromkeys([*parsed.nodes, *(end for edge in parsed.edges for end in edge[:2])]))
     if not ids:
         raise InputError("the graph has no nodes.")
     limits.check(len(ids), limits.AGENTS, "agents")
     if all(re.fullmatch(r"-?\d{1,30}", str(node)) for node in ids):
         ids.sort(key=lambda node: int(str(node)))
-    index = {node: k for k, node in enumerate(ids)}
-    described = [_folded(nodes.get(node, {})) for node in ids]
+    described = [_folded(parsed.nodes.get(node, {})) for node in ids]
 
+    remarks = list(parsed.remarks)
+    known = _known_values(parsed, keys, remarks)
+    arcs = _arcs(parsed.edges, {node: k for k, node in enumerate(ids)}, known, remarks)
+    edges = edge_array(arcs)
+    limits.check(len(edges), limits.EDGES, "edges")
+    labels = _labels(ids, described, remarks)
+    both_ways = len(arcs) - len(edges)
+    if both_ways and not parsed.directed and not parsed.lists_both_ends:
+        remarks.append(f"joined {count(both_ways, 'reverse edge')}")
+    if parsed.form:
+        remarks.insert(
+            0, f"read as {parsed.form}: {count(len(ids), 'node')}, {count(len(edges), 'edge')}"
+        )
+    if remarks:
+        log.note(f"{name}: {'; '.join(remarks)}.")
+    if (parsed.directed or both_ways) and both_ways < len(edges) and keys.directed is None:
+        a, b = next((a, b) for a, b in arcs if (b, a) not in arcs)
+        (log.warn if parsed.directed else log.note)(
+            f"{name}: {len(edges) - both_ways:,} of {count(len(edges), 'edge')} go one way only, "
+            f"such as {labels[a]} to {labels[b]}, and were made two-way. Set topology.directed = "
+            "false if that is meant."
+        )
+    places = {k: place for k, about in enumerate(described) if (place := _place(about))}
+    return Graph(name, tuple(labels), edges, places, _links(arcs))
+
+
+def from_networkx(graph: Own, keys: GraphKeys) -> Graph:
+    nodes, edges = dict(graph.nodes(data=True)), list(graph.edges(data=True))
+    directed = hasattr(graph, "is_directed") and graph.is_directed()
+    return assemble("graph", Parsed(nodes, edges, directed=directed), keys)
+
+
+def _known_values(
+    parsed: Parsed, keys: GraphKeys, remarks: list[str]
+) -> dict[str, link_values.Meaning]:
+    """Which of the edges' attributes hold link values. All are accounted for in `remarks`."""
+    names = list(dict.fromkeys(n for _, _, about in parsed.edges for n in about if type(n) is str))
+    for name in keys.declared:
+        if fold(name) not in map(fold, names):
+            hint = suggest(name, names) if names else "Remove the key."
+            raise InputError(f"topology.values: the edges have no {name!r}. {hint}")
+    known = link_values.meanings(names, keys.declared)
+    if known:
+        uses = (
+            f"{name!r} is {_SHOWN.get(key, 'one minus the loss')}{f' in {unit}' * bool(unit)}"
+            for name, (key, unit) in known.items()
+        )
+        remarks.append(f'for the fault "graph", {listing(uses)}')
+    unused = [name for name in names if name not in known and fold(name) not in _NO_VALUES]
+    if parsed.averages and unused:
+        if not keys.mixes_from_file:
+            remarks.append("its weights are not used: to mix with them, give it as mixing.file too")
+    elif unused:
+        hint = "topology.values can make it a delay or a loss"
+        if parsed.is_matrix and not keys.mixes_from_file:
+            hint += ", and mixing.file takes mixing weights"
+        remarks.append(f"not used: {listing(map(repr, unused), 6)} ({hint})")
+    return known
+
+
+def _arcs(
+    edges: list[Edge],
+    index: dict[Hashable, int],
+    known: dict[str, link_values.Meaning],
+    remarks: list[str],
+) -> dict[tuple[int, int], Row]:
+    """Each direction that is listed, with its values."""
+    arcs: dict[tuple[int, int], Row] = {}
     tidied: Counter[str] = Counter()
-    seen: set[tuple[int, int]] = set()
-    links: dict[tuple[int, int], Tables] = {}
+    none: Row = {}
+    differing = 0
     for source, target, attributes in edges:
-        a, b = index[source], index[target]
-        if a == b:
+        arc = index[source], index[target]
+        values = link_values.values_of(attributes, known) if known else none
+        if arc[0] == arc[1]:
             tidied["self-loop"] += 1
-        elif (a, b) in seen:
+        elif arc in arcs:
             tidied["parallel edge"] += 1
-        elif (b, a) in seen:
-            tidied["reverse edge"] += 1
+            differing += values != arcs[arc]
         else:
-            found = _folded(attributes)
-            links[min(a, b), max(a, b)] = {
-                key: found[key] for key in _LINK_KEYS if found.get(key, "") != ""
-            }
-        seen.add((a, b))
-    limits.check(len(links), limits.EDGES, "edges")
+            arcs[arc] = values
+    remarks += [f"left out {count(times, what)}" for what, times in tidied.items()]
+    if differing:
+        remarks.append(f"{differing:,} of those had other values, and the first edge's hold")
+    return arcs
 
+
+def _links(arcs: dict[tuple[int, int], Row]) -> dict[tuple[int, int], Row]:
+    """As `Graph.links` has them. What one direction leaves out, it takes from the other."""
+    links = {}
+    for low, high in dict.fromkeys((min(arc), max(arc)) for arc, values in arcs.items() if values):
+        up, down = arcs.get((low, high), {}), arcs.get((high, low), {})
+        links[low, high] = down | up
+        if up | down != down | up:
+            links[high, low] = up | down
+    return links
+
+
+def _labels(ids: list[Hashable], described: list[Tables], remarks: list[str]) -> list[str]:
     labels = [
         str(about.get("label", about.get("name", ""))).strip() or str(node)
         for node, about in zip(ids, described, strict=True)
     ]
     uses = Counter(labels)
-    changes = [f"left out {count(times, what)}" for what, times in tidied.items()]
     if repeated := sum(times > 1 for times in uses.values()):
-        labels = [f"{x} #{k}" if uses[x] > 1 else x for k, x in enumerate(labels)]
-        changes.append(f"added '#index' to {count(repeated, 'repeated label')}")
-    if changes:
-        log.note(f"{name}: {'; '.join(changes)}.")
-    places = {k: place for k, about in enumerate(described) if (place := _place(about))}
-    known = {edge: about for edge, about in links.items() if about}
-    return Graph(name, tuple(labels), edge_array(links), places, known)
-
-
-def from_networkx(graph: Own, name: str = "graph") -> Graph:
-    return assemble(name, dict(graph.nodes(data=True)), list(graph.edges(data=True)))
+        remarks.append(f"added '#index' to {count(repeated, 'repeated label')}")
+    return [f"{label} #{k}" if uses[label] > 1 else label for k, label in enumerate(labels)]
 
 
 def _folded(attributes: Attributes) -> Tables:
-    """`Packet Loss` is `packet_loss`, and a `Latency (ms)` of 5 is a `latency` of `5 ms`."""
-    found = {re.sub(r"[ -]", "_", fold(str(k))): v for k, v in attributes.items() if v is not None}
-    for alias, key in (("loss", "packet_loss"), ("delay", "latency")):
-        if alias in found:
-            found.setdefault(key, found[alias])
-    for key in ("delay_ms", "latency_ms", "latency_(ms)"):
-        if is_number(str(found.get(key))):
-            found.setdefault("latency", f"{found[key]} ms")
-    return found
+    return {fold(str(name)): value for name, value in attributes.items() if value is not None}
 
 
 def _place(node: Attributes) -> tuple[float, float] | None:
+    if not node:
+        return None
     latitude = number(str(node.get("latitude", node.get("lat"))))
     longitude = number(str(node.get("longitude", node.get("lon", node.get("lng")))))
     if latitude is None or longitude is None or abs(latitude) > 90 or abs(longitude) > 360:

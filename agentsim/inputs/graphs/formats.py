@@ -1,116 +1,95 @@
 """Graph files. The format is told by the content where it can be, and else by the name."""
 
-import json
 import re
-from collections.abc import Hashable
 from pathlib import Path
-from xml.etree import ElementTree
+
+import numpy as np
+from scipy import sparse
 
 from agentsim.graphs.graph import Graph
-from agentsim.inputs.files import read_text, suffix
-from agentsim.inputs.graphs import gml, lists, matrices
-from agentsim.inputs.graphs.assemble import Attributes, Edge, Parsed, assemble
-from agentsim.support import limits
-from agentsim.support.errors import InputError, blame
-from agentsim.support.types import Own
+from agentsim.inputs import arrays, frames
+from agentsim.inputs.delimited import Rows
+from agentsim.inputs.files import Content, read_content, suffix
+from agentsim.inputs.graphs import gml, json_graphs, matrices, tables, xml_graphs
+from agentsim.inputs.graphs.assemble import Parsed, assemble
+from agentsim.inputs.graphs.keys import GraphKeys
+from agentsim.inputs.signatures import not_read
+from agentsim.inputs.workbooks import read_sheet
+from agentsim.support import limits, log
+from agentsim.support.errors import InputError, blame, listing
+
+_UNREAD = (
+    (r"(?m)^\s*(strict\s+)?(di)?graph\b[^\n\[]*\s*\{", "in Graphviz's DOT language"),
+    (r"(?im)^\*(vertices|network)\b", "a Pajek file"),
+    (r"^\?SNDlib", "in SNDlib's native format"),
+    (r"(?m)^p (edge|sp|col|max|min) \d+ \d+", "a DIMACS file"),
+    (r"(?m)^-?\d+ +@\S+ .*-> ", "a Rocketfuel router map"),
+    (r"^Topology: \(", "a BRITE file"),
+    (r"(?m)^LEDA\.GRAPH", "a LEDA file"),
+    (r"(?i)^dl[ ,]+n\s*=", "a UCINET file"),
+    (r"^nodedef>", "a GDF file"),
+    (r"(?m)^[^#{\n]+ \d+\n[^{\n]+ \{.*\}$", "networkx's multiline adjacency list"),
+    (r"^>>(graph|sparse|digraph)6<<", "a graph6 file"),
+    (r"(?m)^NODES \d+\n+label x y", "a REPETITA file"),
+)
 
 
-def read_graph(path: Path, layout: str = "auto") -> Graph:
-    """`layout` settles whether a table is a list of `edges` or a `matrix`."""
+def read_graph(path: Path, keys: GraphKeys) -> Graph:
     with blame(path):
-        return assemble(path.name, *_parse(path, layout))
+        return assemble(path.name, _parse(read_content(path), keys), keys)
 
 
-def _parse(path: Path, layout: str) -> Parsed:
-    ending = suffix(path)
-    if ending in (".npy", ".npz"):
-        return matrices.from_numpy(path)
-    if ending == ".mat":
-        return matrices.from_matlab(path)
-    text = read_text(path)
+def read_own_graph(path: Path) -> Graph:
+    """One that agentsim wrote or ships, of which there is nothing to say."""
+    with log.collect(quiet=True):
+        return read_graph(path, GraphKeys())
+
+
+def _parse(content: Content, keys: GraphKeys) -> Parsed:
+    name, ending = content.path.name, suffix(content.path)
+    if content.kind == "workbook":
+        return tables.from_rows(read_sheet(content), name, keys)
+    if content.kind == "parquet":
+        return tables.from_rows(frames.from_parquet(content.data).to_rows(), name, keys)
+    if content.kind != "text" or ending in (".npy", ".npz"):
+        return _from_arrays(arrays.arrays_of(content), name, keys)
+    text = content.text()
     start = text[:4096].lstrip()
-    if start.lower().startswith("%%matrixmarket") or ending == ".mtx":
-        return matrices.from_matrix_market(text)
-    if start.startswith(("<?xml", "<graphml", "<!")) or ending in (".graphml", ".xml"):
-        return _graphml(text)
-    if start.startswith("{") or ending == ".json":
-        return _node_link(text)
+    if arrays.is_matrix_market(text) or ending == ".mtx":
+        return matrices.from_matrix(arrays.matrix_market(text), keys)
+    if re.match(r"<(\?xml|!|graphml|gexf|network)", start) or ending in (".graphml", ".xml"):
+        return xml_graphs.parse(text)
+    if re.match(r"\{|\[\s*[\[{]", start) or ending == ".json":
+        return json_graphs.parse(text, name, keys)
+    for signature, what in _UNREAD:
+        if re.search(signature, start):
+            raise not_read(what, "Save the graph as GraphML, or as one edge on each line.")
     if re.search(r"(?m)^\s*graph\s*\[", start) or ending == ".gml":
         return gml.parse(text)
-    if ending in (".dot", ".gv", ".gexf", ".net", ".adjlist", ".pkl", ".pickle", ".gpickle"):
-        raise InputError(f"{ending} files are not read. Save the graph as GraphML or as edges.")
-    return lists.parse(text, path.name, layout)
+    if ending == ".adjlist" and keys.layout == "auto":
+        keys = keys._replace(layout="adjacency")
+    return tables.from_text(text, name, keys)
 
 
-def _graphml(text: str) -> Parsed:
-    """Read here because networkx refuses a whole file for one attribute of the wrong type."""
-    if "<!ENTITY" in text:
-        raise InputError("XML entities are not read. Save the graph without them.")
-    limits.check(text.count("<node "), limits.AGENTS, "agents")
-    limits.check(text.count("<edge "), 2 * limits.EDGES, "edge records")
-    limits.check(text.count("<"), limits.TABLE_CELLS, "XML tags")
-    try:
-        root = ElementTree.fromstring(re.sub(r"^\s*<\?xml[^>]*>", "", text))
-    except ElementTree.ParseError as error:
-        raise InputError(f"not well-formed GraphML: {error}. Export it again.") from None
-    keys = {key.get("id"): key for key in root.iterfind("{*}key")}
-    names = {code: key.get("attr.name", code or "") for code, key in keys.items()}
-    defaults = [
-        (key.get("for", "all"), names[code], value)
-        for code, key in keys.items()
-        if (value := key.findtext("{*}default")) is not None
-    ]
-
-    def attributes(element: ElementTree.Element, kind: str) -> Attributes:
-        found = {name: value.strip() for owner, name, value in defaults if owner in (kind, "all")}
-        for data in element.iterfind("{*}data"):
-            if drawn := data.findtext(".//{*}NodeLabel"):  # yEd keeps labels in its drawing
-                found.setdefault("label", drawn.strip())
-            found[names.get(data.get("key"), data.get("key", ""))] = (data.text or "").strip()
-        return found
-
-    graphs = root.findall("{*}graph")
-    if len(graphs) != 1:
-        raise InputError(f"it holds {len(graphs)} <graph> elements. Keep exactly one.")
-    try:
-        nodes: dict[Hashable, Attributes] = {
-            node.attrib["id"]: attributes(node, "node") for node in root.iterfind(".//{*}node")
-        }
-        edges: list[Edge] = [
-            (edge.attrib["source"], edge.attrib["target"], attributes(edge, "edge"))
-            for edge in root.iterfind(".//{*}edge")
-        ]
-    except KeyError as error:
-        raise InputError(f"a node or edge has no {error}. Export the graph again.") from None
-    return nodes, edges
-
-
-def _node_link(text: str) -> Parsed:
-    limits.check(text.count(",") + text.count("{"), limits.TABLE_CELLS, "JSON values")
-    try:
-        document = json.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"not valid JSON: {error}.") from None
-
-    def name(node: Own) -> str:
-        return str(node["id"] if isinstance(node, dict) else node)
-
-    try:
-        listed = [n if isinstance(n, dict) else {"id": n} for n in document["nodes"]]
-        nodes: dict[Hashable, Attributes] = {
-            str(node.get("id", position)): node for position, node in enumerate(listed)
-        }
-        records = document["edges" if "edges" in document else "links"]
-        edges: list[Edge] = [(name(e["source"]), name(e["target"]), e) for e in records]
-    except (KeyError, TypeError):
-        raise InputError(
-            'node-link JSON needs "nodes", and "edges" or "links" with "source" and "target".'
-        ) from None
-    # D3 and early networkx name an edge's ends by position, and some files by the node's name.
-    ends = {end for a, b, _ in edges for end in (a, b)}
-    by_position = {str(position): node for position, node in enumerate(nodes)}
-    by_name = {str(about.get("name")): node for node, about in nodes.items()}
-    for ids in ({node: node for node in nodes}, by_position, by_name):
-        if ends <= ids.keys():
-            return nodes, [(ids[str(a)], ids[str(b)], about) for a, b, about in edges]
-    raise InputError(f'an edge ends at {min(map(str, ends - nodes.keys()))!r}, not in "nodes".')
+def _from_arrays(found: arrays.Arrays, file: str, keys: GraphKeys) -> Parsed:
+    if frame := frames.from_arrays(found):
+        return tables.from_rows(frame.to_rows(), file, keys)
+    name = matrices.choose(found)
+    array = found[name]
+    narrow = array.ndim == 2 and not sparse.issparse(array) and array.dtype.kind in "iuf"
+    if narrow and array.shape[0] == 2 and array.shape[1] > 3:
+        array = array.T  # as PyTorch Geometric's edge_index
+    if narrow and array.shape[1] in (2, 3) and keys.layout != "matrix":
+        limits.check(len(array), 2 * limits.EDGES, "edge records")
+        cells = [frames.cells_of(row) for row in array.astype(np.float64)]
+        if not cells or not all(map(any, cells)):
+            raise InputError("the array has empty rows.")
+        rows = Rows(cells, list(range(1, len(cells) + 1)), "")
+        parsed = tables.from_rows(rows, file, keys._replace(header=False))
+    else:
+        parsed = matrices.from_matrix(array, keys)
+    if len(found) > 1:
+        parsed.remarks.append(
+            f"took {name!r}, and not {listing(repr(n) for n in found if n != name)}"
+        )
+    return parsed

@@ -7,10 +7,13 @@ from agentsim.graphs.families import EXAMPLES, family
 from agentsim.graphs.graph import Graph, parts
 from agentsim.inputs.files import bundled
 from agentsim.inputs.graphs.assemble import from_networkx
-from agentsim.inputs.graphs.formats import read_graph
+from agentsim.inputs.graphs.formats import read_graph, read_own_graph
+from agentsim.inputs.graphs.keys import GraphKeys
 from agentsim.support import log
 from agentsim.support.errors import InputError, count, listing, suggest
 from agentsim.support.types import Own
+
+_DETECT = GraphKeys()
 
 
 def named_topologies() -> dict[str, Path]:
@@ -25,20 +28,18 @@ def is_file(spec: str, folder: Path = Path()) -> bool:
     return bool(re.search(r"[./\\]", spec)) or (folder / spec[:200]).is_file()
 
 
-def load_graph(
-    source: Own, seed: int = 0, *, largest_component: bool = False, layout: str = "auto"
-) -> Graph:
+def load_graph(source: Own, seed: int = 0, keys: GraphKeys = _DETECT) -> Graph:
     """A family, a ready topology, a file or a networkx graph."""
     if isinstance(source, Path) or (isinstance(source, str) and is_file(source)):
-        graph = read_graph(Path(source), layout)
+        graph = read_graph(Path(source), keys)
     elif not isinstance(source, str):
         if not (hasattr(source, "nodes") and hasattr(source, "edges")):
             raise InputError("expected a name such as 'ring:16', a path or a networkx graph.")
-        graph = from_networkx(source)
+        graph = from_networkx(source, keys)
     elif ":" in source:
         graph = family(source, seed)
     elif source in (named := named_topologies()):
-        graph = read_graph(named[source])
+        graph = read_own_graph(named[source])
     else:
         hint = suggest(source, [*named, *EXAMPLES.values()])
         raise InputError(f"{source!r} is not a family, a ready topology or a file. {hint}")
@@ -46,7 +47,7 @@ def load_graph(
     largest, *others = parts(graph.adjacency)
     if not others:
         return graph
-    if not largest_component:
+    if not keys.largest_component:
         sizes = listing(len(part) for part in (largest, *others))
         raise InputError(
             f"{graph.name} is disconnected: its {len(others) + 1} parts have {sizes} nodes. "

@@ -1,0 +1,76 @@
+"""Features and targets among the arrays of a file."""
+
+import math
+
+import numpy as np
+
+from agentsim.inputs.arrays import Arrays, numeric
+from agentsim.inputs.data.features import Pooled
+from agentsim.inputs.data.table import Column
+from agentsim.support import limits, log
+from agentsim.support.errors import InputError, count, listing
+from agentsim.support.names import words
+from agentsim.support.types import Array
+
+_FEATURES = ("x", "features", "data", "images", "inputs", "a", "fea", "arr0")
+_TARGETS = ("y", "targets", "target", "labels", "label", "outputs", "b", "gnd", "arr1")
+
+
+def pooled(arrays: Arrays, file: str | None) -> Pooled:
+    """With a `file`, how they were read is said."""
+    names = _pair(arrays)
+    features = numeric(arrays, names[0])
+    targets, levels = _targets(arrays, names[1])
+    given = features.shape
+    if targets.shape == (*features.shape[:-1], 1):
+        targets = targets[..., 0]
+    if targets.shape != features.shape[:-1] or features.ndim == 1:
+        targets = targets.ravel() if targets.size == max(targets.shape, default=0) else targets
+        if targets.shape == features.shape[:1] and features.size:
+            features = features.reshape(len(features), -1)
+        elif features.ndim == 2 and targets.shape == features.shape[1:]:
+            features = np.ascontiguousarray(features.T)
+    if features.ndim not in (2, 3) or targets.shape != features.shape[:-1] or not features.size:
+        raise InputError(
+            f"features of shape {given} and targets of shape {targets.shape} do not fit. Give "
+            "K x N x M and K x N for shards, or N x M and N for rows to split."
+        )
+    limits.check(features.shape[-1], limits.FEATURES, "features")
+    if file:
+        size = " x ".join(map(str, given))
+        shards = f"{count(len(features), 'shard')} of " * (features.ndim == 3)
+        rest = listing(repr(name) for name in arrays if name not in names)
+        log.note(
+            f"{file}: read {names[0]!r} ({size}) as {shards}{count(features.shape[-2], 'row')} of "
+            f"{count(features.shape[-1], 'feature')}, and {names[1]!r} as their targets"
+            f"{f'; not used: {rest}' * bool(rest)}."
+        )
+    labels = [str(j + 1) for j in range(features.shape[-1])]
+    return Pooled(features, labels, Column("targets", targets, levels))
+
+
+def _pair(arrays: Arrays) -> tuple[str, str]:
+    """The names of the features and the targets: by custom, or else by shape."""
+    for pair in (("X", "y"), ("features", "targets")):
+        if set(pair) <= arrays.keys():
+            return pair
+    stems = {name: "".join(words(name.rpartition(".")[2])).replace("train", "") for name in arrays}
+    features, targets = ([n for n in stems if stems[n] in each] for each in (_FEATURES, _TARGETS))
+    if len(features) != 1 or len(targets) != 1:
+        sizes = {name: math.prod(array.shape) for name, array in arrays.items()}
+        features = [name for name in arrays if sizes[name] > max(arrays[name].shape, default=1)]
+        lengths = arrays[features[0]].shape if features else ()
+        targets = [name for name in arrays if name not in features and sizes[name] in lengths]
+    if len(features) != 1 or len(targets) != 1:
+        raise InputError(
+            f"it holds the arrays {listing(map(repr, arrays)) or '(none)'}. Name the features 'X' "
+            "and the targets 'y'."
+        )
+    return features[0], targets[0]
+
+
+def _targets(arrays: Arrays, name: str) -> tuple[Array, list[str] | None]:
+    if arrays[name].dtype.kind not in "SU":
+        return numeric(arrays, name), None
+    levels, codes = np.unique(arrays[name].astype(str), return_inverse=True)
+    return codes.astype(float), levels.tolist()

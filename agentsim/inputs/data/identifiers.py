@@ -1,0 +1,50 @@
+"""Columns that number or name the rows, and so say nothing of the target."""
+
+import numpy as np
+
+from agentsim.support.names import fold, words
+from agentsim.support.types import Array
+
+UNNAMED = ("", "unnamed: 0", "#", "index", "id", "rownames")
+_IDENTIFYING = {"id", "uid", "idx", "no", "nr", "rowid", "rownum", "obs", "serial"}
+_NUMBERED = {"row", "record", "sample", "case", "code", "observation", "line", "serial", "id"}
+_TIMES = {"t", "x", "time", "day", "days", "week", "month", "quarter", "year", "hour", "minute"}
+_TIMES |= {"second", "period", "step", "age", "dose", "epoch", "trend"}
+_FEW = 6
+"""Fewer rows than this may count up by chance."""
+_ENOUGH = 20
+
+
+def why_identifier(name: str | None, values: Array, target: Array, *, first: bool) -> str | None:
+    """The evidence, in words. `name` is None without a header."""
+    rows, distinct = len(values), len(np.unique(values))
+    if np.isnan(values).any() or (values != values.round()).any() or distinct < 0.9 * rows:
+        return None
+    if name is not None and first and fold(name) in UNNAMED and distinct == rows:
+        return "it numbers or names the rows"
+    said = words(name or "")
+    if rows < _FEW or _TIMES.issuperset(said or [""]):
+        return None
+    if said and _names_rows(said):
+        return "by its name and values it identifies the rows"
+    consecutive = distinct == rows == np.ptp(values) + 1
+    if consecutive and values.min() in (0, 1) and (first or (np.diff(values) == 1).all()):
+        return f"it counts the rows from {values.min():g} to {values.max():g}"
+    long_numbers = name is None and first and rows >= _ENOUGH and values.min() >= 10_000
+    if long_numbers and not _follows(values, target):
+        return "its long numbers differ from row to row, with no bearing on the target"
+    return None
+
+
+def _names_rows(said: list[str]) -> bool:
+    if said[-1] in ("number", "num", "index"):
+        return bool(said[:-1]) and said[-2] in _NUMBERED
+    return said[-1] in _IDENTIFYING or said in (["row"], ["row", "names"])
+
+
+def _follows(values: Array, target: Array) -> bool:
+    """Whether the correlation is more than three times what chance gives."""
+    known = ~np.isnan(target)
+    if known.sum() < 3 or not np.ptp(target[known]) or not np.ptp(values[known]):
+        return False
+    return bool(abs(np.corrcoef(values[known], target[known])[0, 1]) > 3 / known.sum() ** 0.5)

@@ -1,0 +1,106 @@
+"""The ways in which one table can be a graph, and the choice among them.
+
+A reading that the table *proves*, by a coincidence such as a symmetric matrix, beats all others.
+Otherwise the one with the fewest *doubts* is taken, if it stands alone.
+"""
+
+import json
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from agentsim.inputs.graphs.assemble import Parsed
+from agentsim.support.errors import InputError
+
+LAYOUTS = {"edges": "an edge list", "matrix": "a matrix", "adjacency": "an adjacency list"}
+
+
+@dataclass
+class Reading:
+    parsed: Parsed
+    keys: dict[str, object]
+    """The values of `[topology]` that would ask for it, with `layout` among them."""
+    proved: bool = False
+    doubts: list[str] = field(default_factory=list)
+    """What is odd about it, though it happens."""
+    objection: str | None = None
+    """Why it is taken only when `topology.layout` asks for it."""
+
+    def links(self) -> set[frozenset[str]]:
+        def label(node: Hashable) -> str:
+            return str(self.parsed.nodes.get(node, {}).get("label", node))
+
+        return {frozenset((label(a), label(b))) for a, b, _ in self.parsed.edges if a != b}
+
+
+class Misfit(NamedTuple):
+    """Why a table cannot be read in some way."""
+
+    layout: str
+    reason: str
+    telling: bool = False
+    """The table is plainly meant so, and is flawed. `reason` then has a remedy."""
+
+
+def choose(found: Sequence[Reading | Misfit], layout: str) -> Reading:
+    readings = [each for each in found if isinstance(each, Reading)]
+    open_ = [r for r in readings if not r.objection] or (readings if layout != "auto" else [])
+    open_.sort(key=lambda reading: (not reading.proved, len(reading.doubts)))
+    if not (open_ and open_[0].proved):
+        for each in found:
+            if isinstance(each, Misfit) and each.telling:
+                raise InputError(each.reason)
+    if not open_:
+        raise InputError(_none_fits(found, layout))
+    best = open_[0]
+    for other in readings:
+        if other is not best and _rivals(best, other) and other.links() != best.links():
+            raise InputError(_two_fit(best, other))
+    return best
+
+
+def shape_doubts(sources: Sequence[Hashable], targets: Sequence[Hashable]) -> list[str]:
+    """What few graphs have, and most misread tables."""
+    index = {node: k for k, node in enumerate(dict.fromkeys([*sources, *targets]))}
+    a, b = (np.array([index[node] for node in side], int) for side in (sources, targets))
+    matrix = sparse.csr_array((np.ones(len(a)), (a, b)), shape=(len(index), len(index)))
+    oddities = {
+        "self-loops": (a == b).any(),
+        "repeated edges": matrix.nnz < len(a),
+        "several parts": connected_components(matrix, directed=False)[0] > 1,
+    }
+    return [name for name, present in oddities.items() if present]
+
+
+def _rivals(best: Reading, other: Reading) -> bool:
+    if best.proved:
+        return other.proved and not other.objection and len(other.doubts) == len(best.doubts)
+    unlike = other.keys["layout"] != best.keys["layout"]
+    if other.objection and not best.objection:
+        return bool(best.doubts) and unlike and not other.doubts
+    return len(other.doubts) == len(best.doubts) or (bool(best.doubts) and unlike)
+
+
+def _two_fit(one: Reading, other: Reading) -> str:
+    key = next((k for k in one.keys if one.keys[k] != other.keys.get(k)), "layout")
+    first, second = (json.dumps(reading.keys[key]) for reading in (one, other))
+    return (
+        f"it can be read as {one.parsed.form}, or as {other.parsed.form}. "
+        f"Set topology.{key} to {first} or {second}."
+    )
+
+
+def _none_fits(found: Sequence[Reading | Misfit], layout: str) -> str:
+    reasons: dict[str, str] = {}
+    for each in found:
+        if isinstance(each, Misfit):
+            reasons.setdefault(each.layout, each.reason)
+        else:
+            reasons.setdefault(str(each.keys["layout"]), each.objection or "")
+    parts = ", nor ".join(f"{LAYOUTS[name]} ({reason})" for name, reason in reasons.items())
+    keys = "topology.layout, " * (layout == "auto") + "topology.ends or topology.delimiter"
+    return f"it is not {parts}. Correct it, or say how to read it with {keys}."

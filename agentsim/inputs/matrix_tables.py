@@ -1,0 +1,156 @@
+"""A table as a square matrix: bare, or with names along its top, its side or both."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from agentsim.inputs.delimited import Rows, below_title
+from agentsim.inputs.numerals import counts_rows, is_number, number
+from agentsim.support.errors import count, listing
+from agentsim.support.names import fold
+from agentsim.support.types import Array, Sparse
+
+_NOTHING = {"", "-", "--", ".", "x", "\u2013", "\u2014"}
+_MISSING = {"na", "n/a", "nan", "null", "none", "inf", "+inf", "infinity", "\u221e", "?"}
+
+
+class Square(NamedTuple):
+    values: Array
+    """Zero where a cell is blank, and NaN where it is marked as missing."""
+    top: list[str]
+    side: list[str]
+    manner: list[str]
+
+    @property
+    def labels(self) -> list[str] | None:
+        if self.top and counts_rows(self.side) and not self.top[0].endswith("1"):
+            return self.top
+        return self.side or self.top or None
+
+    @property
+    def names_agree(self) -> bool:
+        return bool(self.top) and set(map(fold, self.top)) == set(map(fold, self.side))
+
+
+class Gap(NamedTuple):
+    """Why a table is no square matrix."""
+
+    reason: str
+    telling: bool = False
+    """Its names show that it is meant as one."""
+
+
+def squares(whole: Rows, header: bool | None = None) -> Iterator[Square | Gap]:
+    """Each way in which the table is one, or is not."""
+    rows = below_title(whole)
+    stated = set(" ".join(rows.cells[0]).split())
+    if (
+        stated == {str(len(rows.cells) - 1)}
+        and len(" ".join(rows.cells[0]).split()) <= 2 < len(rows.cells) - 1
+    ):
+        rows = rows.after(1)  # the size, on a line of its own
+    first = _trimmed(rows.cells[0])
+    if gap := _missing_line(first, rows.cells[1:]):
+        yield gap
+        return
+    for has_top in (False, True) if header is None else (header,):
+        body = rows.after(int(has_top))
+        for has_side in (False, True):
+            size = len(body.cells)
+            if size < 2 and (has_top or has_side):
+                continue
+            top = first[-size:] if has_top else []
+            side = [row[0] for row in body.cells] if has_side else []
+            if has_top and len(first) not in (size, size + has_side):
+                continue
+            if has_top and len(first) > size and is_number(first[0]) and not header:
+                continue  # any symmetric matrix has its first row down its side as well
+            if not (has_top or has_side) and _is_framed(rows.cells):
+                continue
+            if (top and top == side and len(set(top)) == size) or all(
+                map(_are_names, filter(None, (top, side)))
+            ):
+                yield _square(body, top, side)
+
+
+def is_stochastic(matrix: Sparse) -> bool:
+    """Whether its rows, or its columns, sum to about one."""
+    return any(abs(matrix.sum(axis=axis) - 1).max() < 0.02 for axis in (0, 1))
+
+
+def _square(body: Rows, top: list[str], side: list[str]) -> Square | Gap:
+    size, skip = len(body.cells), int(bool(side))
+    widths = [len(row) - skip for row in body.cells]
+    lower = widths == list(range(1, size + 1)) or (side and widths == list(range(size)))
+    for line, row, width in zip(body.lines, body.cells, widths, strict=True):
+        if not lower and (width < size or any(row[skip + size :])):
+            even = len(set(widths)) == 1
+            shape = f"{count(size, 'row')} for {count(len(_trimmed(row)) - skip, 'column')}"
+            return Gap(f"it has {shape}" if even else f"line {line} does not have {size:,} entries")
+    values = np.zeros((size, size))
+    for k, (line, row) in enumerate(zip(body.lines, body.cells, strict=True)):
+        cells = row[skip : skip + size]
+        entries = _entries(cells)
+        if None in entries:
+            return Gap(f"line {line} has {cells[entries.index(None)][:30]!r}, which is no number")
+        values[k, : len(entries)] = entries
+    names = {(True, True): "names on top and side", (True, False): "names on top"}
+    names |= {(False, True): "names down the side", (False, False): "no names"}
+    square = Square(values, top, side, [*body.manner(), names[bool(top), bool(side)]])
+    if square.names_agree and len(set(map(fold, top))) == size:
+        place = {fold(name): j for j, name in enumerate(top)}
+        order = [place[fold(name)] for name in side]
+        return square._replace(values=values[:, order], top=[top[j] for j in order])
+    return square
+
+
+def _entries(cells: list[str]) -> list[float | None]:
+    known = {cell: _entry(cell) for cell in set(cells)}
+    return [known[cell] for cell in cells]
+
+
+def _entry(cell: str) -> float | None:
+    word = fold(cell)
+    if word in _NOTHING or word in ("true", "false"):
+        return float(word == "true")
+    if word in _MISSING:
+        return np.nan
+    above, bar, below = cell.replace(",", ".").partition("/")
+    value, divisor = number(above), number(below) if bar else 1.0
+    return value / divisor if value is not None and divisor else None
+
+
+def _missing_line(first: list[str], body: list[list[str]]) -> Gap | None:
+    """A matrix with names that lacks a row or a column."""
+    if not 2 <= len(body) <= 2 * len(first) or None in _entries(body[0][1:]):
+        return None
+    width = len(_trimmed(body[0])) - 1
+    top = {fold(name): name for name in first[-width:]} if width <= len(first) else {}
+    side = {fold(row[0]): row[0] for row in body}
+    if not top or (any(map(is_number, top)) and (width < 4 or first[0])):
+        return None
+    for what, few, many in (("row", side, top), ("column", top, side)):
+        if few.keys() < many.keys() and len(_trimmed(body[0])) >= len(first):
+            absent = listing(repr(name) for key, name in many.items() if key not in few)
+            return Gap(f"a {what} is missing from the matrix, for {absent}. Add it.", telling=True)
+    return None
+
+
+def _is_framed(cells: list[list[str]]) -> bool:
+    """Whether a blank corner is that of names, and not the start of a blank diagonal."""
+    corner, *top = _trimmed(cells[0])
+    if corner or top != [row[0] for row in cells[1:]] or len(set(top)) < len(top):
+        return False
+    ids = [int(name) for name in top if name.isdecimal() and len(name) < 20]
+    ascending = counts_rows(top) or (len(ids) == len(top) > 3 and ids == sorted(ids))
+    return ascending or any(any(row[k : k + 1]) for k, row in enumerate(cells))
+
+
+def _are_names(cells: list[str]) -> bool:
+    worded = any(_entry(cell) is None for cell in cells)
+    return all(cells) and (worded or (counts_rows(cells) and len(cells) > 2))
+
+
+def _trimmed(row: list[str]) -> list[str]:
+    return row[: max(j for j, cell in enumerate(row) if cell) + 1]

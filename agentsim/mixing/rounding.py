@@ -1,0 +1,73 @@
+"""Weights that were rounded when they were stored, made to sum to one again."""
+
+from fractions import Fraction
+
+import numpy as np
+from scipy import sparse
+
+from agentsim.mixing.sequence import TOLERANCE, MixingSequence
+from agentsim.support import log
+from agentsim.support.types import Array, Sparse
+
+_DENOMINATOR = 1000
+
+
+def unrounded(sequence: MixingSequence) -> MixingSequence:
+    """No weight moves by much more than rounding can have moved it. A sequence whose sums are
+    right, or are further off than rounding explains, is returned as it is."""
+    matrices = sequence.sparse_matrices
+    worst = max(float(abs(_excess(matrix)).max()) for matrix in matrices)
+    if worst <= TOLERANCE:
+        return sequence
+    error = _rounding_error(np.concatenate([matrix.data for matrix in matrices]))
+    mended = [_mended(matrix, error) for matrix in matrices]
+    if any(matrix is None for matrix in mended):
+        return sequence
+    moved = max(abs(new - old).max() for new, old in zip(mended, matrices, strict=True))
+    log.note(
+        f"The weights were rounded, and their sums were off by up to {worst:.1g}. They were made "
+        f"exact, which moved none by more than {moved:.1g}."
+    )
+    return MixingSequence.of(sequence.rule, mended)
+
+
+def _excess(matrix: Sparse) -> Array:
+    """Of the rows' sums over one, and then of the columns'."""
+    return np.asarray(np.concatenate([matrix.sum(axis=1), matrix.sum(axis=0)]) - 1)
+
+
+def _rounding_error(weights: Array) -> float:
+    """Half a unit of the last decimal, if there are three to six; else that of float32."""
+    for decimals in range(1, 7):
+        if np.allclose(weights, weights.round(decimals), rtol=0, atol=1e-12):
+            return 0.5 * 10.0 ** -max(3, decimals) * 1.01
+    written = np.array([float(f"{weight:.5g}") for weight in weights[:1000]])  # as MATLAB does
+    return (5e-6 if (written == weights[:1000]).all() else 5e-7) * max(1.0, abs(weights).max())
+
+
+def _mended(matrix: Sparse, error: float) -> Sparse | None:
+    values, places = np.unique(matrix.data, return_inverse=True)
+    if len(values) <= _DENOMINATOR:
+        most = min(_DENOMINATOR, int((2 * error) ** -0.5))
+        simple = np.array([float(Fraction(value).limit_denominator(most)) for value in values])
+        guess = sparse.csr_array((simple[places], matrix.indices, matrix.indptr), matrix.shape)
+        if abs(simple - values).max() <= error and abs(_excess(guess)).max() <= 1e-14:
+            return guess
+    scaled = _least_change(matrix)
+    fits = abs(_excess(scaled)).max() <= 1e-13 and abs(scaled - matrix).max() <= 4 * error
+    return scaled if fits else None
+
+
+def _least_change(matrix: Sparse) -> Sparse:
+    """Each weight grows by its own size times a number for its row plus one for its column."""
+    from scipy.sparse.linalg import cg
+
+    size, symmetric = matrix.shape[0], not (matrix != matrix.T).nnz
+    sizes = abs(matrix)
+    rows, columns = (sparse.diags_array(sizes.sum(axis=axis)) for axis in (1, 0))
+    system = sparse.block_array([[rows, sizes], [sizes.T, columns]], format="csr")
+    with np.errstate(all="ignore"):
+        shares = cg(system, -_excess(matrix), rtol=0, atol=1e-15 * size**0.5, maxiter=5000)[0]
+    by_row, by_column = (sparse.diags_array(part) for part in (shares[:size], shares[size:]))
+    scaled = matrix + by_row @ sizes + sizes @ by_column
+    return (scaled + scaled.T) / 2 if symmetric else scaled
