@@ -65,3 +65,7 @@ def outline(algorithm: Algorithm, size: int) -> Outline:
     if not 1 <= len(mix.kinds) <= MOST_EXCHANGES:
         raise InputError(f"`update` must await `mix` between 1 and {MOST_EXCHANGES} times.")
     return Outline(mix.kinds, first._fields)
+
+
+def has_tracker(algorithm: Algorithm, size: int) -> bool:
+    return tracks(algorithm.start(np.zeros(size), np.ones_like, 1.0))

@@ -4,10 +4,16 @@ import numpy as np
 
 from agentsim.problems.costs import LeastSquares, Logistic, Softmax, hessian_times
 from agentsim.problems.problem import Problem
-from agentsim.support import streams
+from agentsim.support.lanczos import top_eigenvalue
 from agentsim.support.types import Array
 
 DENSE_SIZE = 200
+
+
+def is_small(problem: Problem) -> bool:
+    agents = len(problem.scales)
+    values = sum(shard.features.size for shard in problem.data.shards)
+    return agents * problem.size * (problem.size + 30) <= 150_000 and values * problem.size <= 5e8
 
 
 def local_hessians(problem: Problem, model: Array, factor: float = 1.0) -> Array:
@@ -45,9 +51,29 @@ def strong_convexity(problem: Problem) -> float:
     rows = sum(len(shard.targets) for shard in problem.data.shards)
     if not problem.solution.unique or problem.size > min(rows, 2000):
         return problem.l2
+    return max(0.0, float(np.linalg.eigvalsh(mean_hessian(problem))[0]))
+
+
+def mean_hessian(problem: Problem) -> Array:
+    """At the optimum."""
     agents, identity = len(problem.scales), np.eye(problem.size)
     total = sum(_times(problem, k, problem.solution.model, identity) for k in range(agents))
-    return max(0.0, float(np.linalg.eigvalsh(np.asarray(total) / agents)[0]))
+    return np.asarray(np.divide(total, agents))
+
+
+def slowest_curvature(problem: Problem) -> float | None:
+    """Like nu, but blind to flat directions, in which no model ever moves. None if too large."""
+    if not is_small(problem):
+        return None
+    values = np.linalg.eigvalsh(mean_hessian(problem))
+    return float(values[values > 1e-11 * values[-1]].min(initial=values[-1]))
+
+
+def gradients_at_optimum(problem: Problem) -> Array:
+    """K x M. They sum to zero."""
+    optimum = problem.solution.model
+    losses = [problem.cost.gradient(optimum, *shard) for shard in problem.data.shards]
+    return np.asarray(np.array(losses) * np.array(problem.scales)[:, None] + problem.l2 * optimum)
 
 
 def row_curvature(problem: Problem) -> float:
@@ -104,10 +130,11 @@ def _largest(problem: Problem, agent: int, model: Array, factor: float) -> float
         return float(
             np.linalg.eigvalsh(_times(problem, agent, model, np.eye(problem.size), factor))[-1]
         )
-    vector, length = streams.generator("power").normal(size=problem.size), 0.0
-    for _ in range(50):
-        vector = _times(problem, agent, model, vector / (np.linalg.norm(vector) or 1), factor)
-        length, before = float(np.linalg.norm(vector)), length
-        if abs(length - before) <= 1e-3 * length:
-            break
-    return length
+    features = problem.data.shards[agent].features
+    unit = float(np.vdot(features, features)) / features.size + problem.l2 or 1.0
+    return unit * top_eigenvalue(
+        lambda vector: _times(problem, agent, model, vector, factor) / unit,
+        problem.size,
+        min(problem.size, 300),
+        tolerance=1e-6,
+    )

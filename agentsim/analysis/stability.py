@@ -160,12 +160,12 @@ class ErrorDynamics:
     def _start(self, copies: int, step: float | Array) -> State:
         agents, size, _ = self.hessians.shape
         model = streams.generator("stability").normal(size=(agents, 1, size))
-        return self.algorithm.start(np.repeat(model, copies, axis=1), self._grad, _number(step))
+        return self.algorithm.start(np.repeat(model, copies, axis=1), self._grad, as_number(step))
 
     def _period(self, state: State, step: float | Array) -> State:
         for matrix in self.matrices:
-            state = Immediate(_multiplier(matrix)).play(
-                self.algorithm, state, self._grad, _number(step)
+            state = Immediate(multiplier(matrix)).play(
+                self.algorithm, state, self._grad, as_number(step)
             )
         if not tracks(state):
             return state
@@ -179,12 +179,12 @@ def rounds_per_10_db(rate: float) -> float | None:
     return -0.5 / math.log10(max(rate, 1e-300)) if rate < 1 - 1e-12 else None
 
 
-def _number(step: float | Array) -> float:
+def as_number(step: float | Array) -> float:
     """To a linear algorithm, a column with a step for each copy is as good as a number."""
     return cast(float, step)
 
 
-def _multiplier(matrix: Array | Sparse) -> Callable[[str, Array], Array]:
+def multiplier(matrix: Array | Sparse) -> Callable[[str, Array], Array]:
     return lambda kind, block: (matrix @ block.reshape(len(block), -1)).reshape(block.shape)
 
 

@@ -2,10 +2,12 @@
 
 import numpy as np
 
-from agentsim.algorithms import diging
+from agentsim.algorithms import aug_dgm, diging
 from agentsim.algorithms.interface import Algorithm
-from agentsim.algorithms.probes import is_linear_in_blocks
+from agentsim.algorithms.probes import has_tracker, is_linear_in_blocks
 from agentsim.analysis import curvature
+from agentsim.analysis.bias import error_after
+from agentsim.analysis.curvature import is_small
 from agentsim.analysis.stability import ErrorDynamics
 from agentsim.mixing.sequence import MixingSequence
 from agentsim.problems.costs import LeastSquares
@@ -17,13 +19,8 @@ MARGIN = 0.4
 """The share of the stability limit that `auto` uses: loss and lateness lower that limit."""
 NOISE_SHARE = 0.1
 """Stochastic gradient descent is stable up to 2 batch / |row|^2; this takes the place of the 2."""
-_NONE_STABLE = 'no step is stable with this sequence. Use mixing.rule = "learned" or "metropolis"'
-
-
-def is_small(problem: Problem) -> bool:
-    agents = len(problem.scales)
-    values = sum(shard.features.size for shard in problem.data.shards)
-    return agents * problem.size * (problem.size + 30) <= 150_000 and values * problem.size <= 5e8
+_AS_GOOD = 1.12
+"""Errors within this factor, half a decibel, count as equal."""
 
 
 def steepest_dynamics(
@@ -39,20 +36,67 @@ def steepest_dynamics(
     ]
 
 
-def auto_step(algorithm: Algorithm, sequence: MixingSequence, problem: Problem) -> float:
-    """The fastest step, but within a margin of the stability limit and of the noise's limit."""
+def auto_step(
+    algorithm: Algorithm, sequence: MixingSequence, problem: Problem, rounds: int
+) -> float:
+    """The fastest safe step or, for a method with a bias, the one that ends nearest the optimum."""
     if not is_linear_in_blocks(algorithm):
         log.note("The algorithm cannot be analysed, so it gets the step that would suit DIGing.")
         algorithm = diging
+    step = safe_step(algorithm, sequence, problem)
+    if step == 0:
+        raise InputError(f"{_none_stable(sequence)}, or give a number to see it diverge.")
+    if not has_tracker(algorithm, problem.size):
+        step = _against_bias(step, algorithm, sequence, problem, rounds)
+    return float(f"{step:.2g}")
+
+
+def safe_step(algorithm: Algorithm, sequence: MixingSequence, problem: Problem) -> float:
+    """The fastest step, but within a margin of the stability limit and of the noise's limit."""
     surveys = [d.survey() for d in steepest_dynamics(algorithm, sequence, problem)]
     step = MARGIN * min(limit for _, limit in surveys)
     if isinstance(problem.cost, LeastSquares) and is_small(problem):
         step = min(step, surveys[0][0])
     if problem.batch is not None:
         step = min(step, NOISE_SHARE * problem.batch / (curvature.row_curvature(problem) or 1))
-    if step == 0:
-        raise InputError(f"{_NONE_STABLE}, or give a number to see it diverge.")
-    return float(f"{step:.2g}")
+    return step
+
+
+def yardstick(algorithm: Algorithm, problem: Problem) -> Algorithm:
+    """The algorithm if it has a rate of convergence that can be predicted, and else Aug-DGM."""
+    predictable = is_linear_in_blocks(algorithm) and has_tracker(algorithm, problem.size)
+    return algorithm if predictable else aug_dgm
+
+
+def speed(algorithm: Algorithm, sequence: MixingSequence, problem: Problem, step: float) -> float:
+    """By what logarithm the distance from the optimum falls in a round, at a stable step.
+
+    No network beats gradient descent, whose speed is the step times the least curvature. Where that
+    curvature is not known it is taken to be the bottleneck, and only ratios of speeds have meaning.
+    """
+    if not (least := curvature.slowest_curvature(problem)):
+        return step
+    hessians = curvature.local_hessians(problem, problem.solution.model)
+    rate = ErrorDynamics(algorithm, sequence, hessians).scan(np.array([step]), 3e7)[0]
+    return float(min(step * least, -np.log(max(rate, 1e-300)) if rate < 1 else np.inf))
+
+
+def _against_bias(
+    largest: float, algorithm: Algorithm, sequence: MixingSequence, problem: Problem, rounds: int
+) -> float:
+    if not is_small(problem):
+        return min(largest, safe_step(aug_dgm, sequence, problem) or largest)
+    steps = largest * np.geomspace(1e-4, 1, 28)
+    with np.errstate(all="ignore"):
+        errors = error_after(rounds, steps, algorithm, sequence, problem)
+    rounding = 1e-24 * float(np.sum(problem.solution.model**2))
+    errors = np.nan_to_num(errors, nan=np.inf).clip(rounding)
+    return float(steps[errors <= _AS_GOOD * errors.min()].max())
+
+
+def _none_stable(sequence: MixingSequence) -> str:
+    others = " or ".join(f'"{rule}"' for rule in ("learned", "metropolis") if rule != sequence.rule)
+    return f"no step is stable with this sequence. Use mixing.rule = {others}"
 
 
 def warn_if_unstable(
@@ -68,7 +112,11 @@ def warn_if_unstable(
             and (limit := dynamics.survey()[1]) < step
         ):
             verdict = "is predicted to diverge" if certain else "may diverge"
-            why = f"the stable limit is near {limit:.2g}. {advice}" if limit else f"{_NONE_STABLE}."
+            why = (
+                f"the stable limit is near {limit:.2g}. {advice}"
+                if limit
+                else f"{_none_stable(sequence)}."
+            )
             log.warn(f"Step {step:g} {verdict}: {why}")
             return
     if (

@@ -9,7 +9,10 @@ These are order bounds: the theorem leaves the constants of the steady-state ter
 """
 
 import math
+from collections.abc import Sequence
 from typing import TypedDict
+
+NOT_STRONGLY_CONVEX = "the cost is not strongly convex"
 
 
 class Constants(TypedDict):
@@ -25,18 +28,33 @@ class Constants(TypedDict):
 class Theorem(TypedDict):
     order_bounds: bool
     in_range: bool
+    unmet: list[str]
+    """Why the theorem does not apply; empty if it is in range."""
     step_limit: float | None
     step_within_limit: bool | None
     rate_per_period: float | None
     steady_state_terms: list[float] | None
 
 
-def theorem_1(agents: int, tau: int, epsilon: float, step: float, problem: Constants) -> Theorem:
+def theorem_1(
+    agents: int,
+    tau: int,
+    epsilon: float,
+    step: float,
+    problem: Constants,
+    unmet: Sequence[str] = (),
+) -> Theorem:
+    """`unmet` are the assumptions known to fail. The terms are given wherever they have a value."""
     nu, delta, beta = problem["nu"], problem["delta"], problem["beta"]
+    reasons = [*unmet, *["epsilon exceeds 3/4"] * (not epsilon <= 0.75)]
+    reasons += [NOT_STRONGLY_CONVEX] * (not nu > 0)
+    reasons += ["an agent's own cost has no minimiser"] * math.isinf(problem["zeta"])
+    reasons = list(dict.fromkeys(reasons))
     if not (epsilon <= 0.75 and nu > 0):
         return Theorem(
             order_bounds=True,
             in_range=False,
+            unmet=reasons,
             step_limit=None,
             step_within_limit=None,
             rate_per_period=None,
@@ -52,7 +70,8 @@ def theorem_1(agents: int, tau: int, epsilon: float, step: float, problem: Const
     terms = [step * noise / (nu * agents), drift * delta**2 / (nu**2 * agents), drift]
     return Theorem(
         order_bounds=True,
-        in_range=True,
+        in_range=not reasons,
+        unmet=reasons,
         step_limit=limit,
         step_within_limit=step <= limit,
         rate_per_period=rate,

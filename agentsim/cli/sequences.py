@@ -128,14 +128,10 @@ def _sequence_lines(about: "Facts | Analysis") -> list[tuple[str, str]]:
 def _theorem_lines(found: "Analysis") -> list[str]:
     theorem = found["theorem_1"]
     if not theorem["in_range"]:
-        cause = (
-            "epsilon exceeds 3/4" if found["problem"]["nu"] else "the cost is not strongly convex"
-        )
-        return [f"out of range: {cause}. Runs may converge all the same."]
+        return [f"out of range: {'; '.join(theorem['unmet'])}. Runs may converge all the same."]
     within = "within" if theorem["step_within_limit"] else "above"
-    covered = found["algorithm"] == "aug-dgm" and all(found["assumption_3"].values())
     return [
-        "order bounds, not predictions" + ("" if covered else "; its assumptions are NOT met"),
+        "order bounds, not predictions",
         f"step limit {theorem['step_limit']:.3g} (the step is {within} it)",
         f"rate {theorem['rate_per_period']:.6g} per period",
         "steady-state terms " + " + ".join(f"{t:.3g}" for t in theorem["steady_state_terms"] or ()),

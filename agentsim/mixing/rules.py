@@ -23,9 +23,9 @@ RULES: dict[str, Callable[[Graph], MixingSequence]] = {
 _SHORT = 8
 
 
-def choose_rule(graph: Graph) -> str:
-    """The exact sequence where it is short. Over a long period the agents drift apart, the step
-    must shrink, and Metropolis weights do better."""
+def choose_rule(graph: Graph) -> tuple[str, str]:
+    """With its reason: the exact sequence where it is short. Over a long period the agents drift
+    apart, the step must shrink, and Metropolis weights do better."""
     tau = exact_tau(graph)
     if tau is None:
         rule, reason = "metropolis", "no exact sequence is known for this graph"
@@ -33,8 +33,7 @@ def choose_rule(graph: Graph) -> str:
         rule, reason = "metropolis", f"the exact sequence is long (tau {tau})"
     else:
         rule, reason = "exact", f"this graph has a short exact sequence (tau {tau})"
-    log.note(f"Mixing rule: {rule}, because {reason}.")
-    return rule
+    return rule, reason
 
 
 def warn_of_assumptions(sequence: MixingSequence) -> None:
@@ -42,7 +41,7 @@ def warn_of_assumptions(sequence: MixingSequence) -> None:
     if not met["spectral_radius_one"]:
         log.warn(
             f"The sequence breaks Assumption 3: a matrix has norm {sequence.largest_norm:.3g}, "
-            'above one. Expect a small step and no tolerance of loss; the rule "learned" is safer.'
+            "above one. Expect a small step."
         )
     if not met["symmetric"]:
         log.note("The sequence is not symmetric, so Assumption 3 and Theorem 1 do not cover it.")

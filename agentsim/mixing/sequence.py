@@ -1,14 +1,14 @@
 """A periodic sequence of combination matrices, and what can be said of it without a problem."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import eigvalsh_tridiagonal
 
-from agentsim.support import streams, writing
+from agentsim.support import writing
+from agentsim.support.lanczos import top_eigenvalue
 from agentsim.support.types import Array, FilePath, Sparse
 
 FORMAT = 1
@@ -136,26 +136,4 @@ def _norm(matrices: tuple[Sparse, ...], *, centred: bool) -> float:
         return result
 
     work = sum(matrix.nnz for matrix in matrices)
-    return float(np.sqrt(_top_eigenvalue(gram, size, min(3000, max(50, 10**9 // work // 2)))))
-
-
-def _top_eigenvalue(apply: Callable[[Array], Array], size: int, steps: int) -> float:
-    """Lanczos iteration. Unlike ARPACK it has an answer, from below, whenever it is stopped, and
-    copes with the zero operator that an exact sequence gives."""
-    vector = streams.generator("lanczos").normal(size=size)
-    vector /= np.linalg.norm(vector)
-    previous, diagonal, beside, best = np.zeros(size), [], [0.0], 0.0
-    for step in range(1, steps + 1):
-        image = apply(vector) - beside[-1] * previous
-        diagonal.append(float(vector @ image))
-        image -= diagonal[-1] * vector
-        length = float(np.linalg.norm(image))
-        if not np.isfinite(length):
-            return np.inf
-        if length < 1e-13 or step % 50 == 0 or step == steps:
-            last, best = best, float(eigvalsh_tridiagonal(diagonal, beside[1:])[-1])
-            if length < 1e-13 or best - last < 1e-13:
-                break
-        beside.append(length)
-        previous, vector = vector, image / length
-    return max(best, 0.0)
+    return float(np.sqrt(top_eigenvalue(gram, size, min(3000, max(50, 10**9 // work // 2)))))

@@ -27,7 +27,7 @@ from agentsim.support.packing import Record
 
 TRACE_COLUMNS = ("round", "exchange", "sender", "receiver", "try", "copy", "bytes", "delay", "fate")
 IN_FLIGHT = 1000
-"""A receiver holds this many late messages for each of its links, in one pool. More never arrive."""
+"""A receiver holds this many late messages for each of its links, pooled. More never arrive."""
 
 
 class LinkRules(NamedTuple):

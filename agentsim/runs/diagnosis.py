@@ -4,52 +4,69 @@ import math
 
 import numpy as np
 
+from agentsim.mixing.sequence import TOLERANCE, MixingSequence
+from agentsim.network.injectors import link_number
 from agentsim.network.tally import Counts
 from agentsim.roles.coordinator import Coordinator
+from agentsim.roles.metrics import decibels
 from agentsim.scenario.build import Setup
 from agentsim.support import log
 from agentsim.support.errors import count, listing
 from agentsim.support.types import Array
 
-_STRANDED = (
-    "What is sent into a dead link is missed until it heals, so the agents stay off the optimum."
-)
+_STRANDED = "What is sent into a dead link is missed until it heals, which can bias the result."
 
 
 def divergence_advice(coordinator: Coordinator) -> str:
     setup = coordinator.setup
     remedies = [f"an algorithm.step well below {setup.step:g}"]
+    fragile = setup.faults.loses_messages and setup.sequence.largest_norm > 1 + TOLERANCE
     if _breaks_tracking(setup, coordinator.messages):
         remedies.insert(0, 'algorithm.on_loss = "running-sum"')
+    elif fragile:
+        remedies.insert(0, 'mixing.rule = "metropolis", whose norms are within one')
     elif setup.problem.batch:
-        remedies.append("a larger problem.batch")
+        remedies.append(f"a problem.batch above {setup.problem.batch:,}")
     elif setup.sequence.tau > 1:
         remedies.append('mixing.rule = "metropolis"')
-    return (
+    advice = (
         f"the run diverged after {count(coordinator.round, 'round')}. Try {', or '.join(remedies)}."
-        ' The step "auto" is stable on good links.'
     )
+    return advice + ' The step "auto" is stable on good links.' * (not setup.step_was_auto)
 
 
-def diagnose(coordinator: Coordinator, earlier_links: dict[str, Array]) -> None:
-    """Warn of whatever kept a finished run from the optimum. `earlier_links` are the links'
-    totals some time before the end."""
-    setup, start = coordinator.setup, coordinator.start_msd
-    found = network_warnings(setup, coordinator.messages)
-    if not found and (dead := _dead_links(coordinator, earlier_links)):
-        found.append(f"Towards the end, nothing came in time from {listing(dead, 4)}. {_STRANDED}")
+def diagnose(coordinator: Coordinator, earlier_links: dict[str, Array]) -> bool:
+    """Warn of whatever kept a finished run from the optimum, and tell whether there was a cause.
+    `earlier_links` are the links' totals some time before the end."""
+    setup, msd, start = coordinator.setup, coordinator.msd, coordinator.start_msd
+    found = network_warnings(setup, coordinator.messages, msd)
+    if not (found or _has_arrived(setup, msd)) and (
+        dead := _dead_links(coordinator, earlier_links)
+    ):
+        found.append(
+            f"Towards the end, nothing came in time from {listing(dead, 4)}, and {_level(msd)}. "
+            + _STRANDED
+        )
     for k, status in coordinator.membership.down.items():
         if k in coordinator.members:
             found.append(f"Agent {setup.graph.labels[k]} was still {status} when the run ended.")
-    if coordinator.round >= 100 and coordinator.msd > 10 * start + 1:
-        found.append("The error ended well above its start. Lower algorithm.step.")
+    if not found and coordinator.round >= 100 and msd > 10 * start + 1:
+        found.append(
+            f"The error ended {decibels(msd) - decibels(start):.0f} dB above its start. Try an "
+            f"algorithm.step below {setup.step:g}."
+        )
     for message in found:
         log.warn(message)
-    if not found and coordinator.round >= 1000 and coordinator.msd > start / 10:
-        log.note(
-            "The error is not yet 10 dB below its start. More rounds, a larger problem.batch or "
-            "problem.l2, or standardised features may help; `agentsim analyze` gives the rate."
-        )
+    return bool(found)
+
+
+def _has_arrived(setup: Setup, msd: float) -> bool:
+    """Whether the error is so small that nothing can be said to keep the run from the optimum."""
+    return msd <= 1e-16 * float(np.sum(setup.problem.solution.model**2)) + 1e-30
+
+
+def _level(msd: float) -> str:
+    return f"the error ended at {decibels(msd):.0f} dB"
 
 
 def _dead_links(coordinator: Coordinator, earlier: dict[str, Array]) -> list[str]:
@@ -67,7 +84,7 @@ def _dead_links(coordinator: Coordinator, earlier: dict[str, Array]) -> list[str
     return dead
 
 
-def network_warnings(setup: Setup, messages: dict[str, int]) -> list[str]:
+def network_warnings(setup: Setup, messages: dict[str, int], msd: float) -> list[str]:
     scenario, found = setup.scenario, []
     if messages["sent"] and not messages["delivered"]:
         if messages["late"] or Counts.of(messages).missed < messages["sent"]:
@@ -76,16 +93,28 @@ def network_warnings(setup: Setup, messages: dict[str, int]) -> list[str]:
                 "shorter than every delay. Lengthen it."
             ]
         return ["Every message was lost (100% loss): each agent learned from its own data."]
+    if _has_arrived(setup, msd):
+        return []
     if _breaks_tracking(setup, messages):
         found.append(
             f'Under on_loss = "{scenario.algorithm.on_loss}", a missing message or an agent that '
-            'leaves breaks gradient tracking for good: see tracking_error. Use "running-sum".'
+            f'leaves breaks gradient tracking for good, and {_level(msd)}. Use "running-sum".'
         )
     for fault in setup.faults.injectors:
         cuts = fault.injector == "drop" and fault.options["rate"] == 1
-        if cuts and fault.start <= scenario.rounds < (fault.until or math.inf):
-            found.append(f"The {fault.name.split('/')[0]} had not healed by the end. {_STRANDED}")
+        lasts = fault.start <= scenario.rounds < (fault.until or math.inf)
+        if cuts and lasts and Counts.of(messages).missed and _is_used(fault.links, setup.sequence):
+            kind = fault.name.split("/")[0]
+            found.append(f"The {kind} had not healed by the end, and {_level(msd)}. {_STRANDED}")
     return found
+
+
+def _is_used(links: list[int] | None, sequence: MixingSequence) -> bool:
+    """Whether the sequence sends anything over one of these links."""
+    receivers, senders = np.hstack([matrix.nonzero() for matrix in sequence.sparse_matrices])
+    return links is None or not set(links).isdisjoint(
+        map(link_number, senders.tolist(), receivers.tolist())
+    )
 
 
 def _breaks_tracking(setup: Setup, messages: dict[str, int]) -> bool:

@@ -9,6 +9,7 @@ from agentsim.roles.metrics import decibels
 from agentsim.roles.protocol import Engine
 from agentsim.roles.rounds import Played, Stopwatch, play_rounds
 from agentsim.roles.snapshots import Snapshot
+from agentsim.runs.advice import advise
 from agentsim.runs.diagnosis import diagnose
 from agentsim.runs.ending import Ending, ending_of
 from agentsim.runs.recorders import FolderRecorder, Recorder
@@ -51,12 +52,13 @@ class Session:
         seconds, events = self.stopwatch.total, self.recorder.events
         return summarise(self.coordinator, self.ending, self.engine.name, seconds, events)
 
-    def play(self) -> Result:
+    def play(self, *, advice: bool = True) -> Result:
         """Whatever ends the rounds, the result says so; `ending` keeps what should be raised."""
         self.stop.gentle = True
         self.ending = ending_of(lambda: run_to_end(self._play()), self.coordinator)
-        if self.ending.status == "done":
-            diagnose(self.coordinator, self.halfway)
+        explained = self.ending.status != "done" or diagnose(self.coordinator, self.halfway)
+        if advice and not explained:
+            advise(self.coordinator, self.recorder.metrics())
         models, *others = self.coordinator.vectors.swapaxes(0, 1)
         with np.errstate(all="ignore"):
             return Result(

@@ -13,7 +13,14 @@ from agentsim.problems.problem import Problem
 from agentsim.scenario.data import SPLIT_KEYS, SYNTHETIC_KEYS, TABLE_KEYS, ProblemSource
 from agentsim.scenario.faults import FaultPlan, plan_faults
 from agentsim.scenario.parts import make_algorithm
-from agentsim.scenario.sequences import LEARNED_KEYS, build_sequence, resolve_mixing
+from agentsim.scenario.sequences import (
+    LEARNED_KEYS,
+    build_sequence,
+    faster_rule,
+    resolve_mixing,
+    rule_depends_on_problem,
+    warn_if_fragile,
+)
 from agentsim.scenario.settings import Scenario
 from agentsim.support import log, units
 from agentsim.support.errors import InputError, blame, listing
@@ -32,6 +39,7 @@ class Setup:
     exchanges: list[str]
     state_fields: tuple[str, ...]
     faults: FaultPlan
+    step_was_auto: bool = False
 
     @property
     def step(self) -> float:
@@ -74,8 +82,9 @@ def build(
     """A `graph` or `sequence` made earlier from the same settings saves making it again. With
     `foresee`, a step that is predicted to diverge is warned of."""
     graph = graph or build_graph(scenario)
-    mixing = resolve_mixing(scenario.mixing, graph)
-    if mixing.rule != "learned":  # learning takes a while, so all else is checked before it
+    by_speed = rule_depends_on_problem(scenario)
+    mixing = scenario.mixing if by_speed else resolve_mixing(scenario.mixing, graph)
+    if not by_speed and mixing.rule != "learned":  # learning takes a while, so it comes last
         sequence = sequence or build_sequence(mixing, graph, scenario.seed, progress)
     source = ProblemSource(scenario.problem, graph, scenario.seed)
     problem = source.problem(scenario.trial)
@@ -88,20 +97,27 @@ def build(
     ):
         if getattr(scenario, name).options and isinstance(choice, str) and ":" not in choice:
             raise InputError(f"{name}.options: {choice} takes none. Remove the key.")
+    # All trials share the rule and the step of the first, so that they differ in their data alone.
+    step, first = scenario.algorithm.step, problem
+    if step == "auto" and scenario.trial:
+        with log.collect(quiet=True):
+            first = source.problem(0)
+    if by_speed:
+        mixing = faster_rule(mixing, graph, algorithm, first)
     sequence = sequence or build_sequence(mixing, graph, scenario.seed, progress)
     faults = plan_faults(scenario, graph, sequence.tau, len(exchanges))
+    warn_if_fragile(sequence, faults)
     setup = Setup(scenario, graph, sequence, source, problem, algorithm, exchanges, fields, faults)
 
-    step = scenario.algorithm.step
     if isinstance(step, str):
-        # All trials share the step of the first, so that they differ in their data alone.
         with blame("algorithm.step"):
-            step = steps.auto_step(algorithm, sequence, setup.for_trial(0).problem)
+            step = steps.auto_step(algorithm, sequence, first, scenario.rounds)
         log.note(f"Step: {step:g}, chosen automatically.")
     elif foresee:
         steps.warn_if_unstable(algorithm, sequence, problem, step)
     decided = {"mixing": mixing, "algorithm": scenario.algorithm.model_copy(update={"step": step})}
-    setup = replace(setup, scenario=scenario.model_copy(update=decided))
+    automatic = scenario.algorithm.step == "auto"
+    setup = replace(setup, scenario=scenario.model_copy(update=decided), step_was_auto=automatic)
 
     given = [
         (s, key) for s, key in setup.unused_keys if key in getattr(scenario, s).model_fields_set

@@ -37,6 +37,8 @@ class FaultPlan:
     injectors: list[Fault] = field(default_factory=list)
     crashes: list[Crash] = field(default_factory=list)
     windows: list[Window] = field(default_factory=list)
+    loses_messages: bool = False
+    """Whether a round can end without a vector that the sequence counts on."""
 
 
 def plan_faults(scenario: Scenario, graph: Graph, tau: int, exchanges: int) -> FaultPlan:
@@ -61,9 +63,25 @@ def plan_faults(scenario: Scenario, graph: Graph, tau: int, exchanges: int) -> F
             plan.windows.append(Window(kind, start, until))
         if start > scenario.rounds:
             log.note(f"faults[{position}] starts in round {start}, after the run has ended.")
+    waits = scenario.algorithm.on_loss == "retransmit"
+    lossy = (_can_lose(fault, bool(scenario.network.deadline)) for fault in plan.injectors)
+    plan.loses_messages = bool(plan.crashes) or (not waits and any(lossy))
     if graph.links and "graph" not in seen:
         log.note(f'The link values of {graph.name} have no effect without the fault "graph".')
     return plan
+
+
+def _can_lose(fault: Fault, has_deadline: bool) -> bool:
+    match fault.injector:
+        case "duplicate":
+            return False
+        case "drop" | "corrupt":
+            return bool(fault.options["rate"])
+        case "delay" | "bandwidth":
+            return has_deadline
+        case "table":
+            return has_deadline or any(any(s.losses) for s in fault.options["links"].values())
+    return True
 
 
 def _injector(

@@ -8,14 +8,15 @@ import numpy as np
 from agentsim.algorithms.probes import is_linear_in_blocks
 from agentsim.analysis import curvature
 from agentsim.analysis.stability import ErrorDynamics, rounds_per_10_db
-from agentsim.analysis.step import is_small, steepest_dynamics
-from agentsim.analysis.theorem import Constants, Theorem, theorem_1
+from agentsim.analysis.step import steepest_dynamics
+from agentsim.analysis.theorem import NOT_STRONGLY_CONVEX, Constants, Theorem, theorem_1
 from agentsim.inputs import plugins
-from agentsim.problems.costs import LeastSquares
+from agentsim.problems.costs import LeastSquares, Logistic, Softmax
 from agentsim.runs.progress import shown
 from agentsim.scenario.build import Setup, build
 from agentsim.scenario.load import Source, blame_source, load
 from agentsim.support import blas
+from agentsim.support.errors import listing
 from agentsim.support.types import Own
 
 
@@ -73,16 +74,34 @@ def analyze(
             "step": setup.step,
             "problem": constants,
             "theorem_1": theorem_1(
-                setup.graph.size, sequence.tau, sequence.epsilon, setup.step, constants
+                setup.graph.size,
+                sequence.tau,
+                sequence.epsilon,
+                setup.step,
+                constants,
+                _unmet(setup),
             ),
             "stability": _stability(setup) if is_linear_in_blocks(setup.algorithm) else None,
         }
 
 
+def _unmet(setup: Setup) -> list[str]:
+    failed = [
+        name.replace("_", " ") for name, met in setup.sequence.assumptions().items() if not met
+    ]
+    # A logistic loss curves at the optimum, and flattens out far from it.
+    flattens = isinstance(setup.problem.cost, Logistic | Softmax) and not setup.problem.l2
+    return [
+        *["it is about aug-dgm alone"] * (setup.scenario.algorithm.name != "aug-dgm"),
+        *[f"the sequence fails Assumption 3 ({listing(failed)})"] * bool(failed),
+        *[NOT_STRONGLY_CONVEX] * flattens,
+    ]
+
+
 def _stability(setup: Setup) -> Stability:
     """With full gradients. It is exact for least squares, and else for the cost at its steepest."""
     problem, exact = setup.problem, isinstance(setup.problem.cost, LeastSquares)
-    if exact and (is_small(problem) or setup.graph.size * problem.size**2 <= 2e7):
+    if exact and (curvature.is_small(problem) or setup.graph.size * problem.size**2 <= 2e7):
         hessians = curvature.local_hessians(problem, problem.solution.model)
         dynamics = [ErrorDynamics(setup.algorithm, setup.sequence, hessians)]
     else:

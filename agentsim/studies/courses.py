@@ -1,6 +1,7 @@
 """The course that each of some trials takes: one after another, or together as a block."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -48,7 +49,7 @@ def courses(setup: Setup, trials: list[int], engine: str) -> Iterator[tuple[int,
 def _alone(setup: Setup) -> Course:
     with log.collect(quiet=True) as events:
         session = Session(setup, AsyncioEngine(setup), signals.Stop(), Recorder(events))
-        result = signals.outside_loop(session.play, session.stop)
+        result = signals.outside_loop(partial(session.play, advice=False), session.stop)
     if isinstance(error := session.ending.error, KeyboardInterrupt):
         raise error
     msd, time, size = (result.metrics[name] for name in ("msd", "time", "total_bytes"))
@@ -80,5 +81,6 @@ def _together(trials: list[Setup]) -> Iterator[Course]:
         counts, played = end.counts.of_trial(place), slice(end.round)
         status, said = "diverged", ""
         if place not in diverged:
-            status, said = "done", " ".join(network_warnings(trial, ledger.messages(counts)))
+            warnings = network_warnings(trial, ledger.messages(counts), msd[end.round - 1, place])
+            status, said = "done", " ".join(warnings)
         yield Course(status, said, msd[played, place], time[played], size[played], counts)

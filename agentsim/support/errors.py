@@ -29,6 +29,10 @@ def suggest(word: object, choices: Iterable[str]) -> str:
     return f"Choose from: {listing(options, 20)}."
 
 
+def times(factor: float) -> str:
+    return f"{float(f'{factor:.2g}'):,g} times"
+
+
 def listing(items: Iterable[object], most: int = 8) -> str:
     words = [str(item) for item in items]
     more = f" and {len(words) - most:,} more" if len(words) > most else ""

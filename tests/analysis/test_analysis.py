@@ -88,3 +88,27 @@ def test_the_automatic_step_converges(keys, batch):
     result = agentsim.run({"rounds": 3000}, keys | {"problem.batch": batch}, engine="batch")
     gain = np.mean(result.metrics["msd"][-300:]) / np.sum(result.optimum**2)
     assert gain < (0.1 if batch == 1 else 1e-4)
+
+
+@pytest.mark.parametrize(
+    ("keys", "reason"),
+    [
+        ({"algorithm__name": "diging"}, "aug-dgm"),
+        ({"graph": "path:4", "mixing__rule": "spectral"}, "Assumption 3"),
+        ({"graph": "complete:4", "mixing__rule": "one-peer-exponential"}, "symmetric"),
+        ({"problem__kind": "logistic", "problem__samples": 200}, "strongly convex"),
+    ],
+)
+def test_theorem_1_is_in_range_only_where_it_applies(keys, reason):
+    theorem = agentsim.analyze(scenario(**keys))["theorem_1"]
+    assert not theorem["in_range"] and reason in theorem["unmet"][0]
+    assert agentsim.analyze(scenario())["theorem_1"]["in_range"]
+
+
+@pytest.mark.parametrize("scale", [1e-6, 1, 1e4])
+def test_delta_with_many_features(scale):
+    features, targets = shards(2, rows=400, size=260)
+    features *= scale
+    found = agentsim.analyze(scenario("path:2", problem__data=(features, targets)))
+    largest = np.linalg.svd(features, compute_uv=False).max() ** 2 / 400
+    assert found["problem"]["delta"] == pytest.approx(largest, rel=1e-6, abs=0)

@@ -1,0 +1,122 @@
+"""What would help most, for a run that ended far from the optimum though nothing went wrong."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from agentsim.analysis import curvature
+from agentsim.analysis import step as steps
+from agentsim.mixing import rules
+from agentsim.mixing.sequence import MixingSequence
+from agentsim.roles.coordinator import Coordinator
+from agentsim.roles.metrics import COLUMNS, decibels
+from agentsim.scenario.build import Setup
+from agentsim.scenario.sequences import CLEAR_LEAD
+from agentsim.support import log
+from agentsim.support.errors import times
+from agentsim.support.types import Array
+
+NEAR_DB = 20
+"""A run is far from the optimum until its error has fallen by this much."""
+_FEWEST_ROUNDS = 200
+"""A shorter run is taken for a try-out."""
+
+
+def advise(coordinator: Coordinator, metrics: Callable[[], Iterator[Array]]) -> None:
+    setup, rounds = coordinator.setup, coordinator.round
+    goal = coordinator.start_msd / 10 ** (NEAR_DB / 10)
+    if rounds < _FEWEST_ROUNDS or coordinator.msd <= goal or goal < 1e-20:
+        return
+    halfway, end = _levels(metrics(), rounds)
+    excess, fall = end / goal, decibels(halfway) - decibels(end)
+    if excess <= 1:
+        return
+    gained = NEAR_DB - decibels(excess)
+    opening = f"The error is {abs(gained):.0f} dB {'below' if gained >= 0 else 'above'} its start"
+    descent = _descent(setup)
+    if fall < 1 and (descent(rounds) < end / 3 if descent else fall < 0.1):
+        log.note(f"{opening}, and has levelled off. {_for_floor(setup, excess)}")
+        return
+    needed = rounds + decibels(excess) / max(fall, 1e-9) * rounds / 2
+    if descent and descent(rounds) > end / 3:  # then the cost holds it back, not the network
+        needed = rounds
+        while descent(needed) * end / descent(rounds) > goal and needed < 1e9:
+            needed *= 1.05
+    more = f"about {float(f'{needed:.2g}'):,.0f}" if needed < 1e9 else "over a billion"
+    remedy = _faster(setup) or _for_flat_cost(setup, rounds)
+    log.note(f"{opening}. To fall by {NEAR_DB} dB it needs {more} rounds in all. {remedy}".strip())
+
+
+def _levels(blocks: Iterator[Array], rounds: int) -> tuple[float, float]:
+    """The mean error over a tenth of the rounds: just before half way, and just before the end."""
+    width, totals = rounds // 10, [0.0, 0.0]
+    for block in blocks:
+        round, msd = (block[:, COLUMNS.index(name)] for name in ("round", "msd"))
+        for place, last in enumerate((rounds // 2, rounds)):
+            totals[place] += float(msd[(last - width < round) & (round <= last)].sum())
+    return totals[0] / width, totals[1] / width
+
+
+def _descent(setup: Setup) -> Callable[[float], float] | None:
+    """The error of centralised gradient descent with the run's step, by the number of rounds."""
+    if not curvature.is_small(setup.problem):
+        return None
+    values, directions = np.linalg.eigh(curvature.mean_hessian(setup.problem))
+    parts = (setup.problem.solution.model @ directions) ** 2
+    return lambda rounds: float(parts @ np.exp(-2 * setup.step * values.clip(0) * rounds))
+
+
+def _for_floor(setup: Setup, excess: float) -> str:
+    """Noise leaves an error in proportion to step / batch, and a bias one to the step's square."""
+    batch, tracking = setup.problem.batch, "tracker" in setup.state_fields
+    remedies = []
+    if batch:
+        larger = 2 ** math.ceil(math.log2(min(batch * excess, 2**19)))
+        remedies.append(
+            f"Gradient noise sets a floor: with algorithm.step = {setup.step:g}, problem.batch = "
+            f"{larger} would lower it by {decibels(larger / batch):.0f} dB."
+        )
+    if not tracking:
+        remedies.append(
+            'Without a tracker, unlike data leave a bias: use algorithm.name = "aug-dgm", or '
+            "lower it by 6 dB with half the step and twice the rounds."
+        )
+    return " ".join(remedies) or _faster(setup) or "Try the run without its faults."
+
+
+def _faster(setup: Setup) -> str | None:
+    """The fewest changes to step, rule and batch that bring most of the speed that all can."""
+    problem, judge = setup.problem, steps.yardstick(setup.algorithm, setup.problem)
+    now = steps.speed(judge, setup.sequence, problem, setup.step)
+    options = []
+    for rule, sequence in _sequences(setup):
+        for batch in (problem.batch, 32 * problem.batch) if problem.batch else (None,):
+            changed = replace(problem, batch=batch)
+            changed.solution = problem.solution
+            step = float(f"{steps.safe_step(judge, sequence, changed):.2g}")
+            keys = [f'mixing.rule = "{rule}"'] if rule else []
+            keys += [f"problem.batch = {batch}"] * (batch != problem.batch)
+            keys += [f"algorithm.step = {step:g}"] * (step != setup.step)
+            options.append((steps.speed(judge, sequence, problem, step) / now, keys))
+    best = max(gain for gain, _ in options)
+    if best < CLEAR_LEAD:
+        return None
+    good = [(gain, keys) for gain, keys in options if gain >= max(CLEAR_LEAD, best / 1.5)]
+    gain, keys = min(good, key=lambda option: (len(option[1]), -option[0]))
+    return f"With {', '.join(keys)} it would be {times(gain)} as fast."
+
+
+def _sequences(setup: Setup) -> Iterator[tuple[str | None, MixingSequence]]:
+    yield None, setup.sequence
+    for rule in dict.fromkeys(["metropolis", rules.choose_rule(setup.graph)[0]]):
+        if rule != setup.sequence.rule and setup.scenario.mixing.file is None:
+            yield rule, rules.RULES[rule](setup.graph)
+
+
+def _for_flat_cost(setup: Setup, rounds: int) -> str:
+    l2 = float(f"{math.log(10 ** (NEAR_DB / 20)) / setup.step / rounds:.1g}")
+    if l2 < 2 * max(setup.problem.l2, curvature.slowest_curvature(setup.problem) or 0):
+        return ""
+    return f"The cost is flat: problem.l2 = {l2:g} would need no more, but moves the optimum."

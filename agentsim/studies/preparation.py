@@ -1,0 +1,150 @@
+"""A sweep's settings, each built once and made into a job for the workers."""
+
+import itertools
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from agentsim.algorithms.interface import BUILT_IN
+from agentsim.engines.batch.engine import obstacle, require
+from agentsim.inputs import plugins
+from agentsim.mixing.sequence import MixingSequence
+from agentsim.scenario import store
+from agentsim.scenario.build import Setup, build
+from agentsim.scenario.load import overridden
+from agentsim.scenario.sequences import rule_depends_on_problem
+from agentsim.scenario.settings import Scenario
+from agentsim.scenario.validate import validate
+from agentsim.storage.run_folder import SEQUENCE
+from agentsim.storage.sweep_result import Part
+from agentsim.studies.trials import Job
+from agentsim.support import log
+from agentsim.support.errors import blame, listing
+from agentsim.support.types import Own, Progress, Tables
+
+_BLOCK = 32
+"""Trials in a job of the batch engine. It does not depend on the workers, so no result does."""
+
+
+@dataclass
+class Setting:
+    name: str
+    scenario: Scenario
+    identity: dict[str, str]
+
+
+def labels_of(values: list[Own]) -> list[Own]:
+    def label(number: int, value: Own) -> Own:
+        if isinstance(value, bool | int | float | str):
+            return value
+        if value is None or isinstance(value, list | tuple | Path):
+            return "none" if value is None else str(value)
+        return f"{plugins.short_name(value)} {number + 1}"
+
+    return list(itertools.starmap(label, enumerate(values)))
+
+
+def combinations(tables: Tables, values: dict[str, list[Own]]) -> list[Setting]:
+    settings = []
+    for choice in itertools.product(*(zip(v, labels_of(v), strict=True) for v in values.values())):
+        chosen = dict(zip(values, choice, strict=True))
+        name = listing(f"{key}={label}" for key, (_, label) in chosen.items())
+        with blame(name):
+            scenario = validate(overridden(tables, {key: v for key, (v, _) in chosen.items()}))
+            settings.append(Setting(name, scenario, store.identity(scenario)))
+    return settings
+
+
+def keep_choices(settings: list[Setting], stored: Iterable[Part]) -> None:
+    """Further trials get the rule and step that `auto` gave the stored ones, in any release."""
+    for number, row in {part.setting: part.rows[0] for part in stored}.items():
+        setting = settings[number]
+        by_speed = rule_depends_on_problem(setting.scenario)
+        setting.scenario = _decided(
+            setting.scenario, row["rule"] if by_speed else None, row["step"]
+        )
+
+
+def _decided(scenario: Scenario, rule: str | None, step: float) -> Scenario:
+    mixing = scenario.mixing.model_copy(update={"rule": rule or scenario.mixing.rule})
+    algorithm = scenario.algorithm.model_copy(update={"step": step})
+    return scenario.model_copy(update={"mixing": mixing, "algorithm": algorithm})
+
+
+def prepare(
+    settings: list[Setting], engine: str, target_db: float, remote: bool, progress: Progress
+) -> list[tuple[Job, int]]:
+    """For each setting, a job without trials and how many it should get.
+
+    Everything is built here once, so that bad input shows before any work, and every worker
+    has the same sequence and step.
+    """
+    sequences: dict[str, MixingSequence] = {}
+    steps: dict[str, float] = {}
+    rules: dict[str, str] = {}
+    picked: dict[str, set[str]] = {}
+    said: set[str] = set()
+    templates = []
+    for number, setting in enumerate(settings):
+        progress("settings", number, len(settings))
+        scenario, faultless = setting.scenario, ("faults", "network", "algorithm.on_loss")
+        step_key = _key(setting, faultless)
+        if step_key in steps and scenario.algorithm.step == "auto":
+            scenario = _decided(scenario, rules.get(step_key), steps[step_key])
+        by_speed = rule_depends_on_problem(scenario)
+        unrelated = ("problem", "algorithm", "rounds", *faultless)
+        sequence_key = scenario.mixing.rule + _key(setting, unrelated)
+        with log.collect(quiet=True) as events, blame(setting.name):
+            known = None if by_speed else sequences.get(sequence_key)
+            setup = build(scenario, sequence=known, foresee=False)
+            chosen = _engine(setup, engine)
+        steps[step_key] = setup.step
+        if by_speed:
+            rules[step_key] = setup.scenario.mixing.rule
+        else:
+            sequences[sequence_key] = setup.sequence
+        if setting.scenario.mixing.rule == "auto":
+            picked.setdefault(_key(setting, unrelated), set()).add(setup.sequence.rule)
+        for event in events:
+            if event["event"] not in said and not event["event"].startswith("Step:"):
+                said.add(event["event"])
+                (log.warn if event["level"] == "warning" else log.note)(event["event"])
+        tables, files = store.freeze(setup, keep_objects=True)
+        if remote:
+            store.gather(tables, files)
+        files[SEQUENCE] = setup.sequence.to_bytes()
+        templates.append((Job(number, [], tables, files, chosen, target_db), _block(setup, chosen)))
+    progress("settings", len(settings), len(settings))
+    if any(len(each) > 1 for each in picked.values()):
+        log.warn("The automatic rule differs between settings. To compare on one, set mixing.rule.")
+    return templates
+
+
+def _key(setting: Setting, without: tuple[str, ...]) -> str:
+    """Equal for settings that differ only in keys that start so."""
+    kept = [item for item in setting.identity.items() if not item[0].startswith(without)]
+    return str(kept) + setting.name * ("<object>" in str(kept))
+
+
+def _engine(setup: Setup, asked: str) -> str:
+    if asked == "batch":
+        require(setup)
+    if asked == "auto" and setup.scenario.algorithm.name not in BUILT_IN:
+        log.note(
+            "Your algorithm runs on the asyncio engine. If it suits blocks, try --engine batch."
+        )
+        return "asyncio"
+    if asked == "auto" and (reason := obstacle(setup)):
+        log.note(f"The batch engine cannot run {reason}; the slower asyncio engine does.")
+        return "asyncio"
+    return "batch" if asked == "auto" else asked
+
+
+def _block(setup: Setup, engine: str) -> int:
+    if engine != "batch":
+        return 1
+    longest = max(shard.features.size for shard in setup.problem.data.shards)
+    values = setup.graph.size * longest + 4 * len(setup.graph.edges) * setup.problem.size
+    return int(np.clip(2e7 / (values + setup.scenario.rounds), 1, _BLOCK))
