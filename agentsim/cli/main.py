@@ -8,6 +8,7 @@ import click
 
 from agentsim.cli import hosts, runs, sequences, studies
 from agentsim.cli.output import fail
+from agentsim.runs import signals
 from agentsim.support.blas import ONE_THREAD
 from agentsim.support.errors import InputError, RunError
 from agentsim.support.version import VERSION
@@ -52,6 +53,7 @@ def cli() -> None:
 
 def main() -> None:
     os.environ.update(ONE_THREAD)
+    signals.owns_process = True
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

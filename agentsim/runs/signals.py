@@ -2,11 +2,13 @@
 
 import asyncio
 import contextvars
+import os
 import signal
+import socket
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -19,6 +21,11 @@ class Stop(threading.Event):
     """Whether someone looks at the flag. Then the first signal only sets it."""
 
 
+owns_process = False
+"""Set by the command line. A program that calls agentsim is never ended from here."""
+_STUCK_AFTER = 1.0
+
+
 @contextmanager
 def on_signals(stop: Stop) -> Iterator[None]:
     def handle(number: int, frame: object) -> None:
@@ -28,12 +35,39 @@ def on_signals(stop: Stop) -> Iterator[None]:
             raise KeyboardInterrupt
 
     mine = threading.current_thread() is threading.main_thread()
-    before = {n: signal.signal(n, handle) for n in (signal.SIGINT, signal.SIGTERM) if mine}
+    # A handler that was installed from C shows as None, and could not be put back.
+    taken = [n for n in (signal.SIGINT, signal.SIGTERM) if mine and signal.getsignal(n) is not None]
+    before = {number: signal.signal(number, handle) for number in taken}
     try:
-        yield
+        with _watchdog(stop) if taken and owns_process else nullcontext():
+            yield
     finally:
         for number, handler in before.items():
             signal.signal(number, handler)
+
+
+@contextmanager
+def _watchdog(stop: Stop) -> Iterator[None]:
+    """Python runs no handler during a call such as a large SVD. If that keeps a signal waiting
+    while there is nothing yet to save, the process ends."""
+
+    def watch() -> None:
+        with reader:
+            while number := reader.recv(1):
+                ends = number[0] in (signal.SIGINT, signal.SIGTERM)
+                if ends and not stop.wait(_STUCK_AFTER) and not stop.gentle:
+                    os.write(2, b"agentsim: interrupted.\n")
+                    os._exit(130)
+
+    reader, writer = socket.socketpair()
+    with writer:
+        writer.setblocking(False)
+        threading.Thread(target=watch, daemon=True).start()
+        before = signal.set_wakeup_fd(writer.fileno(), warn_on_full_buffer=False)
+        try:
+            yield
+        finally:
+            signal.set_wakeup_fd(before)
 
 
 def blocking(work: Callable[[Stop], T]) -> T:
