@@ -24,6 +24,7 @@ def _own_folder(tmp_path, monkeypatch):
 @pytest.fixture
 def no_report(monkeypatch):
     """For tests of a run folder's other files: drawing takes most of a short run's time."""
-    from agentsim.reports import run_report
+    # Imported first, `report` keeps the real function for the tests that follow.
+    from agentsim.reports import report, run_report  # noqa: F401
 
     monkeypatch.setattr(run_report, "write_run_report", lambda result, path, _: path.touch())

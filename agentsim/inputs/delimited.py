@@ -84,6 +84,8 @@ def without_hint(text: str) -> tuple[str, str | None]:
 def possible_delimiters(text: str) -> list[str]:
     """Each that cuts the first lines in a way of its own, the most even first."""
     samples = {d: _sample(text[: 2**20], d) for d in _NAMES}
+    if all(cell[-1:] in ",;|" for row in samples[WHITESPACE] for cell in row[:-1]):
+        del samples[WHITESPACE]  # the spaces only follow another delimiter
     found: list[str] = []
     for delimiter, rows in samples.items():
         if any(len(row) > 1 for row in rows) and rows not in map(samples.get, found):

@@ -93,7 +93,10 @@ def _square(body: Rows, top: list[str], side: list[str]) -> Square | Gap:
         cells = row[skip : skip + size]
         entries = _entries(cells)
         if None in entries:
-            return Gap(f"line {line} has {cells[entries.index(None)][:30]!r}, which is no number")
+            reason = f"line {line} has {cells[entries.index(None)][:30]!r}, which is no number"
+            if (size > 3 or (top and sorted(top) == sorted(side))) and _has_few_words(body, skip):
+                return Gap(f"{reason}. Write a number there, or nothing.", telling=True)
+            return Gap(reason)
         values[k, : len(entries)] = entries
     names = {(True, True): "names on top and side", (True, False): "names on top"}
     names |= {(False, True): "names down the side", (False, False): "no names"}
@@ -103,6 +106,11 @@ def _square(body: Rows, top: list[str], side: list[str]) -> Square | Gap:
         order = [place[fold(name)] for name in side]
         return square._replace(values=values[:, order], top=[top[j] for j in order])
     return square
+
+
+def _has_few_words(body: Rows, skip: int) -> bool:
+    """Too few for a row or a column of names."""
+    return 2 * sum(_entries(row[skip:]).count(None) for row in body.cells) < len(body.cells)
 
 
 def _entries(cells: list[str]) -> list[float | None]:

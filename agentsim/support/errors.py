@@ -70,8 +70,8 @@ def explain(error: BaseException) -> str:
     import traceback
 
     frames = traceback.extract_tb(error.__traceback__)
-    package = str(Path(__file__).parents[1])
-    own = [f for f in frames if not f.filename.startswith((package, sys.base_prefix, sys.prefix))]
+    installed = {Path(__file__).parents[1], Path(sys.base_prefix), Path(sys.prefix)}
+    own = [frame for frame in frames if installed.isdisjoint(Path(frame.filename).parents)]
     own = [frame for frame in own if frame.filename.endswith(".py")]
     place = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
     return f"{type(error).__name__}: {error}{place}"

@@ -42,6 +42,22 @@ def test_one_square_in_many_shapes(content, caplog):
     assert sum("read as" in line for line in caplog.messages) == 1
 
 
+@pytest.mark.parametrize("gap", [", ", "; ", " | "])
+@pytest.mark.parametrize(
+    "rows",
+    ["source target/a b/b c/c d/d a", "a b c d/0 1 0 1/1 0 1 0/0 1 0 1/1 0 1 0", "a b/b c/c d/d a"],
+)
+def test_spaces_may_follow_the_delimiter(rows, gap):
+    assert links(read(rows.replace(" ", gap).replace("/", "\n"))) == SQUARE
+
+
+@pytest.mark.parametrize("cell", ["#DIV/0!", "about 0"])
+@pytest.mark.parametrize("corner", ["", "node"])
+def test_a_matrix_with_one_bad_cell_is_not_taken_for_something_else(cell, corner):
+    with pytest.raises(InputError, match=f"line 3 has '{cell}'"):
+        read(f"{corner},a,b,c,d\na,0,1,0,1\nb,1,0,1,{cell}\nc,0,1,0,1\nd,1,0,1,0\n")
+
+
 def test_a_line_of_counts_is_no_edge():
     assert read("6 5\n1 2\n2 3\n3 4\n4 5\n5 6\n").edges.tolist() == [[k, k + 1] for k in range(5)]
 
