@@ -3,6 +3,7 @@
 import importlib.util
 import inspect
 import sys
+from contextlib import suppress
 from functools import cache, partial, reduce
 from pathlib import Path
 from types import ModuleType
@@ -16,6 +17,10 @@ _FILE_MODULE = "_agentsim_plugin_"
 
 def is_reference(name: object) -> bool:
     return isinstance(name, str) and (":" in name or name.endswith(".py"))
+
+
+def is_own(part: Own) -> bool:
+    return is_reference(part) or not isinstance(part, str)
 
 
 def split(reference: str) -> tuple[str, str]:
@@ -36,7 +41,7 @@ def make(thing: Own, options: Tables) -> Own:
     """The object that `thing` names or is. A class is called with the options, and a function
     gets them as keywords."""
     name = thing if isinstance(thing, str) else describe(thing)[0]
-    found = _load(thing) if isinstance(thing, str) else thing
+    found = find(thing)
     with user_errors(name):
         if inspect.isclass(found):
             return found(**options)
@@ -44,6 +49,21 @@ def make(thing: Own, options: Tables) -> Own:
             inspect.signature(found).bind_partial(**options)
             return partial(found, **options)
         return found
+
+
+def find(thing: Own) -> Own:
+    return _load(thing) if isinstance(thing, str) else thing
+
+
+def imported(reference: str) -> Own:
+    """What a reference to a file names in the program's own import of that file, if it has one."""
+    source, name = split(reference)
+    for module in list(sys.modules.values()):
+        space = vars(module) if type(module) is ModuleType else {}
+        if space.get("__file__") == source and not module.__name__.startswith(("__", _FILE_MODULE)):
+            with suppress(AttributeError):
+                return reduce(getattr, name.split("."), module) if name else module
+    return None
 
 
 def describe(thing: Own) -> tuple[str, Tables]:

@@ -8,6 +8,7 @@ from time import perf_counter
 
 import numpy as np
 
+from agentsim.inputs.code_digest import Digest
 from agentsim.roles.metrics import COLUMNS
 from agentsim.roles.rounds import Played
 from agentsim.roles.snapshots import CoordinatorSnapshot, Snapshot
@@ -71,11 +72,18 @@ class FolderRecorder(Recorder):
         return partial(metric_rows, self.folder.path.absolute())
 
     def checkpoint(
-        self, engine: str, seconds: float, coordinator: CoordinatorSnapshot, agents: Snapshot | None
+        self,
+        engine: str,
+        seconds: float,
+        coordinator: CoordinatorSnapshot,
+        agents: Snapshot | None,
+        code: Digest,
     ) -> None:
         folder, events = self.folder, self.events[: self.stamped]
         lengths = folder.settle()
-        whole = Checkpoint(folder.identity, lengths, engine, seconds, events, coordinator, agents)
+        whole = Checkpoint(
+            folder.identity, lengths, engine, seconds, events, coordinator, agents, code
+        )
         whole.write(folder.path)
 
     def rest(self, began: float) -> None:

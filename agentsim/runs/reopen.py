@@ -6,28 +6,33 @@ from pathlib import Path
 
 import numpy as np
 
+from agentsim.inputs import code_digest
+from agentsim.inputs.code_digest import Digest
 from agentsim.inputs.graphs.formats import read_own_graph
 from agentsim.inputs.sequences import load_sequence
 from agentsim.scenario import store
 from agentsim.scenario.build import Setup, build
 from agentsim.scenario.load import blame_source, load
+from agentsim.scenario.own_code import OwnCode, as_imported
 from agentsim.scenario.settings import Scenario
 from agentsim.storage.checkpoint import Checkpoint, StoredCheckpoint
 from agentsim.storage.result import read_summary
 from agentsim.storage.run_folder import SEQUENCE, run_identity
 from agentsim.support import log
 from agentsim.support.errors import InputError
+from agentsim.support.types import Tables
 
 
 def reopen(path: Path, rounds: int | None) -> tuple[Setup, Checkpoint]:
     """With the folder's own scenario, graph and sequence, if nothing they depend on has changed."""
     stored = StoredCheckpoint.read(path)
-    if change := store.difference(stored.identity, run_identity(path)):
+    if change := store.difference(stored.heading.identity, run_identity(path)):
         raise InputError(
             f"{path}: since the run began, {change}. Put that back, or start anew with "
             f"`agentsim run {path}`."
         )
-    scenario = load(path, {} if rounds is None else {"rounds": rounds})
+    overrides = {} if rounds is None else {"rounds": rounds}
+    scenario = _with_its_code(path, overrides, stored.heading.code)
     with log.collect(quiet=True), blame_source(path / "scenario.toml"):
         setup = _as_it_was(scenario, path)
     checkpoint = stored.for_setup(setup)
@@ -38,6 +43,24 @@ def reopen(path: Path, rounds: int | None) -> tuple[Setup, Checkpoint]:
             "agentsim and NumPy that began the run."
         )
     return setup, checkpoint
+
+
+def _with_its_code(path: Path, overrides: Tables, code: Digest | None) -> Scenario:
+    """The code that began the run is in its files, or perhaps still in this program."""
+    scenario = load(path, overrides)
+    if code is None:
+        return scenario
+    with blame_source(path / "scenario.toml"):
+        change = code_digest.difference(code, "in the run", OwnCode(scenario).digest, "now")
+    if not change:
+        return scenario
+    scenario = load(path, overrides | as_imported(scenario))
+    if code_digest.difference(code, "", OwnCode(scenario).digest, ""):
+        raise InputError(
+            f"{path} began with other code: {change}. Go on from a Python program that has "
+            "imported it as it was, or start anew."
+        )
+    return scenario
 
 
 def _as_it_was(scenario: Scenario, path: Path) -> Setup:

@@ -56,6 +56,7 @@ class Session:
         """Whatever ends the rounds, the result says so; `ending` keeps what should be raised."""
         self.stop.gentle = True
         self.ending = ending_of(lambda: run_to_end(self._play()), self.coordinator)
+        self.setup.code.warn_of_changes()
         explained = self.ending.status != "done" or diagnose(self.coordinator, self.halfway)
         if advice and not explained:
             advise(self.coordinator, self.recorder.metrics())
@@ -117,5 +118,5 @@ class Session:
             agents and not agents.block and not set(self.coordinator.members) <= set(agents.agents)
         ):
             return  # a peer died while it was asked, so the checkpoint before is the last whole one
-        seconds = self.stopwatch.total
-        self.recorder.checkpoint(self.engine.name, seconds, self.coordinator.snapshot(), agents)
+        seconds, leader = self.stopwatch.total, self.coordinator.snapshot()
+        self.recorder.checkpoint(self.engine.name, seconds, leader, agents, self.setup.code.digest)

@@ -12,6 +12,7 @@ from agentsim.mixing.sequence import MixingSequence
 from agentsim.problems.problem import Problem
 from agentsim.scenario.data import SPLIT_KEYS, SYNTHETIC_KEYS, TABLE_KEYS, ProblemSource
 from agentsim.scenario.faults import FaultPlan, plan_faults
+from agentsim.scenario.own_code import OwnCode, warn_if_imported_otherwise
 from agentsim.scenario.parts import make_algorithm
 from agentsim.scenario.sequences import (
     LEARNED_KEYS,
@@ -39,6 +40,7 @@ class Setup:
     exchanges: list[str]
     state_fields: tuple[str, ...]
     faults: FaultPlan
+    code: OwnCode
     step_was_auto: bool = False
 
     @property
@@ -81,6 +83,8 @@ def build(
 ) -> Setup:
     """A `graph` or `sequence` made earlier from the same settings saves making it again. With
     `foresee`, a step that is predicted to diverge is warned of."""
+    code = OwnCode(scenario)
+    warn_if_imported_otherwise(scenario)
     graph = graph or build_graph(scenario)
     by_speed = rule_depends_on_problem(scenario)
     mixing = scenario.mixing if by_speed else resolve_mixing(scenario.mixing, graph)
@@ -107,7 +111,9 @@ def build(
     sequence = sequence or build_sequence(mixing, graph, scenario.seed, progress)
     faults = plan_faults(scenario, graph, sequence.tau, len(exchanges))
     warn_if_fragile(sequence, faults)
-    setup = Setup(scenario, graph, sequence, source, problem, algorithm, exchanges, fields, faults)
+    setup = Setup(
+        scenario, graph, sequence, source, problem, algorithm, exchanges, fields, faults, code
+    )
 
     if isinstance(step, str):
         with blame("algorithm.step"):
@@ -124,6 +130,7 @@ def build(
     ]
     if given:
         log.note(f"No effect here: {listing(dict.fromkeys(map('.'.join, given)))}.")
+    code.note_changes()
     return setup
 
 

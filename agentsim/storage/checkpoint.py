@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from agentsim.inputs.code_digest import Digest
 from agentsim.roles.snapshots import CoordinatorSnapshot, Snapshot
 from agentsim.scenario.build import Setup
 from agentsim.storage import migrations, places
@@ -26,15 +27,18 @@ class Checkpoint(Record):
     coordinator: CoordinatorSnapshot
     agents: Snapshot | None
     """None before the first round."""
+    code: Digest | None = None
+    """Of the user's parts."""
 
     def write(self, folder: Path) -> None:
         writing.write(folder / CHECKPOINT, packing.seal(FORMAT, self))
 
 
-class _Heading(Record):
-    """What every format has."""
+class Heading(Record):
+    """What can be read of every format."""
 
     identity: dict[str, str]
+    code: Digest | None = None
 
 
 @dataclass
@@ -53,9 +57,9 @@ class StoredCheckpoint:
         return cls(path, *places.read_sealed(path, FORMAT))
 
     @property
-    def identity(self) -> dict[str, str]:
+    def heading(self) -> Heading:
         with places.damage(self.path):
-            return typed(_Heading, self.content).identity
+            return typed(Heading, self.content)
 
     def for_setup(self, setup: Setup) -> Checkpoint:
         with places.damage(self.path):

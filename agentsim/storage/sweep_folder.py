@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+from agentsim.inputs import code_digest
 from agentsim.scenario.store import difference
 from agentsim.storage import places
 from agentsim.storage.sweep_result import Part, Plan, Sweep, gather, points
@@ -28,7 +29,7 @@ def reconcile(folder: Path, plan: Plan) -> Plan:
             )
         if old.trials > plan.trials:
             log.note(f"{folder} was begun with {old.trials:,} trials, and keeps them.")
-        return Plan(plan.vary, max(old.trials, plan.trials), plan.target_db, plan.settings)
+        return packing.replace(plan, trials=max(old.trials, plan.trials))
 
 
 def begin(folder: Path, plan: Plan) -> None:
@@ -92,4 +93,7 @@ def _change(old: Plan, new: Plan) -> str | None:
             return change
         if "<object>" in str(now):
             return "it used a Python object that is in no file, and may have changed"
+    for before, now in zip(old.code or (), new.code or (), strict=False):
+        if change := code_digest.difference(before, "in the folder", now, "now"):
+            return change
     return None

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+from agentsim.inputs.code_digest import Digest
 from agentsim.roles.metrics import decibels
 from agentsim.support.errors import count
 from agentsim.support.packing import Record
@@ -26,6 +27,8 @@ class Plan(Record):
     target_db: float
     settings: list[dict[str, str]]
     """The identity of each."""
+    code: list[Digest] | None = None
+    """Of each one's own parts."""
 
 
 class Part(Record):

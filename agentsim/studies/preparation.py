@@ -10,10 +10,12 @@ import numpy as np
 from agentsim.algorithms.interface import BUILT_IN
 from agentsim.engines.batch.engine import obstacle, require
 from agentsim.inputs import plugins
+from agentsim.inputs.code_digest import Digest
 from agentsim.mixing.sequence import MixingSequence
 from agentsim.scenario import store
 from agentsim.scenario.build import Setup, build
 from agentsim.scenario.load import overridden
+from agentsim.scenario.own_code import OwnCode
 from agentsim.scenario.sequences import rule_depends_on_problem
 from agentsim.scenario.settings import Scenario
 from agentsim.scenario.validate import validate
@@ -33,6 +35,7 @@ class Setting:
     name: str
     scenario: Scenario
     identity: dict[str, str]
+    code: Digest
 
 
 def labels_of(values: list[Own]) -> list[Own]:
@@ -53,7 +56,8 @@ def combinations(tables: Tables, values: dict[str, list[Own]]) -> list[Setting]:
         name = listing(f"{key}={label}" for key, (_, label) in chosen.items())
         with blame(name):
             scenario = validate(overridden(tables, {key: v for key, (v, _) in chosen.items()}))
-            settings.append(Setting(name, scenario, store.identity(scenario)))
+            code = OwnCode(scenario).digest
+            settings.append(Setting(name, scenario, store.identity(scenario), code))
     return settings
 
 
@@ -115,7 +119,8 @@ def prepare(
         if remote:
             store.gather(tables, files)
         files[SEQUENCE] = setup.sequence.to_bytes()
-        templates.append((Job(number, [], tables, files, chosen, target_db), _block(setup, chosen)))
+        job = Job(number, [], tables, files, chosen, target_db, setting.code)
+        templates.append((job, _block(setup, chosen)))
     progress("settings", len(settings), len(settings))
     if any(len(each) > 1 for each in picked.values()):
         log.warn("The automatic rule differs between settings. To compare on one, set mixing.rule.")

@@ -53,7 +53,8 @@ def sweep(
         with blame_source(scenario):
             settings = combinations(overridden(read(scenario), overrides or {}), values)
         labels = {key: labels_of(each) for key, each in values.items()}
-        plan = Plan(labels, int(trials), float(target_db), [each.identity for each in settings])
+        identities, code = [s.identity for s in settings], [s.code for s in settings]
+        plan = Plan(labels, int(trials), float(target_db), identities, code if any(code) else None)
         if folder:
             plan = sweep_folder.reconcile(folder, plan)
             keep_choices(settings, sweep_folder.parts(folder))

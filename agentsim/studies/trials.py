@@ -1,27 +1,35 @@
 """Some trials of one setting, run and measured wherever the job is sent."""
 
 import math
+import operator
 import tempfile
+from collections import deque
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from agentsim.inputs import code_digest
+from agentsim.inputs.code_digest import Digest
 from agentsim.inputs.sequences import load_sequence
 from agentsim.roles import metrics
 from agentsim.scenario.build import Setup, build
 from agentsim.scenario.load import anchored
+from agentsim.scenario.own_code import OwnCode
 from agentsim.scenario.validate import validate
 from agentsim.storage.run_folder import SEQUENCE
 from agentsim.storage.sweep_result import Part
 from agentsim.studies.courses import Course, courses
 from agentsim.support import blas, log, packing
 from agentsim.support.errors import RunError
-from agentsim.support.types import Array, Row, Tables
+from agentsim.support.types import Array, Own, Row, Tables
 from agentsim.support.version import VERSION
 
 CURVE_POINTS = 400
 STEADY_SHARE = 0.2
+
+_checked: deque[tuple[Digest, list[Own]]] = deque(maxlen=1)
+"""The parts that last passed. Another of a worker's threads may be filling their caches now."""
 
 
 class Job(NamedTuple):
@@ -32,6 +40,7 @@ class Job(NamedTuple):
     """The sequence, and whatever else the tables name by a relative path."""
     engine: str
     target_db: float
+    code: Digest
     version: str = VERSION
 
 
@@ -50,6 +59,7 @@ def work(job: Job) -> bytes:
             (folder / file).parent.mkdir(exist_ok=True)
             (folder / file).write_bytes(content)
         scenario = validate(anchored(job.tables, folder))
+        _check_code(OwnCode(scenario), job.code)
         setup = build(scenario, sequence=load_sequence(folder / SEQUENCE), foresee=False)
         rows, curves = [], []
         for trial, course in courses(setup, job.trials, job.engine):
@@ -57,6 +67,15 @@ def work(job: Job) -> bytes:
             curves.append(_curve(course.msd, scenario.rounds))
     marks = _stretches(scenario.rounds)[1:]
     return packing.pack(Part(job.setting, rows, marks, np.array(curves)))
+
+
+def _check_code(here: OwnCode, code: Digest) -> None:
+    for passed, parts in list(_checked):
+        if passed == code and all(map(operator.is_, parts, here.found)):
+            return
+    if found := code_digest.difference(code, "in your program", here.digest, "in the worker"):
+        raise RunError(f"a worker has other code: {found}. {code_digest.REMEDY}")
+    _checked.append((code, here.found))
 
 
 def measure(course: Course, setup: Setup, job: Job) -> Row:

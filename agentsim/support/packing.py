@@ -11,11 +11,22 @@ import msgspec
 import numpy as np
 from msgspec import Struct as Record
 from msgspec.structs import asdict as fields
+from msgspec.structs import replace
 from xxhash import xxh3_64_digest
 
 from agentsim.support.types import Array
 
-__all__ = ["Record", "fields", "pack", "seal", "typed", "unpack", "unpack_each", "unseal"]
+__all__ = [
+    "Record",
+    "fields",
+    "pack",
+    "replace",
+    "seal",
+    "typed",
+    "unpack",
+    "unpack_each",
+    "unseal",
+]
 
 T = TypeVar("T")
 _TYPES = ("<f8", "<i8", "|b1")

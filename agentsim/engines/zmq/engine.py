@@ -220,6 +220,7 @@ class ZmqEngine:
         return Welcome(
             run=run,
             brief=self.brief,
+            code=self.setup.code.digest,
             holdings=briefing.holdings(self.setup, seat.agents),
             saved={k: self.saved[k] for k in seat.agents if k in self.saved},
             seats=[other.number for other in self.seats for _ in other.agents],

@@ -7,6 +7,7 @@ at times     <- snapshot ->;  <- heard ->;  <- ping;  overflow ->;  failed ->;  
 
 from typing import NamedTuple, cast
 
+from agentsim.inputs.code_digest import Digest
 from agentsim.roles.protocol import Brief, Holding, Order
 from agentsim.roles.snapshots import AgentSnapshot
 from agentsim.support.packing import Record, pack, unpack
@@ -28,6 +29,8 @@ class Hello(Record):
 class Welcome(Record):
     run: bytes
     brief: Brief
+    code: Digest
+    """Of the user's parts, as the coordinator has them."""
     holdings: dict[int, Holding]
     saved: dict[int, AgentSnapshot]
     seats: list[int]

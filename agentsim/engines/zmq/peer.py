@@ -17,6 +17,8 @@ from agentsim.engines.zmq.line import Disconnected, Dismissed, Line, NoAnswer
 from agentsim.engines.zmq.mesh import Mesh
 from agentsim.engines.zmq.messages import Hello, Tick, Welcome
 from agentsim.engines.zmq.sockets import Sockets, is_loopback, parse_address, require_key
+from agentsim.inputs import code_digest, plugins
+from agentsim.inputs.code_digest import Digest
 from agentsim.roles.host import Host
 from agentsim.roles.protocol import NotFinite
 from agentsim.support.errors import InputError, RunError, explain, listing
@@ -40,6 +42,7 @@ class Peer:
     """Whether the coordinator that started this process has died."""
     run: bytes | None = None
     """Set on joining. From then on no other run will have this peer."""
+    code: Digest | None = None
 
     def serve(self) -> str:
         """Take part until the run ends, and return the coordinator's last word."""
@@ -95,6 +98,9 @@ class Peer:
             raise RunError(text) from error
 
     def _settle(self, sockets: Sockets, welcome: Welcome) -> None:
+        if self.code != welcome.code:  # on rejoining, running may have filled its caches
+            _check_code(welcome)
+        self.code = welcome.code
         self.host = Host(welcome.brief, welcome.holdings, welcome.saved, _Pause)
         self.mesh = Mesh(
             sockets, self.host, welcome.run, welcome.seats, welcome.timeout, welcome.links
@@ -135,6 +141,14 @@ class Peer:
         for kind, agents in self.line.waiting():
             if kind == "lost":
                 self.mesh.lost.update(typed(list[int], agents))
+
+
+def _check_code(welcome: Welcome) -> None:
+    brief = welcome.brief
+    parts = (brief.cost.source, brief.algorithm.source, *(f.injector for f in brief.faults))
+    here = code_digest.digest(map(plugins.find, filter(plugins.is_own, parts)))
+    if found := code_digest.difference(welcome.code, "at the coordinator", here, "at the peer"):
+        raise RunError(f"your code is not the same on both sides: {found}. {code_digest.REMEDY}")
 
 
 class _Pause:

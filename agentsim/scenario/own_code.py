@@ -1,0 +1,62 @@
+"""The user's code in a scenario. Every process, and a resumed run, must have the same."""
+
+from agentsim.inputs import code_digest, plugins
+from agentsim.inputs.code_digest import Digest
+from agentsim.scenario.settings import Scenario
+from agentsim.support import log
+from agentsim.support.errors import blame, listing
+from agentsim.support.types import Own
+
+_left_by_runs: dict[tuple[str, str], str] = {}
+"""For a name and the value that running gave it, as to a cache, the value that it had before."""
+
+
+def parts(scenario: Scenario) -> dict[str, Own]:
+    """The user's objects and references, by key."""
+    named = {"problem.kind": scenario.problem.kind, "algorithm.name": scenario.algorithm.name}
+    named |= {f"faults[{i}].kind": fault.kind for i, fault in enumerate(scenario.faults)}
+    return {key: part for key, part in named.items() if plugins.is_own(part)}
+
+
+class OwnCode:
+    """A scenario's parts, as the user left them."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.found = []
+        for key, part in parts(scenario).items():
+            with blame(key.removesuffix(".kind") if key.startswith("faults") else key):
+                self.found.append(plugins.find(part))
+        now = code_digest.digest(self.found)
+        self.digest: Digest = {name: _left_by_runs.get((name, v), v) for name, v in now.items()}
+
+    def note_changes(self) -> list[str]:
+        """The names that the code has itself changed. They will not count as the user's doing."""
+        changed = {
+            (name, now): self.digest[name]
+            for name, now in code_digest.digest(self.found).items()
+            if self.digest.get(name, now) != now and not now.startswith("#code")
+        }
+        _left_by_runs.update(changed)
+        return [name for name, _ in changed]
+
+    def warn_of_changes(self) -> None:
+        if changed := self.note_changes():
+            log.warn(
+                f"Running changed {listing(changed, 3)}, which other processes and a resumed run "
+                "do not share. If results depend on it, keep it in packet.memory or in the "
+                "algorithm's state."
+            )
+
+
+def warn_if_imported_otherwise(scenario: Scenario) -> None:
+    for key, part in parts(scenario).items():
+        if isinstance(part, str) and (live := plugins.imported(part)):
+            in_file, in_program = (code_digest.digest([plugins.find(p)]) for p in (part, live))
+            if found := code_digest.difference(in_file, "in the file", in_program, "as imported"):
+                log.warn(f"{key} names a file, which is read anew: {found}. Pass the object.")
+
+
+def as_imported(scenario: Scenario) -> dict[str, Own]:
+    """Overrides that put the program's own imports in place of the files that it names."""
+    named = {key: part for key, part in parts(scenario).items() if isinstance(part, str)}
+    return {key: live for key, part in named.items() if (live := plugins.imported(part))}
