@@ -37,9 +37,11 @@ services:
     command:
       - |
         mkdir -p /checkout/runs/compose
-        chown --reference=/checkout /checkout/runs
+        # Colima, Lima and root-squashed NFS refuse chown on a bind mount.
+        chown --reference=/checkout /checkout/runs || true
+        chown "${AGENTSIM_UID:-1000}" /checkout/runs/compose || chmod 1777 /checkout/runs/compose || true
         [ -s /key/key ] || agentsim key /key/key >/dev/null
-        chown "${AGENTSIM_UID:-1000}" /checkout/runs/compose /key/key
+        chown "${AGENTSIM_UID:-1000}" /key/key
 
   coordinator:
     <<: *agentsim

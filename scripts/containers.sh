@@ -70,6 +70,30 @@ print(f"Seven survivors reached their optimum: {result.msd_db:.0f} dB")'
   clean
 }
 
+# Ctrl-C on `compose up` signals all containers together.
+stopped_together() {
+  export RUN_NAME=$project-stopped SCENARIO=scenarios/recovery.toml
+  timeout 600 "${compose[@]}" up --no-build &
+  local up=$!
+  await '^100,' metrics.csv
+  { containers --filter label=com.docker.compose.service=peer
+    containers --filter label=com.docker.compose.service=coordinator
+  } | xargs -P 9 -n 1 "$ENGINE" kill --signal TERM >/dev/null
+  wait "$up" || true
+  [ "$(containers --filter status=exited --filter exited=130 | wc -l)" = 9 ] ||
+    fail "the coordinator and eight peers should have ended with status 130"
+  inside --entrypoint python "$image" -c '
+import shutil, agentsim
+folder = shutil.copytree("/run-folder", "/tmp/run")
+stopped = agentsim.load(folder)
+assert stopped.status == "interrupted" and not stopped.summary["departed"], stopped.summary
+rounds = stopped.summary["rounds"]
+longer = agentsim.resume(folder, rounds=rounds + 20, engine="asyncio")
+assert longer.status == "done" and (longer.metrics["msd"][:rounds] == stopped.metrics["msd"]).all()
+print(f"Interrupted in round {rounds}, and resumed from there")'
+  clean
+}
+
 if [ "${1:-}" != run ]; then
   "$ENGINE" build --network host ${BASE_IMAGE:+--build-arg "BASE_IMAGE=$BASE_IMAGE"} --tag "$image" .
 fi
@@ -77,5 +101,6 @@ if [ "${1:-}" != build ]; then
   trap clean EXIT
   first_demo
   second_demo
-  echo "Both demos passed on $ENGINE."
+  stopped_together
+  echo "Both demos and the interruption passed on $ENGINE."
 fi

@@ -97,6 +97,7 @@ def test_the_stated_limits_are_the_codes():
         "Weights in an exact sequence": f"{limits.SEQUENCE_WEIGHTS:,}",
         "Features": f"{limits.FEATURES:,}",
         "Data values in all": f"{limits.DATA_VALUES:,}",
+        "Model entries in all, with a run folder or on zmq": f"{limits.STORED_VALUES:,}",
         "Rows in a batch": f"{limits.BATCH:,}",
         "A text file, unzipped": f"{limits.TEXT_BYTES / 2**20:g} MiB",
         "Its lines": f"{limits.TEXT_LINES:,}",

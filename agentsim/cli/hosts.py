@@ -71,7 +71,7 @@ def coordinator(
 @_wait
 @click.option(
     "--advertise",
-    metavar="HOST",
+    metavar="HOST[:PORT]",
     help="Where other peers reach this one. By default its address towards the coordinator.",
 )
 @click.option(
@@ -79,7 +79,7 @@ def coordinator(
     type=click.IntRange(0, 65535),
     default=0,
     metavar="PORT",
-    help="For other peers. By default a free one.",
+    help="Where to listen for other peers. By default that of --advertise, or a free one.",
 )
 @options.logging
 def peer(
@@ -91,16 +91,21 @@ def peer(
     port: int,
     progress: bool,
 ) -> None:
-    """Run agents for the coordinator at ADDRESS."""
-    import signal
-
+    """Run agents for the coordinator at ADDRESS, and end with the run's exit status."""
     from agentsim.engines.zmq.peer import Peer
+    from agentsim.runs import signals
 
     def say(text: str) -> None:
         log.note(text[:1].upper() + text[1:])
 
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    say(Peer(address, say, _read(key), insecure, advertise, port, wait).serve() + ".")
+    stop = signals.Stop()
+    stop.gentle = True
+    with signals.on_signals(stop):
+        outcome = Peer(address, say, _read(key), insecure, advertise, port, wait, stop=stop).serve()
+    if outcome.status != "done":
+        reason = f": {outcome.reason}" if outcome.reason else "."
+        output.fail(f"the run ended as {outcome.status}{reason}", output.EXIT[outcome.status])
+    say("the run is done.")
 
 
 @click.command()

@@ -2,12 +2,13 @@
 
 import os
 import sys
+from pathlib import Path
 from typing import NoReturn
 
 import click
 
 from agentsim.cli import hosts, runs, sequences, studies
-from agentsim.cli.output import fail
+from agentsim.cli.output import EXIT, fail
 from agentsim.runs import signals
 from agentsim.support.blas import ONE_THREAD
 from agentsim.support.errors import InputError, RunError
@@ -25,19 +26,27 @@ class _Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> None:
         try:
+            _check_working_folder()
             super().invoke(ctx)
         except InputError as error:
-            _end(2, error)
+            _end("bad input", error)
         except RunError as error:
-            _end(1, error)
+            _end("failed", error)
         except MemoryError:
-            _end(1, RunError("out of memory. Use fewer agents, features or rows."))
+            _end("failed", RunError("out of memory. Use fewer agents, features or rows."))
         except KeyboardInterrupt as error:
-            _end(130, error)
+            _end("interrupted", error)
 
 
-def _end(status: int, error: BaseException) -> NoReturn:
-    fail("\n".join([str(error) or "interrupted.", *getattr(error, "__notes__", ())]), status)
+def _check_working_folder() -> None:
+    try:
+        Path.cwd()
+    except OSError:
+        raise InputError("the working folder no longer exists. Change to another.") from None
+
+
+def _end(status: str, error: BaseException) -> NoReturn:
+    fail("\n".join([str(error) or "interrupted.", *getattr(error, "__notes__", ())]), EXIT[status])
 
 
 @click.group(

@@ -86,7 +86,8 @@ def conclude(result: "Result", as_json: bool, *more: tuple[str, str]) -> None:
     if as_json:
         output.show_json(result.summary)
     else:
-        report = [("report", str(result.folder / "report.html"))] if result.folder else []
+        page = result.folder and result.folder / "report.html"
+        report = [("report", str(page))] if page and page.exists() else []
         output.show_table([*describe(result.summary), *more, *report])
     if result.status == "diverged":
-        output.fail(result.summary["message"] or "the run diverged.", 3)
+        output.fail(result.summary["message"] or "the run diverged.", output.EXIT["diverged"])

@@ -7,7 +7,7 @@ from collections.abc import Collection
 from agentsim.network.links import Links
 from agentsim.roles import briefing
 from agentsim.roles.host import Host
-from agentsim.roles.protocol import Order, Report
+from agentsim.roles.protocol import Order, Outcome, Report
 from agentsim.roles.snapshots import Snapshot
 from agentsim.scenario.build import Setup
 
@@ -38,7 +38,7 @@ class AsyncioEngine:
     def absent(self) -> Collection[int]:
         return ()
 
-    async def play(self, round: int, orders: dict[int, Order]) -> Report:
+    async def play(self, round: int, orders: dict[int, Order], measured: bool) -> Report:
         self.host.obey(round, orders)
         self.players = self.unposted = self.unfinished = len(self.host.playing)
         self.exchange = 0
@@ -47,12 +47,12 @@ class AsyncioEngine:
             tick, self.tick = self.tick, self.loop.create_future()
             tick.set_result(round)
             await self.over
-        return self.host.report()
+        return self.host.report(measured)
 
     async def snapshot(self) -> Snapshot:
         return Snapshot(self.host.snapshot())
 
-    async def stop(self) -> None:
+    async def stop(self, outcome: Outcome) -> None:
         for task in self.tasks:
             task.cancel()
         await asyncio.gather(*self.tasks, return_exceptions=True)

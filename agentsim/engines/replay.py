@@ -68,7 +68,7 @@ class ReplayEngine(AsyncioEngine):
         self.record = record
         return record.absent
 
-    async def play(self, round: int, orders: dict[int, Order]) -> Report:
+    async def play(self, round: int, orders: dict[int, Order], measured: bool) -> Report:
         host, record = self.host, self.record
         host.obey(round, orders)
         # An agent that died in this round never said what it had heard, so it cannot be played.
@@ -85,4 +85,4 @@ class ReplayEngine(AsyncioEngine):
         for index, agent in host.agents.items():
             assert isinstance(agent.mixer.links, ReplayLinks)
             agent.mixer.links.script = scripts[index]
-        return record.laid_over(await super().play(round, {}))
+        return record.laid_over(await super().play(round, {}, measured))

@@ -24,8 +24,8 @@ class Counts(NamedTuple):
     bytes: Count = 0
     refused: Count = 0
     """Messages from the real network that were not fit to be read."""
-    on_time: Count = 0
-    """Counted on the wall clock only, where a message can vanish without a mishap."""
+    missing: Count = 0
+    """Messages that the real network or a dead peer kept, or that are still on their way."""
 
     @classmethod
     def of(cls, columns: Mapping[str, Count]) -> "Counts":
@@ -39,7 +39,11 @@ class Counts(NamedTuple):
     @property
     def missed(self) -> Count:
         """How many messages were of no use in their own round."""
-        return self.dropped + self.late + self.corrupted
+        return self.dropped + self.late + self.corrupted + self.missing
+
+    @property
+    def delivered(self) -> Count:
+        return self.carried - self.missed
 
     def plus(self, other: "Counts") -> "Counts":
         return Counts._make(map(add, self, other))
@@ -56,7 +60,7 @@ class Mishap(NamedTuple):
 
 
 class Arrival(NamedTuple):
-    """A message that was handed to its receiver."""
+    """A message that was handed to its receiver. Each copy that came in time has one."""
 
     receiver: int
     exchange: int
@@ -101,3 +105,5 @@ class Tally:
         """On the wall clock only."""
         self.dead_links: list[tuple[int, int]] = []
         """The sender and receiver of each message that `retransmit` gave up on."""
+        self.unheard: list[tuple[int, int]] = []
+        """On the virtual clock, the same for each message that a dead peer never sent."""

@@ -12,30 +12,34 @@ from agentsim.network.tally import LATE, Arrival, Mishap, Tally
 class WallLinks(Links):
     """The engine admits frames as they come, and sets the tally's `now` to end an exchange."""
 
+    def __init__(
+        self, agent: int, rules: LinkRules, faults: Faults, tally: Tally, uses_late: list[bool]
+    ) -> None:
+        super().__init__(agent, rules, faults, tally, uses_late)
+        self.admitted: list[list[Held]] = [[] for _ in uses_late]
+        """For each exchange, the messages that are not yet counted as in time or late."""
+
     def admit(self, frame: bytes, now: float) -> None:
         sender, round, exchange, payload = message = decode(frame)
         for delay in self._transmit(message, frame):
-            if self._has_room(exchange):
-                heapq.heappush(self.held[exchange], Held(now + delay, sender, round, payload))
-            else:
-                self.tally.mishaps.append(Mishap(LATE, sender, self.agent))
+            self.admitted[exchange].append(Held(now + delay, sender, round, payload))
             self.tally.last_due = max(self.tally.last_due, now + delay)
 
     def collect(self, round: int, exchange: int, frames: list[bytes]) -> tuple[Payloads, Payloads]:
-        held, fresh, older = self.held[exchange], {}, []
-        while held and held[0].due <= self.tally.now:
-            message = heapq.heappop(held)
-            if message.round == round:
+        tally, held, fresh, older = self.tally, self.held[exchange], {}, []
+        for message in self.admitted[exchange]:
+            if message.round == round and message.due <= tally.now:
                 fresh[message.sender] = message.payload
-            else:
-                older.append(message)
-                self.tally.mishaps.append(Mishap(LATE, message.sender, self.agent))
+                tally.arrivals.append(Arrival(self.agent, exchange, message.sender, round))
+                continue
+            tally.mishaps.append(Mishap(LATE, message.sender, self.agent))
+            if self.uses_late[exchange] and self._has_room(exchange):
+                heapq.heappush(held, message)
+        self.admitted[exchange].clear()
+        while held and held[0].due <= tally.now:
+            older.append(heapq.heappop(held))
         late = self._useful(round, exchange, fresh, older)
-        late = {sender: payload for sender, payload in late.items() if self.uses_late[exchange]}
-        newest = self.newest[exchange]
-        self.tally.arrivals += [
-            Arrival(self.agent, exchange, k, newest[k]) for k in (*fresh, *late)
-        ]
+        tally.arrivals += [Arrival(self.agent, exchange, k, self.newest[exchange][k]) for k in late]
         return fresh, late
 
     def snapshot(self) -> LinksSnapshot:

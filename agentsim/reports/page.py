@@ -1,13 +1,15 @@
 """One HTML file that needs no network and runs no script. All text is escaped here."""
 
 import base64
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from agentsim.reports import plots
 from agentsim.support import log, writing
+from agentsim.support.errors import RunError, command, explain
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -80,6 +82,21 @@ class Page:
 
     def _table(self, rows: Iterable[str]) -> None:
         self.parts += ['<div class="scroll"><table>', *rows, "</table></div>"]
+
+
+@contextmanager
+def results_are_safe(folder: Path) -> Iterator[None]:
+    """A report that cannot be drawn, as with a broken Matplotlib, does not fail the work."""
+    try:
+        yield
+    except RunError:
+        raise
+    except Exception as error:
+        (folder / "report.html").unlink(missing_ok=True)
+        log.warn(
+            f"The results are stored, but the report failed: {explain(error)}. To try again: "
+            + command("report", folder)
+        )
 
 
 def _text(value: object, most: int = 1000) -> str:

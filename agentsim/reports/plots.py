@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import io
+import os
+import sys
 import threading
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -52,11 +54,26 @@ _drawing = threading.RLock()
 @contextmanager
 def style() -> Iterator[None]:
     """Figures are made and saved inside this. Matplotlib's settings are the whole process's."""
+    _import_matplotlib()
     import matplotlib.style
 
     with _drawing, matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         yield
+
+
+def _import_matplotlib() -> None:
+    """A notebook's MPLBACKEND reaches the commands that it starts. If it names a backend that is
+    not installed there, importing fails, though no backend is needed to draw."""
+    with _drawing:
+        if "matplotlib" in sys.modules or not (backend := os.environ.pop("MPLBACKEND", None)):
+            return
+        try:
+            import matplotlib
+        finally:
+            os.environ["MPLBACKEND"] = backend
+        with suppress(ValueError):
+            matplotlib.rcParams["backend"] = backend
 
 
 def figure(

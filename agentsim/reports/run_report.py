@@ -113,7 +113,8 @@ def _add_curves(page: Page, result: Result) -> None:
     axes.set(xlabel="round", ylabel="dB")
     _shade(axes, windows, rounds, rounds, named=True)
     made.legend(loc="outside upper center", ncols=4)
-    thinned = " Each point is the mean of a stretch of rounds." * (len(rounds) < int(rounds[-1]))
+    rows = result.summary["rounds"] / result.summary.get("metrics_every", 1)
+    thinned = " Each point is the mean of a stretch of rounds." * (rows > _POINTS)
     caption = (
         "The mean square deviation is the centroid error plus the consensus error. The tracking "
         "error stays at rounding level unless part of the trackers' sum is in flight or lost."
@@ -172,7 +173,7 @@ def _shade(
 def _add_worst_links(page: Page, result: Result) -> None:
     links, counts = result.links, Counts.of(result.links)
     share = np.asarray(counts.missed / np.maximum(counts.carried, 1))
-    kinds = ["sent", *(name for name in MISHAPS if links[name].any())]
+    kinds = ["sent", *(name for name in (*MISHAPS, "missing") if np.any(links.get(name)))]
     rows = [
         (
             *(result.labels[links[end][j]] for end in ("sender", "receiver")),
@@ -190,10 +191,13 @@ def _add_worst_links(page: Page, result: Result) -> None:
 def _thinned(result: Result, points: int) -> dict[str, Array]:
     """The mean of each stretch of rounds. Every n-th row would beat against the period."""
     assert result.folder
-    stretch = max(1, math.ceil(result.summary["rounds"] / points))
+    rows = result.summary["rounds"] / result.summary.get("metrics_every", 1)
+    stretch, before = max(1, math.ceil(rows / points)), 0.0
+    counts = [COLUMNS.index(name) for name in ("sent", *MISHAPS)]
     kept, rest = [], np.empty((0, len(COLUMNS)))
     for block in metric_rows(result.folder):
-        rest = np.concatenate([rest, block])
+        block[:, counts] /= np.diff(block[:, :1], axis=0, prepend=before)  # to be for one round
+        rest, before = np.concatenate([rest, block]), block[-1, 0]
         whole = len(rest) // stretch * stretch
         kept.append(rest[:whole].reshape(-1, stretch, len(COLUMNS)).mean(axis=1))
         rest = rest[whole:]

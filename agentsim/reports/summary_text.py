@@ -1,7 +1,7 @@
 """A run's summary in words, for the terminal and the report."""
 
 from agentsim.network.tally import MISHAPS
-from agentsim.storage.summary import Summary
+from agentsim.storage.summary import Summary, measured_round
 from agentsim.support import units
 from agentsim.support.errors import count
 
@@ -9,12 +9,16 @@ from agentsim.support.errors import count
 def describe(summary: Summary) -> list[tuple[str, str]]:
     """A few labelled lines."""
     s, messages = summary, summary["messages"]
-    fates = [f"{messages[k]:,} {k}" for k in ("sent", *MISHAPS, "refused") if messages[k]]
+    fates = [
+        f"{messages[k]:,} {k}" for k in ("sent", *MISHAPS, "missing", "refused") if messages.get(k)
+    ]
     network = f"{s['graph']}: {count(s['agents'], 'agent')}, {count(s['edges'], 'edge')}"
     clock = f"{units.show_seconds(s['virtual_seconds'])} virtual, " * (s["clock"] == "virtual")
+    earlier = f" in round {measured_round(s):,}" * (measured_round(s) < s["rounds"])
+    error = f"{s['msd_db']:.1f} dB mean square deviation{earlier}, from {s['start_msd_db']:.1f} dB"
     lines = [
         ("status", f"{s['status']} after {count(s['rounds'], 'round')}"),
-        ("error", f"{s['msd_db']:.1f} dB mean square deviation, from {s['start_msd_db']:.1f} dB"),
+        ("error", error),
         ("network", network + f"; {len(s['departed']):,} left" * bool(s["departed"])),
         ("mixing", f"{s['rule']}, tau {s['tau']}, epsilon {show_epsilon(s['epsilon'])}"),
         ("algorithm", f"{s['algorithm']}, step {s['step']:g}, {s['on_loss']}"),

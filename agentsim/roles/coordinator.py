@@ -3,6 +3,7 @@ averages a vector for the agents, and it knows nothing of how they are run."""
 
 import math
 from collections.abc import Collection
+from operator import sub
 
 import numpy as np
 
@@ -19,6 +20,9 @@ from agentsim.support import log
 from agentsim.support.errors import RunError
 from agentsim.support.types import Array
 
+_IN_METRICS = 1 + len(MISHAPS)
+"""A row of metrics has this many of the first counts."""
+
 
 class Coordinator:
     def __init__(self, setup: Setup) -> None:
@@ -26,8 +30,9 @@ class Coordinator:
         self.membership = Membership(setup.graph, setup.sequence, setup.faults.crashes)
         self.members = list(range(setup.graph.size))
         self.ledger = Ledger(setup, setup.problem.solution.model)
-        self.links = LinkCounts(self.membership, len(setup.exchanges))
-        self.start_msd = self.msd
+        self.links = LinkCounts(self.membership, len(setup.exchanges), self.ledger.wall_clock)
+        self.start_msd, self.measured = self.msd, self.ledger.now
+        """The last round whose vectors were gathered. The ledger's error is that round's."""
         self.vectors = np.zeros((setup.graph.size, 1, setup.problem.size))
         """Each agent's last model, tracker and gradient."""
         self._news: dict[int | None, list[str]] = {}
@@ -64,27 +69,33 @@ class Coordinator:
                 self._move_optimum(round)
         return orders
 
-    def close_round(self, report: Report, seconds: float) -> Metrics:
-        """A round that raises leaves no mark."""
+    def measures(self, round: int) -> bool:
+        """Whether the vectors are gathered after this round. They are before an agent leaves."""
+        return (
+            round % self.setup.scenario.metrics_every == 0
+            or round in (1, self.ledger.last)
+            or round + 1 in self.membership.turning_points
+        )
+
+    def close_round(self, report: Report, seconds: float) -> Metrics | None:
+        """The metrics, if the round was measured. A round that raises leaves no mark."""
         if report.dead_links:
             raise RunError(self._dead_link(*min(report.dead_links)))
-        vectors = self._latest_vectors(report)
-        centroid, consensus, tracking = self._errors(vectors)
-        mishaps = [0] * len(MISHAPS)
-        if report.mishaps:
-            self.links.mishaps.update(report.mishaps)
-            for mishap in report.mishaps:
-                mishaps[mishap.kind] += 1
-        dropped, late, duplicated, corrupted, resent = mishaps
-        messages = (report.sent, dropped, late, duplicated, corrupted, resent)
-        round, msd = self.round + 1, centroid + consensus
-        on_time = [arrival.sent_in for arrival in report.arrivals].count(round)
-        counts = Counts(*messages, report.size, report.refused, on_time)
-        now = self.ledger.enter(msd, counts, report.slowest, seconds)
-        self.vectors = vectors
+        round, msd = self.round + 1, self.msd
+        if report.vectors:
+            vectors = self._latest_vectors(report)
+            centroid, consensus, tracking = self._errors(vectors)
+            self.vectors, msd = vectors, centroid + consensus
+        all_here = len(report.agents) == len(self.members)
+        dead = () if all_here else set(self.members).difference(report.agents)
+        now = self.ledger.enter(msd, self.links.add(round, report, dead), report.slowest, seconds)
+        if not report.vectors:
+            return None
+        before, self.measured = self.measured, now
+        since = map(sub, now.counts[:_IN_METRICS], before.counts[:_IN_METRICS])
         errors = (msd, centroid, consensus, tracking)
-        return Metrics(
-            round, now.time, *errors, len(self.members), *messages, int(now.counts.bytes)
+        return Metrics._make(
+            (round, now.time, *errors, len(self.members), *since, now.counts.bytes)
         )
 
     def snapshot(self) -> CoordinatorSnapshot:
@@ -104,7 +115,7 @@ class Coordinator:
     def restore(self, saved: CoordinatorSnapshot) -> None:
         self.ledger.now = Standing(saved.round, saved.time, saved.msd, Counts.of(saved.counts))
         self.ledger.optimum, self.start_msd = saved.optimum, saved.start_msd
-        self.vectors = saved.vectors
+        self.vectors, self.measured = saved.vectors, self.ledger.now
         self.membership.restore(saved.down)
         self.members = self.membership.members
         self.links.restore(saved.links, saved.round)

@@ -51,12 +51,12 @@ class Host:
         self.agents = dict(sorted(self.agents.items()))
         self.playing = {k: agent for k, agent in self.agents.items() if agent.status == UP}
 
-    def report(self) -> Report:
+    def report(self, measured: bool) -> Report:
         states = [agent.state for agent in self.agents.values()]
         tally = self.tally
         report = Report(
             list(self.agents),
-            vectors_of(states),
+            vectors_of(states) if measured else b"",
             tally.sent,
             tally.bytes,
             tally.mishaps,
@@ -65,6 +65,7 @@ class Host:
             tally.arrivals,
             tally.dead_links,
             tally.refused,
+            tally.unheard,
         )
         tally.clear()
         return report

@@ -53,10 +53,8 @@ class Ledger:
 
     def messages(self, counts: Counts) -> dict[str, int]:
         """One trial's counts, as a summary gives them."""
-        delivered = counts.on_time if self.wall_clock else counts.carried - counts.missed
-        mishaps = {name: getattr(counts, name) for name in MISHAPS}
-        named = {"sent": counts.sent, "delivered": delivered, **mishaps, "refused": counts.refused}
-        return {name: int(number) for name, number in named.items()}
+        names = ("sent", "delivered", *MISHAPS, "missing", "refused")
+        return {name: int(getattr(counts, name)) for name in names}
 
     def _scale(self) -> Array:
         """The error at the start; 1 takes its place where the optimum is near zero."""

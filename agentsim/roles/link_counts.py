@@ -1,65 +1,104 @@
-"""The counts of each directed link."""
+"""The counts of each directed link: sent + duplicated = delivered + dropped + late + corrupted
++ missing."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable
 
 import numpy as np
 
-from agentsim.network.tally import MISHAPS, RESENT, Mishap
+from agentsim.network.tally import MISHAPS, RESENT, Counts, Mishap
 from agentsim.roles.membership import Membership
-from agentsim.support.types import Array
+from agentsim.roles.protocol import Report
+from agentsim.support.types import Array, Sparse
 
-LINK_COLUMNS = ("sender", "receiver", "sent", *MISHAPS)
+LINK_COLUMNS = ("sender", "receiver", "sent", *MISHAPS, "delivered", "missing")
+
+Link = tuple[int, int]
+"""Sender and receiver."""
 
 
 class LinkCounts:
     """Who sends to whom follows from the sequence, so no agent needs to count by link."""
 
-    def __init__(self, membership: Membership, exchanges: int) -> None:
-        self.membership, self.exchanges = membership, exchanges
+    def __init__(self, membership: Membership, exchanges: int, wall_clock: bool) -> None:
+        self.membership, self.exchanges, self.wall_clock = membership, exchanges, wall_clock
         self.mishaps: Counter[Mishap] = Counter()
-        self.first_tries: Counter[tuple[int, int]] = Counter()
+        self.delivered: Counter[Link] = Counter()
+        """On the wall clock, where a message is missing until it is heard of."""
+        self.missing: Counter[Link] = Counter()
+        """On the virtual clock, where it is delivered unless something is heard of."""
+        self.first_tries: Counter[Link] = Counter()
         self.counted = 0
         """The last round that `first_tries` covers."""
         self.sequence, self.down = membership.sequence, membership.down
         """As they have been since then."""
 
+    def add(self, round: int, report: Report, dead: Collection[int]) -> Counts:
+        """The round's counts. What the agents that died in it were due to send counts as sent."""
+        sent, mishaps, missing = report.sent, [0] * len(MISHAPS), list(report.unheard)
+        if report.mishaps:
+            self.mishaps.update(report.mishaps)
+            for mishap in report.mishaps:
+                mishaps[mishap.kind] += 1
+        if dead:
+            matrix = self.sequence.sparse_matrices[(round - 1) % self.sequence.tau]
+            due = self._links(matrix) * self.exchanges
+            sent += sum(sender in dead for sender, _ in due)
+            missing += [link for link in due if link[1] in dead]
+        counts = Counts._make((sent, *mishaps, report.size, report.refused, 0))
+        if self.wall_clock:
+            in_time = [(a.sender, a.receiver) for a in report.arrivals if a.sent_in == round]
+            self.delivered.update(in_time)
+            return counts._replace(missing=counts.delivered - len(in_time))
+        if missing:
+            self.missing.update(missing)
+            return counts._replace(missing=len(missing))
+        return counts
+
     def count_up_to(self, round: int) -> None:
         """To be called whenever the membership has changed, with the last round before."""
-        tau, down = self.sequence.tau, self.down
+        tau = self.sequence.tau
         for phase, matrix in enumerate(self.sequence.sparse_matrices):
             if uses := (round - phase - 1) // tau - (self.counted - phase - 1) // tau:
-                for receiver, sender in np.transpose(matrix.nonzero()).tolist():
-                    if receiver != sender and receiver not in down and sender not in down:
-                        self.first_tries[sender, receiver] += uses * self.exchanges
+                for link in self._links(matrix):
+                    self.first_tries[link] += uses * self.exchanges
         self.counted = round
         self.sequence, self.down = self.membership.sequence, self.membership.down
 
     def columns(self, round: int) -> dict[str, Array]:
         """With a row for each link that was used."""
         self.count_up_to(round)
-        rows = {link: [0] * len(MISHAPS) for link in self.first_tries}
+        links = sorted(self.first_tries)
+        columns = {"sender": _column(a for a, _ in links), "receiver": _column(b for _, b in links)}
+        columns["sent"] = _column(self.first_tries[link] for link in links)
+        row_of = {link: row for row, link in enumerate(links)}
+        table = np.zeros((len(MISHAPS), len(links)), dtype=np.int64)
         for (kind, sender, receiver), number in self.mishaps.items():
-            if (sender, receiver) in rows:
-                rows[sender, receiver][kind] = number
-        return link_columns(
-            [
-                [*link, self.first_tries[link] + mishaps[RESENT], *mishaps]
-                for link, mishaps in sorted(rows.items())
-            ]
-        )
+            if (sender, receiver) in row_of:
+                table[kind, row_of[sender, receiver]] = number
+        columns["sent"] += table[RESENT]
+        columns |= zip(MISHAPS, table, strict=True)
+        unharmed = Counts.of(columns).delivered
+        if self.wall_clock:
+            delivered = _column(self.delivered.get(link, 0) for link in links)
+        else:
+            delivered = unharmed - _column(self.missing.get(link, 0) for link in links)
+        return columns | {"delivered": delivered, "missing": unharmed - delivered}
 
     def restore(self, columns: dict[str, Array], round: int) -> None:
         self.counted = round
         self.sequence, self.down = self.membership.sequence, self.membership.down
         rows = zip(*(columns[name].tolist() for name in LINK_COLUMNS), strict=True)
-        for sender, receiver, sent, *mishaps in rows:
-            self.first_tries[sender, receiver] = sent - mishaps[RESENT]
-            self.mishaps.update(
-                {Mishap(kind, sender, receiver): n for kind, n in enumerate(mishaps) if n}
-            )
+        for sender, receiver, sent, *mishaps, delivered, missing in rows:
+            link = sender, receiver
+            self.first_tries[link] = sent - mishaps[RESENT]
+            self.delivered[link], self.missing[link] = delivered, missing
+            self.mishaps.update({Mishap(kind, *link): n for kind, n in enumerate(mishaps) if n})
+
+    def _links(self, matrix: Sparse) -> list[Link]:
+        down, entries = self.down, np.transpose(matrix.nonzero()).tolist()
+        return [(a, b) for b, a in entries if a != b and a not in down and b not in down]
 
 
-def link_columns(rows: Sequence[Sequence[int | str]]) -> dict[str, Array]:
-    table = np.array(rows, dtype=np.int64).reshape(-1, len(LINK_COLUMNS))
-    return dict(zip(LINK_COLUMNS, table.T, strict=True))
+def _column(numbers: Iterable[int]) -> Array:
+    return np.fromiter(numbers, np.int64)

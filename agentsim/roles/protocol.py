@@ -68,7 +68,8 @@ class Report(NamedTuple):
 
     agents: list[int]
     vectors: bytes
-    """As float64: each agent's model, and its tracker and gradient where it has them."""
+    """As float64: each agent's model, and its tracker and gradient where it has them.
+    Empty in a round that is not measured."""
     sent: int
     size: int
     """Of all that was sent, in bytes."""
@@ -78,9 +79,17 @@ class Report(NamedTuple):
     arrivals: Sequence[Arrival] = ()
     dead_links: Sequence[tuple[int, int]] = ()
     refused: int = 0
+    unheard: Sequence[tuple[int, int]] = ()
     orphans: Sequence[Orphan] = ()
     seconds: float | None = None
     """How long the round really took, where a record says so."""
+
+
+class Outcome(NamedTuple):
+    """How a run ended."""
+
+    status: str
+    reason: str | None = None
 
 
 class NotFinite(ArithmeticError):
@@ -96,10 +105,10 @@ class Engine(Protocol):
     def absent(self) -> Collection[int]:
         """The agents that have no process. Asked once before each round."""
 
-    async def play(self, round: int, orders: dict[int, Order]) -> Report: ...
+    async def play(self, round: int, orders: dict[int, Order], measured: bool) -> Report: ...
 
     async def snapshot(self) -> Snapshot:
         """The state of each agent that has one, between rounds."""
 
-    async def stop(self) -> None:
+    async def stop(self, outcome: Outcome) -> None:
         """Release everything. Called even when `start` failed."""

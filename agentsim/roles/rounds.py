@@ -14,7 +14,8 @@ class Played(NamedTuple):
     absent: Collection[int]
     report: Report
     seconds: float
-    metrics: Metrics
+    metrics: Metrics | None
+    """None for a round that was not measured."""
 
 
 class Stopwatch:
@@ -46,11 +47,12 @@ async def play_rounds(
     ledger = coordinator.ledger
     stopwatch.restart()
     for round in range(coordinator.round + 1, ledger.last + 1):
-        if stop.is_set():
+        stopping = stop.is_set()
+        if stopping and coordinator.measured is ledger.now:
             return "interrupted"
         absent = engine.absent()
         orders = coordinator.open_round(absent)
-        report = await engine.play(round, orders)
+        report = await engine.play(round, orders, stopping or coordinator.measures(round))
         took = stopwatch.lap()
         seconds = report.seconds or took
         metrics = coordinator.close_round(report, seconds)

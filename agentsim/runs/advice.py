@@ -27,7 +27,8 @@ _FEWEST_ROUNDS = 200
 def advise(coordinator: Coordinator, metrics: Callable[[], Iterator[Array]]) -> None:
     setup, rounds = coordinator.setup, coordinator.round
     goal = coordinator.start_msd / 10 ** (NEAR_DB / 10)
-    if rounds < _FEWEST_ROUNDS or coordinator.msd <= goal or goal < 1e-20:
+    fewest = max(_FEWEST_ROUNDS, 10 * setup.scenario.metrics_every)
+    if rounds < fewest or coordinator.msd <= goal or goal < 1e-20:
         return
     halfway, end = _levels(metrics(), rounds)
     excess, fall = end / goal, decibels(halfway) - decibels(end)
@@ -51,12 +52,14 @@ def advise(coordinator: Coordinator, metrics: Callable[[], Iterator[Array]]) -> 
 
 def _levels(blocks: Iterator[Array], rounds: int) -> tuple[float, float]:
     """The mean error over a tenth of the rounds: just before half way, and just before the end."""
-    width, totals = rounds // 10, [0.0, 0.0]
+    width, totals, rows = rounds // 10, np.zeros(2), np.zeros(2)
     for block in blocks:
         round, msd = (block[:, COLUMNS.index(name)] for name in ("round", "msd"))
         for place, last in enumerate((rounds // 2, rounds)):
-            totals[place] += float(msd[(last - width < round) & (round <= last)].sum())
-    return totals[0] / width, totals[1] / width
+            inside = msd[(last - width < round) & (round <= last)]
+            totals[place] += inside.sum()
+            rows[place] += len(inside)
+    return totals[0] / rows[0], totals[1] / rows[1]
 
 
 def _descent(setup: Setup) -> Callable[[float], float] | None:

@@ -15,6 +15,7 @@ from agentsim.support.errors import count, listing
 from agentsim.support.types import Array
 
 _STRANDED = "What is sent into a dead link is missed until it heals, which can bias the result."
+_REACH = "Check that the peers can reach each other, at their --advertise and --port."
 
 
 def divergence_advice(coordinator: Coordinator) -> str:
@@ -39,7 +40,7 @@ def diagnose(coordinator: Coordinator, earlier_links: dict[str, Array]) -> bool:
     """Warn of whatever kept a finished run from the optimum, and tell whether there was a cause.
     `earlier_links` are the links' totals some time before the end."""
     setup, msd, start = coordinator.setup, coordinator.msd, coordinator.start_msd
-    found = network_warnings(setup, coordinator.messages, msd)
+    found = _never_arrived(coordinator) + network_warnings(setup, coordinator.messages, msd)
     if not (found or _has_arrived(setup, msd)) and (
         dead := _dead_links(coordinator, earlier_links)
     ):
@@ -60,6 +61,33 @@ def diagnose(coordinator: Coordinator, earlier_links: dict[str, Array]) -> bool:
     return bool(found)
 
 
+def warn_of_unreached(coordinator: Coordinator) -> None:
+    links = coordinator.link_totals()
+    if (cut := links["missing"] == links["sent"]).any():
+        log.warn(f"Nothing has arrived so far from {_named(coordinator, links, cut)}. {_REACH}")
+
+
+def _never_arrived(coordinator: Coordinator) -> list[str]:
+    """A few on a link are those of the last rounds, or of the round in which a peer died."""
+    if not (missing := coordinator.messages["missing"]):
+        return []
+    links, exchanges = coordinator.link_totals(), len(coordinator.setup.exchanges)
+    all_of_them = (links["missing"] == links["sent"]) & (links["sent"] > exchanges)
+    if not (bad := all_of_them | (links["missing"] > 5 * exchanges)).any():
+        return []
+    return [
+        f"{missing:,} of {count(coordinator.messages['sent'], 'message')} never arrived, through "
+        f"no injected fault, and {_level(coordinator.msd)}: from "
+        f"{_named(coordinator, links, bad)}. {_REACH}"
+    ]
+
+
+def _named(coordinator: Coordinator, links: dict[str, Array], chosen: Array) -> str:
+    labels, ends = coordinator.setup.graph.labels, (links["sender"], links["receiver"])
+    pairs = np.column_stack(ends)[chosen].tolist()
+    return listing((f"{labels[a]} to {labels[b]}" for a, b in pairs), 4)
+
+
 def _has_arrived(setup: Setup, msd: float) -> bool:
     """Whether the error is so small that nothing can be said to keep the run from the optimum."""
     return msd <= 1e-16 * float(np.sum(setup.problem.solution.model**2)) + 1e-30
@@ -73,7 +101,7 @@ def _dead_links(coordinator: Coordinator, earlier: dict[str, Array]) -> list[str
     def tallies(links: dict[str, Array]) -> dict[tuple[int, int], list[int]]:
         ends = zip(links["sender"].tolist(), links["receiver"].tolist(), strict=True)
         counts = Counts.of(links)
-        both = np.column_stack([counts.carried, counts.carried - counts.missed]).tolist()
+        both = np.column_stack([counts.carried, counts.delivered]).tolist()
         return dict(zip(ends, both, strict=True))
 
     labels, before, dead = coordinator.setup.graph.labels, tallies(earlier), []
@@ -87,7 +115,9 @@ def _dead_links(coordinator: Coordinator, earlier: dict[str, Array]) -> list[str
 def network_warnings(setup: Setup, messages: dict[str, int], msd: float) -> list[str]:
     scenario, found = setup.scenario, []
     if messages["sent"] and not messages["delivered"]:
-        if messages["late"] or Counts.of(messages).missed < messages["sent"]:
+        if messages["missing"] and not messages["late"]:
+            return []
+        if messages["late"]:
             return [
                 f"No message arrived in time: network.deadline ({scenario.network.deadline}) is "
                 "shorter than every delay. Lengthen it."

@@ -1,6 +1,5 @@
 """How a run ended: from what stopped its rounds to a status, a message and an error to raise."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 from agentsim.roles.coordinator import Coordinator
@@ -16,20 +15,14 @@ class Ending(NamedTuple):
     """To be raised once the results are safe."""
 
 
-def ending_of(play: Callable[[], str], coordinator: Coordinator) -> Ending:
-    """Call `play`, which returns a status. Whatever it raises becomes an ending too."""
-    try:
-        status = play()
-    except NotFinite:
-        status = "diverged"
-    except KeyboardInterrupt:
-        status = "interrupted"
-    except (InputError, RunError) as error:
-        return Ending("failed", str(error), error)
-    except Exception as error:
-        failure = RunError(f"round {coordinator.round + 1} failed: {explain(error)}")
-        failure.__cause__ = error
-        return Ending("failed", str(failure), failure)
-    if status == "diverged":
-        return Ending(status, divergence_advice(coordinator))
-    return Ending(status, None, KeyboardInterrupt() if status == "interrupted" else None)
+def ending_of(cause: str | Exception, coordinator: Coordinator) -> Ending:
+    """`cause` is the status that the rounds returned, or what they raised."""
+    if cause == "diverged" or isinstance(cause, NotFinite):
+        return Ending("diverged", divergence_advice(coordinator))
+    if isinstance(cause, str):
+        return Ending(cause, None, KeyboardInterrupt() if cause == "interrupted" else None)
+    if isinstance(cause, InputError | RunError):
+        return Ending("failed", str(cause), cause)
+    failure = RunError(f"round {coordinator.round + 1} failed: {explain(cause)}")
+    failure.__cause__ = cause
+    return Ending("failed", str(failure), failure)

@@ -1,5 +1,6 @@
 """Where a run's rounds and events go: into memory, or into a folder with checkpoints."""
 
+import math
 from array import array
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -20,6 +21,7 @@ from agentsim.support.types import Array
 
 CHECKPOINT_EVERY = 2.0
 """Seconds, or more where checkpoints would otherwise take over a twentieth of the time."""
+_FIRST_AFTER = 600.0
 
 
 class Recorder:
@@ -33,7 +35,7 @@ class Recorder:
         self.numbers = array("d")
 
     def add_round(self, played: Played) -> None:
-        self.numbers.extend(played.metrics)
+        self.numbers.extend(played.metrics or ())
 
     def add_events(self, round: int) -> None:
         """Those that have come since the last call."""
@@ -53,11 +55,14 @@ class FolderRecorder(Recorder):
     def __init__(self, folder: RunFolder, events: list[Event]) -> None:
         super().__init__(events)
         self.folder, self.path = folder, folder.path
-        self.due = perf_counter() + CHECKPOINT_EVERY
+        self.due = math.inf
         """When the next checkpoint should be made."""
 
     def add_round(self, played: Played) -> None:
         self.folder.add_round(played)
+        if played.metrics and self.due == math.inf:
+            # Until one has been timed, it is taken to cost what a measured round does.
+            self.rest(min(played.seconds, _FIRST_AFTER / 20))
 
     def add_events(self, round: int) -> None:
         first = self.stamped
@@ -86,7 +91,6 @@ class FolderRecorder(Recorder):
         )
         whole.write(folder.path)
 
-    def rest(self, began: float) -> None:
-        """Set the next checkpoint by how long the one that `began` then has taken."""
-        now = perf_counter()
-        self.due = now + max(CHECKPOINT_EVERY, 20 * (now - began))
+    def rest(self, seconds: float) -> None:
+        """Set the next checkpoint by how long one takes."""
+        self.due = perf_counter() + max(CHECKPOINT_EVERY, 20 * seconds)

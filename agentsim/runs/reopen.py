@@ -15,11 +15,12 @@ from agentsim.scenario.build import Setup, build
 from agentsim.scenario.load import blame_source, load
 from agentsim.scenario.own_code import OwnCode, as_imported
 from agentsim.scenario.settings import Scenario
+from agentsim.storage import migrations
 from agentsim.storage.checkpoint import Checkpoint, StoredCheckpoint
 from agentsim.storage.result import read_summary
-from agentsim.storage.run_folder import SEQUENCE, run_identity
+from agentsim.storage.run_folder import SEQUENCE, read_arrivals, run_identity
 from agentsim.support import log
-from agentsim.support.errors import InputError
+from agentsim.support.errors import InputError, command
 from agentsim.support.types import Tables
 
 
@@ -29,13 +30,16 @@ def reopen(path: Path, rounds: int | None) -> tuple[Setup, Checkpoint]:
     if change := store.difference(stored.heading.identity, run_identity(path)):
         raise InputError(
             f"{path}: since the run began, {change}. Put that back, or start anew with "
-            f"`agentsim run {path}`."
+            f"`{command('run', path)}`."
         )
     overrides = {} if rounds is None else {"rounds": rounds}
     scenario = _with_its_code(path, overrides, stored.heading.code)
     with log.collect(quiet=True), blame_source(path / "scenario.toml"):
         setup = _as_it_was(scenario, path)
     checkpoint = stored.for_setup(setup)
+    if "missing" not in checkpoint.coordinator.links:
+        records = read_arrivals(path) if scenario.network.clock == "wall" else None
+        migrations.count_missing(checkpoint.coordinator, records)
     start = np.sum(setup.problem.solution.model**2)
     if not np.isclose(checkpoint.coordinator.start_msd, start, rtol=1e-6):
         raise InputError(

@@ -15,6 +15,7 @@ from agentsim.runs.session import Session
 from agentsim.runs.signals import Stop
 from agentsim.storage import run_folder
 from agentsim.storage.result import Result, read_run
+from agentsim.storage.summary import measured_round
 from agentsim.support import writing
 from agentsim.support.errors import InputError, RunError
 from agentsim.support.types import FilePath
@@ -29,12 +30,12 @@ def _replay(path: Path, out: FilePath | None, wanted: bool, stop: Stop) -> Resul
     from agentsim.engines.replay import ReplayEngine
 
     original = read_run(path)
-    if not original.summary["rounds"]:
+    if not (rounds := measured_round(original.summary)):
         raise InputError(f"the run in {path} ended before its first round: nothing to replay.")
     with working(wanted) as (events, progress):
         if out is not None:
             run_folder.check_free(Path(out), overwrite=False)
-        setup, _ = reopen(path, original.summary["rounds"])
+        setup, _ = reopen(path, rounds)
         if setup.scenario.network.clock == "wall":
             engine: Engine = ReplayEngine(setup, run_folder.read_arrivals(path))
         else:

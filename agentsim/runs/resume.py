@@ -50,7 +50,9 @@ def _resume(
             raise InputError(
                 f"{path} began on the {before} engine, and cannot go on with {engine}."
             )
-        places.check_writable(path, 100 * (setup.scenario.rounds - reached))
+        places.check_writable(
+            path, 100 * (setup.scenario.rounds - reached) // setup.scenario.metrics_every
+        )
         chosen = make_engine(engine or before, workers, None, setup, stop)
         folder = run_folder.RunFolder(path)
         folder.identity = checkpoint.identity

@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from agentsim.engines.choice import make_engine
+from agentsim.reports.page import results_are_safe
 from agentsim.roles.protocol import Engine
 from agentsim.runs import signals
 from agentsim.runs.progress import shown
@@ -17,7 +18,7 @@ from agentsim.scenario.load import Source, blame_source, load
 from agentsim.storage import places, run_folder
 from agentsim.storage.result import Result, keep_metrics
 from agentsim.support import blas, log
-from agentsim.support.errors import RunError
+from agentsim.support.errors import RunError, command
 from agentsim.support.types import FilePath, Own, Progress
 
 
@@ -103,8 +104,6 @@ def play_new(session: Session, overwrite: bool) -> Result:
 
 def play_into(folder: run_folder.RunFolder, session: Session, lengths: dict[str, int]) -> Result:
     """The streams go on from these `lengths`. The caller holds the folder's lock."""
-    from agentsim.reports.run_report import write_run_report
-
     with folder.streaming(session.setup, lengths):
         folder.write_summary(session.summary())
         result, rounds = session.play(), session.coordinator.round
@@ -112,15 +111,23 @@ def play_into(folder: run_folder.RunFolder, session: Session, lengths: dict[str,
         with suppress(*[RunError] * (result.status == "failed")):
             session.recorder.add_events(rounds)
             folder.finish(result)
-            figures = folder.path / "figures"
-            saved = figures if (figures / "network.pdf").exists() else None
-            write_run_report(result, folder.path / "report.html", saved)
+            _report(result, folder.path)
     if error := session.ending.error:
         error.add_note(
             f"{rounds:,} rounds are in {folder.path}. To go on from the last checkpoint: "
-            f"agentsim resume {folder.path}"
+            + command("resume", folder.path)
             if rounds
             else f"No round was finished. To use {folder.path} again: --overwrite"
         )
         raise error
     return keep_metrics(result)
+
+
+def _report(result: Result, path: Path) -> None:
+    from agentsim.reports.run_report import write_run_report
+
+    figures = path / "figures"
+    with results_are_safe(path):
+        write_run_report(
+            result, path / "report.html", figures if (figures / "network.pdf").exists() else None
+        )

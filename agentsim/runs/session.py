@@ -1,16 +1,17 @@
 """One stretch of a run, from its start or a checkpoint to a `Result`."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from agentsim.engines.event_loop import run_to_end
 from agentsim.roles.coordinator import Coordinator
-from agentsim.roles.link_counts import link_columns
 from agentsim.roles.metrics import decibels
-from agentsim.roles.protocol import Engine
+from agentsim.roles.protocol import Engine, Outcome
 from agentsim.roles.rounds import Played, Stopwatch, play_rounds
 from agentsim.roles.snapshots import Snapshot
 from agentsim.runs.advice import advise
-from agentsim.runs.diagnosis import diagnose
+from agentsim.runs.diagnosis import diagnose, warn_of_unreached
 from agentsim.runs.ending import Ending, ending_of
 from agentsim.runs.recorders import FolderRecorder, Recorder
 from agentsim.runs.signals import Stop
@@ -38,8 +39,12 @@ class Session:
         self.coordinator, self.stopwatch = Coordinator(setup), Stopwatch()
         self.saved: Snapshot | None = None
         self.ending = Ending("running")
-        self.halfway = link_columns([])
+        self.halfway = self.coordinator.link_totals()
         """The links' counts when half of the rounds were played."""
+        self.first_look = (
+            max(20, 5 * setup.sequence.tau) if self.coordinator.ledger.wall_clock else 0
+        )
+        """The round after which links that carry nothing are warned of."""
         self.shown = self.stopwatch.began
 
     def restore(self, checkpoint: Checkpoint) -> None:
@@ -55,7 +60,9 @@ class Session:
     def play(self, *, advice: bool = True) -> Result:
         """Whatever ends the rounds, the result says so; `ending` keeps what should be raised."""
         self.stop.gentle = True
-        self.ending = ending_of(lambda: run_to_end(self._play()), self.coordinator)
+        self.ending = ending_of("interrupted", self.coordinator)  # unless the rounds say otherwise
+        with suppress(KeyboardInterrupt):
+            run_to_end(self._play())
         self.setup.code.warn_of_changes()
         explained = self.ending.status != "done" or diagnose(self.coordinator, self.halfway)
         if advice and not explained:
@@ -74,7 +81,7 @@ class Session:
                 _rows=self.recorder.metrics(),
             )
 
-    async def _play(self) -> str:
+    async def _play(self) -> None:
         try:
             self.recorder.add_events(self.coordinator.round)
             await self._checkpoint(started=False)
@@ -85,28 +92,33 @@ class Session:
             )
             if status != "diverged":
                 await self._checkpoint(started=True)
-            return status
+            self.ending = ending_of(status, self.coordinator)
+        except Exception as error:
+            self.ending = ending_of(error, self.coordinator)
         finally:
-            await self.engine.stop()
+            await self.engine.stop(Outcome(self.ending.status, self.ending.message))
 
     async def _keep(self, played: Played) -> None:
-        recorder, round, last = self.recorder, played.metrics.round, self.setup.scenario.rounds
+        recorder, coordinator = self.recorder, self.coordinator
+        round, last = coordinator.round, self.setup.scenario.rounds
         recorder.add_round(played)
+        if round == self.first_look:
+            warn_of_unreached(coordinator)
         if len(recorder.events) > recorder.stamped:
             recorder.add_events(round)
         if round == last // 2:
-            self.halfway = self.coordinator.link_totals()
+            self.halfway = coordinator.link_totals()
         now = self.stopwatch.began
-        if now - self.shown < _SHOW_EVERY and round not in (1, last):
+        if now - self.shown >= _SHOW_EVERY or round in (1, last):
+            self.shown = now
+            self.progress("rounds", round, last, f"error {decibels(coordinator.msd):.1f} dB")
+            recorder.flush()
+        if not (isinstance(recorder, FolderRecorder) and now > recorder.due and played.metrics):
             return
-        self.shown = now
-        self.progress("rounds", round, last, f"error {decibels(played.metrics.msd):.1f} dB")
-        recorder.flush()
-        goes_on = round < last and self.coordinator.ledger.within_bounds()
-        if isinstance(recorder, FolderRecorder) and now > recorder.due and goes_on:
+        if round < last and coordinator.ledger.within_bounds():
             await self._checkpoint(started=True)
-            recorder.rest(now)
             self.stopwatch.restart()
+            recorder.rest(self.stopwatch.began - now)
 
     async def _checkpoint(self, *, started: bool) -> None:
         if not isinstance(self.recorder, FolderRecorder):

@@ -34,6 +34,8 @@ def summarise(
         "engine": engine,
         "clock": scenario.network.clock,
         "rounds": coordinator.round,
+        "metrics_every": scenario.metrics_every,
+        "measured_round": coordinator.measured.round,
         "msd_db": float(decibels(coordinator.msd)),
         "start_msd_db": float(decibels(coordinator.start_msd)),
         "test": setup.problem.test(coordinator.vectors[members, 0].mean(axis=0)),

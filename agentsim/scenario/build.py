@@ -23,7 +23,7 @@ from agentsim.scenario.sequences import (
     warn_if_fragile,
 )
 from agentsim.scenario.settings import Scenario
-from agentsim.support import log, units
+from agentsim.support import limits, log, units
 from agentsim.support.errors import InputError, blame, listing
 from agentsim.support.types import Progress, no_progress
 
@@ -62,6 +62,11 @@ class Setup:
         unused += [("problem", "alpha")] * (self.scenario.problem.split != "dirichlet")
         data_keys = (*SYNTHETIC_KEYS, *SPLIT_KEYS, *TABLE_KEYS)
         return unused + [("problem", key) for key in data_keys if key not in self.source.keys]
+
+    def check_storable(self) -> None:
+        """Before the agents' vectors are put in a checkpoint or a message."""
+        entries, remedy = self.graph.size * self.problem.size, "Use fewer agents or features."
+        limits.check(entries, limits.STORED_VALUES, "model entries to store or send", remedy)
 
     def for_trial(self, trial: int) -> "Setup":
         if trial == self.scenario.trial:

@@ -16,6 +16,7 @@ from agentsim.inputs.toml_file import read_toml
 from agentsim.scenario.fault_settings import KINDS
 from agentsim.scenario.settings import Scenario
 from agentsim.scenario.validate import validate
+from agentsim.support import paths
 from agentsim.support.errors import InputError, blame, suggest
 from agentsim.support.types import Own, Tables
 
@@ -111,6 +112,9 @@ def anchored(tables: Tables, folder: Path) -> Tables:
     tables = dict(_copy(tables))
     if isinstance(tables.get("faults"), list):
         tables["faults"] = [{"kind": f} if callable(f) else f for f in tables["faults"]]
+    for table, key in entries(tables, FILE_KEYS + PLUGIN_KEYS):
+        if isinstance(table[key], str):
+            table[key] = paths.from_text(table[key])
     for table, key in entries(tables, FILE_KEYS):
         value = table[key]
         if isinstance(value, str) and (key != "graph" or is_file(value, folder)):

@@ -167,6 +167,9 @@ class Scenario(Section):
     """Another trial has other data, samples and faults, on the same graph and sequence."""
     rounds: Annotated[int, Field(ge=1, le=limits.ROUNDS)] = 2000
     """How many rounds to run."""
+    metrics_every: Annotated[int, Field(ge=1, le=limits.ROUNDS)] = 1
+    """Gather the agents' vectors only in every n-th round, the first and the last. It saves peers
+    most of their traffic, and changes no model. Sweeps measure every round."""
     topology: Topology = Field(default_factory=Topology)
     mixing: Mixing = Field(default_factory=Mixing)
     problem: Problem = Field(default_factory=Problem)

@@ -8,7 +8,7 @@ from agentsim.roles.snapshots import CoordinatorSnapshot, Snapshot
 from agentsim.scenario.build import Setup
 from agentsim.storage import migrations, places
 from agentsim.support import packing, writing
-from agentsim.support.errors import InputError
+from agentsim.support.errors import InputError, command
 from agentsim.support.log import Event
 from agentsim.support.packing import Record, typed
 
@@ -53,7 +53,10 @@ class StoredCheckpoint:
     def read(cls, folder: Path) -> "StoredCheckpoint":
         path = folder / CHECKPOINT
         if not path.is_file():
-            raise InputError(f"{folder} has no checkpoint. Start again: agentsim run {folder}")
+            if (folder / "state.npz").exists() and (folder / "scenario.toml").exists():
+                again = command("run", folder)
+                raise InputError(f"{folder} has no checkpoint. Start again: {again}")
+            raise InputError(f"{folder} has no checkpoint. {places.KILLED_EARLY}")
         return cls(path, *places.read_sealed(path, FORMAT))
 
     @property

@@ -1,5 +1,13 @@
 """From the formats of earlier releases to today's. Each step works on plain maps and lists."""
 
+from collections import Counter
+from collections.abc import Iterable
+
+import numpy as np
+
+from agentsim.engines.replay import RoundRecord
+from agentsim.network.tally import Counts
+from agentsim.roles.snapshots import CoordinatorSnapshot
 from agentsim.scenario.build import Setup
 from agentsim.support.packing import typed
 from agentsim.support.types import Array
@@ -20,12 +28,26 @@ def checkpoint_1_to_2(content: object, setup: Setup) -> Map:
     return old | {"coordinator": _coordinator(typed(Map, old["coordinator"])), "agents": agents}
 
 
+def count_missing(saved: CoordinatorSnapshot, records: Iterable[RoundRecord] | None) -> None:
+    """Older checkpoints did not count missing messages. The wall clock's `records` tell."""
+    links = saved.links
+    delivered = unharmed = np.asarray(Counts.of(links).delivered)
+    if records is not None:
+        in_time: Counter[tuple[int, int]] = Counter()
+        for round, record in zip(range(1, saved.round + 1), records, strict=False):
+            in_time.update((a.sender, a.receiver) for a in record.arrivals if a.sent_in == round)
+        ends = zip(links["sender"].tolist(), links["receiver"].tolist(), strict=True)
+        delivered = np.array([in_time[link] for link in ends], dtype=np.int64)
+    links |= {"delivered": delivered, "missing": unharmed - delivered}
+    saved.counts["missing"] = int(links["missing"].sum())
+
+
 def _coordinator(old: Map) -> Map:
     counts: Map = dict(zip(_MISHAPS, typed(list[int], old["totals"]), strict=True))
     counts |= {name: old[name] for name in ("sent", "bytes", "refused")}
     names = ("sender", "receiver", "sent", *_MISHAPS)
     links = dict(zip(names, typed(Array, old["links"]).reshape(-1, len(names)).T, strict=True))
-    return old | {"counts": counts | {"on_time": old["delivered"]}, "links": links}
+    return old | {"counts": counts, "links": links}
 
 
 def _block(old: object, setup: Setup) -> Map:

@@ -16,6 +16,8 @@ from agentsim.support.errors import InputError, RunError
 from agentsim.support.version import check_format
 from agentsim.support.writing import disk_errors
 
+KILLED_EARLY = "If a run was killed while it made the folder, give that run's command again."
+
 
 def fresh(name: str) -> Path:
     """A name under `runs/` that is not taken. The process id tells apart runs of one second."""

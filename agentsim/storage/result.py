@@ -14,11 +14,11 @@ import numpy as np
 from agentsim.inputs.arrays import read_arrays
 from agentsim.inputs.files import read_text
 from agentsim.network.tally import MISHAPS
-from agentsim.roles.link_counts import LINK_COLUMNS, link_columns
+from agentsim.roles.link_counts import LINK_COLUMNS
 from agentsim.roles.metrics import COLUMNS, decibels
 from agentsim.storage import places
-from agentsim.storage.summary import Summary
-from agentsim.support.errors import InputError
+from agentsim.storage.summary import Summary, measured_round
+from agentsim.support.errors import InputError, command
 from agentsim.support.log import Event
 from agentsim.support.packing import typed
 from agentsim.support.types import Array
@@ -58,12 +58,13 @@ class Result:
 
     @cached_property
     def metrics(self) -> dict[str, Array]:
-        """The columns of `metrics.csv`, with an entry for each round."""
-        table = np.concatenate([np.empty((0, len(COLUMNS))), *self._rows()])[
-            : self.summary["rounds"]
-        ]
-        last = decibels(table[-1, COLUMNS.index("msd")]) if len(table) else self.msd_db
-        if len(table) < self.summary["rounds"] or abs(last - self.msd_db) > 1e-6:
+        """The columns of `metrics.csv`, with an entry for each round that was measured."""
+        table = np.concatenate([np.empty((0, len(COLUMNS))), *self._rows()])
+        table = table[table[:, 0] <= measured_round(self.summary)]
+        round, msd = table[-1, [0, COLUMNS.index("msd")]] if len(table) else (0, None)
+        if round < measured_round(self.summary) or (
+            msd and abs(decibels(msd) - self.msd_db) > 1e-6
+        ):
             raise InputError(f"the metrics.csv in {self.folder} is no longer this run's.")
         columns = zip(COLUMNS, table.T, strict=True)
         return {name: v.astype(np.int64 if name in _WHOLE else float) for name, v in columns}
@@ -71,7 +72,7 @@ class Result:
 
 def keep_metrics(result: Result) -> Result:
     """Read the metrics now, while the folder is surely this run's, unless they are very long."""
-    if result.summary["rounds"] <= _KEPT_ROUNDS:
+    if result.summary["rounds"] <= _KEPT_ROUNDS * result.summary.get("metrics_every", 1):
         _ = result.metrics
     return result
 
@@ -81,7 +82,7 @@ def read_summary(folder: Path) -> Summary:
         raise InputError(f"{folder} is a sweep. To finish it, give its command again, with --out.")
     if not (folder / "summary.json").is_file():
         what = "has no summary.json" if folder.is_dir() else "is not a folder"
-        raise InputError(f"{folder} {what}. Name the folder that a run wrote.")
+        raise InputError(f"{folder} {what}. Name a run's folder. {places.KILLED_EARLY}")
     document = places.read_versioned(folder / "summary.json", FORMAT)
     with places.damage(folder / "summary.json"):
         return typed(Summary, document)
@@ -91,24 +92,31 @@ def read_run(folder: Path) -> Result:
     summary = read_summary(folder)
     if summary["status"] == "running":
         raise InputError(
-            f"the run in {folder} is still going, or was killed. `agentsim resume` finishes it."
+            f"the run in {folder} is still going, or was killed. To finish it: "
+            + command("resume", folder)
         )
     with places.damage(folder):
         state = read_arrays(folder / "state.npz")
         nodes = json.loads(read_text(folder / "graph.json"))["nodes"]
-        links = csv.DictReader(io.StringIO(read_text(folder / "links.csv")))
         result = Result(
             summary,
             state["models"],
             state["trackers"],
             state["optimum"],
             labels=[node["label"] for node in nodes],
-            links=link_columns([[row[name] for name in LINK_COLUMNS] for row in links]),
+            links=_read_links(folder / "links.csv"),
             events=list(map(json.loads, read_text(folder / "events.jsonl").splitlines())),
             folder=folder,
             _rows=partial(metric_rows, folder.absolute()),
         )
         return keep_metrics(result)
+
+
+def _read_links(path: Path) -> dict[str, Array]:
+    """The first release did not count the last two columns."""
+    header, *rows = csv.reader(io.StringIO(read_text(path)))
+    names = LINK_COLUMNS if "missing" in header else LINK_COLUMNS[:-2]
+    return {n: np.array([row[header.index(n)] for row in rows], dtype=np.int64) for n in names}
 
 
 def metric_rows(folder: Path) -> Iterator[Array]:

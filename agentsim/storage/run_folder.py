@@ -21,12 +21,12 @@ from agentsim.roles.metrics import COLUMNS, Metrics
 from agentsim.roles.rounds import Played
 from agentsim.scenario import store
 from agentsim.scenario.build import Setup
-from agentsim.scenario.load import load
+from agentsim.scenario.load import FILE_KEYS, PLUGIN_KEYS, entries, load
 from agentsim.storage import places
 from agentsim.storage.checkpoint import CHECKPOINT
-from agentsim.storage.result import Result
+from agentsim.storage.result import Result, read_summary
 from agentsim.storage.summary import Summary
-from agentsim.support import packing, writing
+from agentsim.support import packing, paths, writing
 from agentsim.support.errors import InputError
 from agentsim.support.log import Event
 from agentsim.support.types import Tables
@@ -41,11 +41,22 @@ FILES = (
 
 def check_free(path: Path, overwrite: bool) -> None:
     places.check_writable(path)
-    if places.check_unused(path, FILES, "summary.json", "a run") and not overwrite:
+    if places.check_unused(path, FILES, "summary.json", "a run") and not (
+        overwrite or _never_began(path)
+    ):
         raise InputError(
             f"{path} holds a run already. Choose another --out, go on with `agentsim resume`, or "
             "replace it with --overwrite."
         )
+
+
+def _never_began(path: Path) -> bool:
+    """Whether a run was killed while it made this folder."""
+    begun = any((path / name).exists() for name in (CHECKPOINT, "state.npz", ARRIVALS))
+    if begun or read_summary(path)["status"] != "running":
+        return False
+    metrics = path / "metrics.csv"
+    return not metrics.exists() or metrics.stat().st_size <= len(writing.csv_text([COLUMNS]))
 
 
 class RunFolder:
@@ -57,13 +68,19 @@ class RunFolder:
     def create(self, setup: Setup, summary: Summary, overwrite: bool) -> None:
         """The caller holds the folder's lock."""
         check_free(self.path, overwrite)
+        setup.check_storable()
         tables, files = store.freeze(setup)
-        text = scenario_text(tables)
-        state = 8 * setup.graph.size * setup.problem.size
-        places.check_writable(self.path, 100 * setup.scenario.rounds + 8 * state + 2**20)
+        rows = setup.scenario.rounds // setup.scenario.metrics_every
+        state = 8 * setup.problem.size * (8 * setup.graph.size + 4 * len(setup.graph.edges))
+        places.check_writable(self.path, 100 * rows + state + 2**20)
         inputs = {path.resolve() for path in store.input_files(tables)}
+        for table, key in entries(tables, FILE_KEYS + PLUGIN_KEYS):
+            table[key] = paths.as_text(table[key])
+        text = scenario_text(tables)
+        with writing.disk_errors(self.path):  # no kill may leave it beside the new run's files
+            (self.path / CHECKPOINT).unlink(missing_ok=True)
         self.write_summary(summary)
-        for name in FILES[:-1]:
+        for name in FILES[:-2]:
             if (self.path / name).resolve() not in inputs:
                 with writing.disk_errors(self.path / name):
                     (self.path / name).unlink(missing_ok=True)
@@ -95,7 +112,8 @@ class RunFolder:
             yield
 
     def add_round(self, played: Played) -> None:
-        self._append("metrics.csv", _line(played.metrics))
+        if played.metrics:
+            self._append("metrics.csv", _line(played.metrics))
         if played.report.trace:
             self._append("trace.csv", writing.csv_text(sorted(played.report.trace)).encode())
         if ARRIVALS in self.streams:
@@ -124,10 +142,13 @@ class RunFolder:
         self.flush()
         arrays = {name: getattr(result, name) for name in ("models", "trackers", "optimum")}
         writing.write(self.path / "state.npz", writing.npz_bytes(**arrays))
-        rows = zip(*(result.links[name].tolist() for name in LINK_COLUMNS), strict=True)
-        labelled = [(*row, result.labels[row[0]], result.labels[row[1]]) for row in rows]
-        header = (*LINK_COLUMNS, "sender_label", "receiver_label")
-        writing.write(self.path / "links.csv", writing.csv_text([header, *labelled]))
+        links = {name: result.links[name].tolist() for name in LINK_COLUMNS}
+        for end in ("sender", "receiver"):
+            links[f"{end}_label"] = [result.labels[k] for k in links[end]]
+        for name in LINK_COLUMNS[-2:]:  # behind the first release's, which keep their places
+            links[name] = links.pop(name)
+        rows = zip(*links.values(), strict=True)
+        writing.write(self.path / "links.csv", writing.csv_text([list(links), *rows]))
         self.write_summary(result.summary)
 
     def _append(self, name: str, content: bytes) -> None:

@@ -1,6 +1,6 @@
 """What `summary.json` holds."""
 
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 from agentsim.problems.problem import Scores
 
@@ -29,6 +29,9 @@ class Summary(TypedDict):
     engine: str
     clock: str
     rounds: int
+    metrics_every: NotRequired[int]
+    measured_round: NotRequired[int]
+    """That of the error and the models. A run that broke off may have gone further."""
     msd_db: float
     start_msd_db: float
     test: Scores | None
@@ -40,3 +43,7 @@ class Summary(TypedDict):
     features: list[str]
     classes: list[str]
     warnings: list[str]
+
+
+def measured_round(summary: Summary) -> int:
+    return summary.get("measured_round", summary["rounds"])

@@ -55,7 +55,8 @@ def combinations(tables: Tables, values: dict[str, list[Own]]) -> list[Setting]:
         chosen = dict(zip(values, choice, strict=True))
         name = listing(f"{key}={label}" for key, (_, label) in chosen.items())
         with blame(name):
-            scenario = validate(overridden(tables, {key: v for key, (v, _) in chosen.items()}))
+            changes = {key: value for key, (value, _) in chosen.items()}
+            scenario = validate(overridden(tables, changes | {"metrics_every": None}))
             code = OwnCode(scenario).digest
             settings.append(Setting(name, scenario, store.identity(scenario), code))
     return settings

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from agentsim.reports.page import results_are_safe
 from agentsim.runs import signals
 from agentsim.runs.progress import shown
 from agentsim.scenario.load import Source, blame_source, overridden, read
@@ -90,7 +91,8 @@ def sweep(
             from agentsim.reports.sweep_report import write_sweep_report
 
             sweep_folder.finish(result)
-            write_sweep_report(result, folder / "report.html", folder / "figures")
+            with results_are_safe(folder):
+                write_sweep_report(result, folder / "report.html", folder / "figures")
         return result
 
 

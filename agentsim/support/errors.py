@@ -1,6 +1,7 @@
 """The errors a user sees. Their text is the whole message: no traceback is needed."""
 
 import difflib
+import shlex
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -27,6 +28,12 @@ def suggest(word: object, choices: Iterable[str]) -> str:
     if nearest := difflib.get_close_matches(str(word), options, n=1):
         return f"Did you mean {nearest[0]!r}?"
     return f"Choose from: {listing(options, 20)}."
+
+
+def command(name: str, folder: Path) -> str:
+    """A command to paste into a shell."""
+    path = f"./{folder}" if str(folder).startswith("-") else str(folder)
+    return f"agentsim {name} " + (f'"{path}"' if sys.platform == "win32" else shlex.quote(path))
 
 
 def times(factor: float) -> str:

@@ -10,6 +10,8 @@ SEQUENCE_WEIGHTS = 10_000_000
 DENSE_AGENTS = 512
 FDLA_AGENTS = 128
 DATA_VALUES = 250_000_000
+STORED_VALUES = 175_000_000
+"""Of all agents. With trackers and gradients they are one msgpack object, of under 4 GiB."""
 TABLE_CELLS = 20_000_000
 TEXT_LINES = 5_000_000
 TEXT_BYTES = 256 * 2**20

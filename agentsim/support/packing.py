@@ -30,24 +30,30 @@ __all__ = [
 
 T = TypeVar("T")
 _TYPES = ("<f8", "<i8", "|b1")
+_ODD = "surrogatepass"
+"""For file names that are not UTF-8."""
+PIECE = 2**30
+"""Bytes. One msgpack object holds less than 4 GiB."""
 
 
 def pack(value: object) -> bytes:
-    packed: bytes = msgpack.Packer(default=_packable, buf_size=1024).pack(value)
+    packed: bytes = msgpack.Packer(default=_packable, buf_size=1024, unicode_errors=_ODD).pack(
+        value
+    )
     return packed
 
 
 def unpack(data: bytes) -> object:
     """Raises ValueError for anything that `pack` cannot have made."""
     try:
-        return msgpack.unpackb(data, ext_hook=_from_extension, strict_map_key=False)
+        return msgpack.unpackb(data, **_READING)
     except (TypeError, IndexError, OverflowError, msgpack.UnpackException) as error:
         raise ValueError(f"not valid msgpack: {error}") from None
 
 
 def unpack_each(file: IO[bytes]) -> Iterator[object]:
     """The values of a file that `pack` has added to."""
-    yield from msgpack.Unpacker(file, ext_hook=_from_extension, strict_map_key=False)
+    yield from msgpack.Unpacker(file, **_READING)
 
 
 def typed(kind: type[T], unpacked: object) -> T:
@@ -58,17 +64,23 @@ def typed(kind: type[T], unpacked: object) -> T:
         raise ValueError(str(error)) from None
 
 
-def seal(version: int, value: object) -> bytes:
-    """For a file: the array [format version, checksum, packed value]."""
-    body = pack(value)
-    return pack([version, xxh3_64_digest(body), body])
+def seal(version: int, value: object) -> Iterator[bytes]:
+    """For a file: the array [format version, checksum, the packed value in pieces...]."""
+    body = memoryview(pack(value))
+    starts = range(0, len(body), PIECE)
+    yield msgpack.Packer().pack_array_header(2 + len(starts))
+    yield pack(version) + pack(xxh3_64_digest(body))
+    for start in starts:
+        yield pack(body[start : start + PIECE])
 
 
 def unseal(data: bytes, check_version: Callable[[object], int]) -> tuple[int, object]:
     """The version and the value."""
     found, *rest = typed(list[object], unpack(data))
     version = check_version(found)
-    checksum, body = typed(tuple[bytes, bytes], rest)
+    checksum, *pieces = typed(list[bytes], rest)
+    body = b"".join(pieces)
+    del rest, pieces
     if checksum != xxh3_64_digest(body):
         raise ValueError("wrong checksum")
     return version, unpack(body)
@@ -89,3 +101,6 @@ def _packable(value: object) -> object:
 def _from_extension(code: int, data: bytes) -> Array:
     shape, raw = msgpack.unpackb(data)
     return np.frombuffer(raw, _TYPES[code]).reshape(shape).copy()
+
+
+_READING = {"ext_hook": _from_extension, "strict_map_key": False, "unicode_errors": _ODD}

@@ -14,7 +14,7 @@ from agentsim.support.types import Array
 
 def key(*names: int | str) -> int:
     """The stream with this name, such as `key(seed, trial, "samples", agent)`."""
-    return xxh3_64_intdigest("/".join(map(str, names)).encode())
+    return xxh3_64_intdigest("/".join(map(str, names)).encode(errors="surrogatepass"))
 
 
 @overload

@@ -27,12 +27,14 @@ def disk_errors(path: Path) -> Iterator[None]:
         ) from None
 
 
-def write(path: Path, content: bytes | str) -> None:
+def write(path: Path, content: bytes | str | Iterator[bytes]) -> None:
     draft = path.with_name(f".{path.name}.part")
+    if isinstance(content, str):
+        content = content.encode(errors="backslashreplace")  # a file's name need not be UTF-8
     try:
         with disk_errors(path):
             with draft.open("wb") as file:
-                file.write(content.encode() if isinstance(content, str) else content)
+                file.writelines([content] if isinstance(content, bytes) else content)
                 file.flush()
                 os.fsync(file.fileno())
             draft.replace(path)

@@ -10,6 +10,7 @@ from pathlib import Path
 from common import SETTINGS, answer
 
 import agentsim
+from agentsim.roles.protocol import Outcome
 
 keys = {"topology.graph": "ring:16", "mixing.rule": "metropolis", "problem.batch": "full"}
 keys |= {"rounds": SETTINGS["rounds"], "algorithm.step": SETTINGS["step"]}
@@ -52,10 +53,10 @@ async def start():
     engine, began = ZmqEngine(setup, 16, None, threading.Event()), time.perf_counter()
     try:
         await engine.start(None)
-        await engine.play(1, Coordinator(setup).open_round(engine.absent()))
+        await engine.play(1, Coordinator(setup).open_round(engine.absent()), True)
         answer(time.perf_counter() - began)
     finally:
-        await engine.stop()
+        await engine.stop(Outcome("done"))
 
 
 if __name__ == "__main__":

@@ -6,9 +6,9 @@ import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
-from functools import partial
+from contextlib import ExitStack
 from pathlib import Path
+from types import SimpleNamespace
 
 import msgpack
 import numpy as np
@@ -33,12 +33,11 @@ from helpers import (
     text,
     wait_until,
 )
+from hosts import OUT, coordinator, more_rounds
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import agentsim
-from agentsim.engines.choice import make_engine
-from agentsim.engines.zmq.engine import Listen
 from agentsim.engines.zmq.mesh import Mesh
 from agentsim.engines.zmq.messages import Hello, control_message, read_control
 from agentsim.engines.zmq.peer import Peer
@@ -46,42 +45,10 @@ from agentsim.engines.zmq.security import Key, write_key
 from agentsim.network.codec import encoder
 from agentsim.roles import briefing
 from agentsim.roles.host import Host
-from agentsim.runs.run import start
-from agentsim.runs.signals import Stop
 from agentsim.scenario.build import build
 from agentsim.scenario.load import load
 
 pytestmark = [posix, pytest.mark.usefixtures("no_report")]
-OUT = Path("out")
-
-
-@contextmanager
-def coordinator(tables, peers, address, key=None, wait=PATIENCE):
-    """In a thread. Gives a function that ends the run and returns its results."""
-    engine, stop = (
-        partial(make_engine, "zmq", peers, Listen(address, key, wait=wait)),
-        Stop(),
-    )
-
-    def finish(early=False):
-        if early:
-            stop.set()
-        error = future.exception(PATIENCE)
-        if error and not isinstance(error, KeyboardInterrupt):
-            raise error
-        return agentsim.load(OUT)
-
-    with ThreadPoolExecutor(1) as thread:
-        future = thread.submit(start, tables, None, OUT, False, engine, False, stop)
-        try:
-            yield finish
-        finally:
-            stop.set()
-
-
-def more_rounds(count):
-    goal = rounds_in(OUT) + count
-    wait_until(lambda: rounds_in(OUT) >= goal)
 
 
 @pytest.mark.parametrize(("blow", "clock"), [("SIGKILL", "wall"), ("SIGSTOP", "virtual")])
@@ -101,7 +68,7 @@ def test_survivors_converge_and_a_peer_rejoins(blow, clock):
         wait_until(lambda: "back without state" in text(OUT / "events.jsonl"))
         more_rounds(250)
         result = finish(early=True)
-        assert [peer.wait(PATIENCE) for peer in peers] == [0, 0, 0]
+        assert [peer.wait(PATIENCE) for peer in peers] == [130, 130, 130]
     alone = result.metrics["msd"][result.metrics["agents"] == 4]
     assert alone[0] > 1e-4 and alone[-1] < 1e-12 and "is lost" in said(result)
     assert decibels(result.models, least_squares(features, targets)) < -120
@@ -228,7 +195,7 @@ def test_junk_on_both_ports_is_counted_and_the_run_goes_on():
 def idle_mesh():
     setup = build(load(scenario("path:2")), foresee=False)
     host = Host(briefing.brief(setup), briefing.holdings(setup, range(1)), {}, None)
-    mesh = Mesh(None, host, b"run", [0, 1], 1.0, links=1)
+    mesh = Mesh(None, host, SimpleNamespace(run=b"run", seat=0, seats=[0, 1], timeout=1, links=1))
     mesh.open_round(5)
     return mesh
 

@@ -8,7 +8,7 @@ from agentsim.inputs import plugins
 from agentsim.network.tally import DROPPED, Mishap
 from agentsim.problems.costs import BUILT_IN
 from agentsim.roles.host import vectors_of
-from agentsim.roles.protocol import Order, Report
+from agentsim.roles.protocol import Order, Outcome, Report
 from agentsim.roles.snapshots import BlockSnapshot, Snapshot
 from agentsim.scenario.build import Setup
 from agentsim.support.errors import InputError
@@ -56,7 +56,7 @@ class BatchEngine:
     def absent(self) -> Collection[int]:
         return ()
 
-    async def play(self, round: int, orders: dict[int, Order]) -> Report:
+    async def play(self, round: int, orders: dict[int, Order], measured: bool) -> Report:
         block = self.block
         block.play(round)
         mishaps = []
@@ -64,7 +64,8 @@ class BatchEngine:
             if len(links := lost[:, 0].nonzero()[0]):
                 ends = block.phase.senders[links].tolist(), block.phase.receivers[links].tolist()
                 mishaps += [Mishap(DROPPED, *link) for link in zip(*ends, strict=True)]
-        vectors = vectors_of([block.state._make(each) for each in zip(*block.state, strict=True)])
+        states = map(block.state._make, zip(*block.state, strict=True))
+        vectors = vectors_of(list(states)) if measured else b""
         return Report(self.agents, vectors, block.sent, block.bytes, mishaps, block.slowest)
 
     async def snapshot(self) -> Snapshot:
@@ -72,5 +73,5 @@ class BatchEngine:
         whole = BlockSnapshot(block.state._asdict(), block.links.owed, block.links.memories)
         return Snapshot({}, whole)
 
-    async def stop(self) -> None:
+    async def stop(self, outcome: Outcome) -> None:
         pass

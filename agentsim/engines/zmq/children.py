@@ -4,6 +4,8 @@ On Linux one interpreter starts and forks the others, before it has a socket or 
 then start at once and share their code in the processor's cache, which makes rounds faster too.
 """
 
+import json
+import math
 import os
 import select
 import signal
@@ -11,18 +13,41 @@ import subprocess
 import sys
 import time
 from contextlib import suppress
+from pathlib import Path
 
 from agentsim.engines.zmq.peer import Peer
+from agentsim.engines.zmq.sockets import MORE_FILES
 from agentsim.support.blas import ONE_THREAD
 from agentsim.support.errors import RunError
 
 PROCESS_PER_AGENT = 32
 _TICKET = "AGENTSIM_TICKET"
 """The variable that holds the secret by which a run knows its own peers."""
+_PATH = "AGENTSIM_PATH"
+_START = (
+    f"import json, os, sys; sys.path[:] = json.loads(os.environ['{_PATH}']); "
+    f"from {__name__} import main; main(*sys.argv[1:])"
+)
+_WINDOWS_NEW_GROUP = 0x200
 
 
 def default_workers(agents: int) -> int:
     return agents if agents <= PROCESS_PER_AGENT else max(2, min(os.cpu_count() or 2, 32))
+
+
+def _start_apart(command: list[str], environment: dict[str, str]) -> subprocess.Popen[bytes]:
+    """A group of their own keeps Ctrl-C from the peers; the coordinator ends them in order."""
+    flags, group = (_WINDOWS_NEW_GROUP, None) if sys.platform == "win32" else (0, 0)
+    return subprocess.Popen(
+        command, env=environment, stdin=subprocess.PIPE, creationflags=flags, process_group=group
+    )
+
+
+def is_frozen(pid: int) -> bool:
+    """Whether a process is stopped by a signal. Only Linux tells."""
+    with suppress(OSError):
+        return Path(f"/proc/{pid}/stat").read_bytes().rpartition(b") ")[2].startswith(b"T")
+    return False
 
 
 class Children:
@@ -30,19 +55,16 @@ class Children:
         self.processes: list[subprocess.Popen[bytes]] = []
 
     def start(self, count: int, address: str, ticket: str) -> None:
-        paths = os.pathsep.join(path or "." for path in sys.path)
-        environment = {**os.environ, **ONE_THREAD, _TICKET: ticket, "PYTHONPATH": paths}
+        environment = {**os.environ, **ONE_THREAD, _TICKET: ticket}
+        environment[_PATH] = json.dumps([path for path in sys.path if isinstance(path, str)])
+        python = [sys.executable, "-P", "-X", f"utf8={sys.flags.utf8_mode}"]
+        python += ["-O"] * sys.flags.optimize
         try:
             for copies in [count] if sys.platform == "linux" else [1] * count:
-                command = [sys.executable, "-P", "-m", __name__, address, str(copies)]
-                # A group of their own keeps Ctrl-C from them; the coordinator ends them in order.
-                self.processes.append(
-                    subprocess.Popen(
-                        command, env=environment, stdin=subprocess.PIPE, process_group=0
-                    )
-                )
+                command = [*python, "-c", _START, address, str(copies)]
+                self.processes.append(_start_apart(command, environment))
         except OSError as error:
-            raise RunError(f"cannot start a peer: {error.strerror}. Use fewer --workers.") from None
+            raise RunError(f"cannot start a peer: {error.strerror}. {MORE_FILES}") from None
 
     def check(self) -> None:
         for process in self.processes:
@@ -88,13 +110,15 @@ def _is_orphan() -> bool:
     return os.name == "posix" and bool(select.select([sys.stdin], [], [], 0)[0])
 
 
-def _main(address: str, copies: str) -> None:
+def main(address: str, copies: str) -> None:
     try:
         others = _multiply(int(copies))
     except OSError as error:
         sys.exit(f"agentsim: cannot start a peer: {error.strerror}. Use fewer --workers.")
+    # Where the coordinator's death shows, only that ends the wait: it may be suspended for long.
+    ticket, wait = os.environ[_TICKET], math.inf if os.name == "posix" else 120
     try:
-        Peer(address, lambda _: None, ticket=os.environ[_TICKET], is_orphan=_is_orphan).serve()
+        Peer(address, lambda _: None, wait=wait, ticket=ticket, is_orphan=_is_orphan).serve()
     except RunError as error:
         # The coordinator reports failures while it lives.
         if _is_orphan():
@@ -102,7 +126,3 @@ def _main(address: str, copies: str) -> None:
         sys.exit(1)
     finally:
         _reap(others)
-
-
-if __name__ == "__main__":
-    _main(*sys.argv[1:])

@@ -1,8 +1,8 @@
 """The zmq engine, on the coordinator's side. Vectors never pass through here on their way."""
 
 import secrets
+import sys
 import threading
-import time
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from itertools import chain, pairwise
@@ -10,18 +10,27 @@ from typing import TypeVar
 
 import zmq
 
-from agentsim.engines.zmq.children import Children, default_workers
+from agentsim.engines.zmq.children import Children, default_workers, is_frozen
 from agentsim.engines.zmq.lobby import Lobby, Seat
-from agentsim.engines.zmq.messages import Tick, Welcome
+from agentsim.engines.zmq.messages import Again, Tick, Welcome
 from agentsim.engines.zmq.security import Key
-from agentsim.engines.zmq.sockets import Sockets, heartbeat, is_loopback, parse_address, require_key
+from agentsim.engines.zmq.sockets import (
+    Sockets,
+    heartbeat,
+    is_loopback,
+    parse_address,
+    require_key,
+    reserve_files,
+    resolve,
+)
 from agentsim.roles import briefing
-from agentsim.roles.protocol import Order, Orphan, Report
+from agentsim.roles.protocol import Order, Orphan, Outcome, Report
 from agentsim.roles.snapshots import AgentSnapshot, Snapshot
 from agentsim.scenario.build import Setup
 from agentsim.support import log, units
 from agentsim.support.errors import InputError, RunError, count, listing
 from agentsim.support.packing import typed
+from agentsim.support.waiting import Wait
 
 T = TypeVar("T")
 
@@ -46,6 +55,7 @@ class ZmqEngine:
         self, setup: Setup, workers: int | None, listen: Listen | None, stop: threading.Event
     ) -> None:
         self.setup, self.listen, self.interrupted = setup, listen, stop
+        setup.check_storable()
         self.brief = briefing.portable(briefing.brief(setup))
         agents, network = setup.graph.size, setup.scenario.network
         peers = workers or (agents if listen else default_workers(agents))
@@ -61,37 +71,48 @@ class ZmqEngine:
         self.lobby: Lobby | None = None
         self.addresses: dict[int, str] = {}
         self.vacated: set[Seat] = set()
+        self.longest = 0.0
+        """The seconds that the slowest answer so far took."""
 
     async def start(self, saved: Snapshot | None) -> None:
         self.saved, listen = saved.agents if saved else {}, self.listen
         host, port = parse_address(listen.address) if listen else ("127.0.0.1", 0)
-        self.public = not is_loopback(host)
-        self.sockets = Sockets(listen.key if listen else None)
-        options = {"router_mandatory": 1, "maxmsgsize": 2**31, "backlog": 1024}
-        router, port = self.sockets.listen(
-            zmq.ROUTER, host, port, **options, **heartbeat(self.timeout)
+        self.public = not is_loopback(resolve(host))
+        if not (self.public or is_loopback(host)):
+            log.warn(
+                f"On this machine {host} is {resolve(host)}, which no other machine can reach. "
+                f"For peers elsewhere, use --listen 0.0.0.0:{port}."
+            )
+        reserve_files(
+            len(self.seats) * (1 + (not listen and sys.platform != "linux")) + 16, "the coordinator"
         )
+        self.sockets = Sockets(listen.key if listen else None)
+        options = {"router_mandatory": 1, "maxmsgsize": 2**22, "backlog": 1024}
+        # Heartbeats would take local peers for dead once this process has been suspended.
+        options |= heartbeat(self.timeout) if listen else {}
+        router, port = self.sockets.listen(zmq.ROUTER, host, port, **options)
         ticket = None if listen else secrets.token_hex(16)
-        self.lobby = lobby = Lobby(router, self.seats, ticket, self._welcome)
+        self.lobby = lobby = Lobby(router, self.seats, ticket, self._welcome, self.interrupted)
         lobby.patience = 2 * self.timeout
         if ticket:
             self.children.start(len(self.seats), f"{host}:{port}", ticket)
         else:
             log.logger().info(f"Listening on {host}:{port} for {count(len(self.seats), 'peer')}.")
+        self._await_peers(lobby, port, listen.wait if listen else 60 + 2 * len(self.seats))
 
-        began = told = time.monotonic()
-        wait = listen.wait if listen else 60 + 2 * len(self.seats)
+    def _await_peers(self, lobby: Lobby, port: int, wait: float) -> None:
+        waiting, told = Wait(), 0.0
         while empty := [seat for seat in self.seats if not seat.address]:
             lobby.listen()
             self.children.check()
             if self.interrupted.is_set():
                 raise KeyboardInterrupt
-            if (now := time.monotonic()) > min(told + 5, began + wait):
+            if (now := waiting.seconds()) > min(told + 5, wait):
                 here = listing(seat.name for seat in self.seats if seat.address) or "none"
                 state = (
                     f"{len(empty)} of {len(self.seats)} peers, for {listing(empty)}; here: {here}"
                 )
-                if now > began + wait:
+                if now > wait:
                     raise RunError(
                         f"gave up after {wait:g} s on {state}. Start each with `agentsim peer "
                         f"HOST:{port}` and the same key, or raise --wait."
@@ -114,16 +135,17 @@ class ZmqEngine:
                 log.note(f"A peer ({seat.name}) has joined with {seat}.")
         return [k for seat in self.seats if not seat.playing for k in seat.agents]
 
-    async def play(self, round: int, orders: dict[int, Order]) -> Report:
+    async def play(self, round: int, orders: dict[int, Order], measured: bool) -> Report:
         assert self.lobby
         began = [seat for seat in self.seats if seat not in self.vacated]
         addresses = {seat.number: seat.address or "" for seat in began}
         news = orders or addresses != self.addresses
         self.addresses = addresses
-        ticks: dict[Seat, int | Tick] = dict.fromkeys(began, round)
+        ticks: dict[Seat, int | Tick] = dict.fromkeys(began, round if measured else -round)
         for seat in began if news else ():
             own = {k: orders[k] for k in seat.agents} if orders else {}
-            ticks[seat] = Tick(round, own, addresses)
+            ticks[seat] = Tick(round, own, addresses, measured)
+        self.measured = measured
         reports = self._ask("round", ticks, "report", Report)
         report = _merge(list(reports.values()), self.lobby.refused)
         self.lobby.refused = 0
@@ -138,10 +160,10 @@ class ZmqEngine:
         parts = self._ask("snapshot", asked, "snapshot", dict[int, AgentSnapshot])
         return Snapshot({k: state for part in parts.values() for k, state in part.items()})
 
-    async def stop(self) -> None:
+    async def stop(self, outcome: Outcome) -> None:
         try:
             if self.lobby:
-                self.lobby.dismiss("the run is over")
+                self.lobby.dismiss(outcome)
         finally:
             self.children.end(grace=2)
             if self.sockets:
@@ -156,7 +178,7 @@ class ZmqEngine:
         for seat, body in bodies.items():
             if seat.playing:
                 lobby.send(seat, kind, body)
-        awaited, began, vacancies = set(bodies), time.monotonic(), None
+        awaited, waiting, vacancies = set(bodies), Wait(), None
         while awaited:
             if vacancies != lobby.vacancies:
                 vacancies, lost = lobby.vacancies, [seat for seat in bodies if not seat.playing]
@@ -166,12 +188,7 @@ class ZmqEngine:
                 continue
             if heard := lobby.listen():
                 seat, said, body = heard
-                if said == "waiting" and isinstance(body, list):
-                    # Peers that have finished no longer send again by themselves.
-                    seat.silent = [other for other in self.seats if other.number in body]
-                    for other in answers.keys() & seat.silent:
-                        lobby.send(other, "resend")
-                elif (
+                if (
                     seat in awaited
                     and said == answer
                     and (sound := self._sound(seat, form, body)) is not None
@@ -179,17 +196,36 @@ class ZmqEngine:
                     awaited.remove(seat)
                     answers[seat], seat.silent = sound, []
                     continue
-                else:
-                    lobby.refused += 1
-            if (waited := time.monotonic() - began) > self.timeout and self.interrupted.is_set():
-                raise KeyboardInterrupt
-            if waited > self.round_timeout:
-                raise RunError(self._stall([seat for seat in self.seats if seat in awaited]))
+                self._pass_on(lobby, seat, said, body)
+            if (waited := waiting.seconds()) > min(self.timeout, self.round_timeout):
+                self._judge(lobby, waited, [seat for seat in self.seats if seat in awaited])
+        self.longest = max(self.longest, waiting.seconds())
         if not answers:
             raise RunError(
                 "every peer is lost. `agentsim resume` goes on from the last checkpoint."
             )
         return {seat: answers[seat] for seat in bodies if seat in answers}
+
+    def _pass_on(self, lobby: Lobby, seat: Seat, said: str, body: object) -> None:
+        """What a peer that waits for a bundle has to say to its sender."""
+        if said == "waiting" and isinstance(body, list):
+            seat.silent = [other for other in self.seats if other.number in body]
+            for other in seat.silent:
+                lobby.send(other, "probe", seat.number)
+        elif said == "again" and (again := self._sound(seat, Again, body)):
+            for other in self.seats[again.seat : again.seat + 1]:
+                lobby.send(other, "again", again._replace(seat=seat.number))
+        else:
+            lobby.refused += 1
+
+    def _judge(self, lobby: Lobby, waited: float, late: list[Seat]) -> None:
+        if self.interrupted.is_set() and waited > self.timeout + 10 * self.longest:
+            raise KeyboardInterrupt
+        if waited > self.round_timeout:
+            raise RunError(self._stall(late))
+        for seat in () if self.listen else late:
+            if is_frozen(seat.pid):
+                lobby.vacate(seat)
 
     def _sound(self, seat: Seat, form: type[T], body: object) -> T | None:
         """The answer, if it has this form and speaks only of the seat's own agents."""
@@ -200,7 +236,8 @@ class ZmqEngine:
         if isinstance(answer, Report):
             one_each = 8 * self.brief.size * len(answer.agents)
             own = all(map(seat.agents.__contains__, answer.agents))
-            if not own or len(answer.vectors) not in (one_each, 3 * one_each):
+            lengths = (one_each, 3 * one_each) if self.measured else (0,)
+            if not own or len(answer.vectors) not in lengths:
                 return None
         return answer
 
@@ -227,6 +264,7 @@ class ZmqEngine:
             links=sum(len(self.setup.graph.neighbours[k]) for k in seat.agents),
             public=self.public,
             timeout=self.timeout,
+            seat=seat.number,
         )
 
 
@@ -243,5 +281,6 @@ def _merge(reports: list[Report], refused: int) -> Report:
         trace=[row for report in reports for row in report.trace],
         arrivals=[each for report in reports for each in report.arrivals],
         dead_links=[link for report in reports for link in report.dead_links],
+        unheard=[link for report in reports for link in report.unheard],
         refused=refused + sum(report.refused for report in reports),
     )

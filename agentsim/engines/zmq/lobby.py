@@ -5,16 +5,21 @@ import secrets
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from threading import Event
 from typing import NamedTuple
 
 import zmq
 
 from agentsim.engines.zmq.messages import Hello, Welcome, control_message, read_control
-from agentsim.engines.zmq.sockets import MORE, NOBLOCK, POLL, Socket, send
-from agentsim.roles.protocol import NotFinite
+from agentsim.engines.zmq.sockets import MORE, Socket, receive_pieces, send, send_in_pieces
+from agentsim.roles.protocol import NotFinite, Outcome
 from agentsim.support import log
 from agentsim.support.errors import RunError
 from agentsim.support.packing import typed
+
+PING_EVERY = 0.2
+LEAVE_AFTER = 2.0
+"""Seconds for which a peer that was told to stop is kept, in case the whole run was."""
 
 
 @dataclass(eq=False)
@@ -25,6 +30,9 @@ class Seat:
     agents: range
     identity: bytes | None = None
     name: str = ""
+    pid: int = 0
+    leaves_at: float | None = None
+    """When its peer, which was told to stop, is let go."""
     address: str | None = None
     """Where its frames go; known once the peer is ready."""
     playing: bool = False
@@ -37,7 +45,7 @@ class Seat:
 
 
 class Applicant(NamedTuple):
-    name: str
+    hello: Hello
     until: float
     """When it is turned away, if it has no seat by then."""
 
@@ -49,7 +57,9 @@ class Lobby:
         seats: list[Seat],
         ticket: str | None,
         welcome: Callable[[Seat, bytes], Welcome],
+        stop: Event,
     ) -> None:
+        self.stop = stop
         self.router, self.seats, self.ticket, self.welcome = router, seats, ticket, welcome
         self.run = secrets.token_bytes(16)
         self.seated: dict[bytes, Seat] = {}
@@ -68,27 +78,26 @@ class Lobby:
     def vacate(self, seat: Seat) -> None:
         if seat.identity:
             del self.seated[seat.identity]
-            self._send(seat.identity, "stop", "this peer was given up")
-        seat.identity, seat.address, seat.playing = None, None, False
+            self._send(seat.identity, "drop")
+        seat.identity, seat.address, seat.playing, seat.leaves_at = None, None, False, None
         self.vacancies += 1
 
     def listen(self) -> tuple[Seat, str, object] | None:
         """Wait briefly for one message. Joining is dealt with here; an answer is returned."""
-        if time.monotonic() - self._pinged > 4 * POLL:
+        if time.monotonic() - self._pinged > PING_EVERY:
             self._roll_call()
         try:
             identity = self.router.recv()
         except zmq.Again:
             return None
-        frame = self.router.recv(copy=False)
-        if frame.more:
-            self.router.recv_multipart()
-        kind, body = read_control(b"" if frame.more else frame.bytes)
+        kind, body = read_control(receive_pieces(self.router))
         seat = self.seated.get(identity)
         if seat is None:
             self._greet(identity, kind, body)
         elif kind == "ready" and re.fullmatch(r"[\w.-]*:\d{1,5}", str(body), re.ASCII):
             seat.address = str(body)
+        elif kind == "leaving":
+            seat.leaves_at = time.monotonic() + LEAVE_AFTER
         elif kind == "overflow":
             raise NotFinite
         elif kind == "failed":
@@ -100,10 +109,10 @@ class Lobby:
             return seat, kind, body
         return None
 
-    def dismiss(self, word: str) -> None:
+    def dismiss(self, outcome: Outcome) -> None:
         """Tell every peer that the run is over, and give them a moment to hang up."""
         for identity in (*self.seated, *self.queue):
-            self._send(identity, "stop", word)
+            self._send(identity, "stop", outcome)
         end, left = time.monotonic() + 3, list(self.seated)
         while left and time.monotonic() < end:
             if self.router.poll(10):
@@ -115,7 +124,17 @@ class Lobby:
         self._pinged = time.monotonic()
         for seat in self.seats:
             self.send(seat, "ping")
+        self._let_go()
         self._seat_queue()
+
+    def _let_go(self) -> None:
+        """Ctrl-C under Compose reaches the peers and the coordinator in any order."""
+        playing = [seat for seat in self.seats if seat.playing]
+        if playing and all(seat.leaves_at for seat in playing):
+            self.stop.set()
+        for seat in self.seats:
+            if seat.leaves_at and seat.leaves_at < self._pinged and not self.stop.is_set():
+                self.vacate(seat)
 
     def _greet(self, identity: bytes, kind: str, body: object) -> None:
         try:
@@ -123,8 +142,7 @@ class Lobby:
         except ValueError:
             hello = None
         if hello and hello.run in (None, self.run) and hello.ticket == self.ticket:
-            name = f"{hello.host[:64]} pid {hello.pid}"
-            self.queue[identity] = Applicant(name, time.monotonic() + self.patience)
+            self.queue[identity] = Applicant(hello, time.monotonic() + self.patience)
             self._seat_queue()
             return
         self.refused += 1
@@ -134,7 +152,7 @@ class Lobby:
             self._send(identity, "refuse", "it belongs to another release of agentsim.")
 
     def _seat_queue(self) -> None:
-        for identity, (name, until) in list(self.queue.items()):
+        for identity, (hello, until) in list(self.queue.items()):
             seat = next((seat for seat in self.seats if seat.identity is None), None)
             if seat is None and time.monotonic() < until:
                 continue
@@ -142,13 +160,14 @@ class Lobby:
             if seat is None:
                 self._send(identity, "refuse", "all agents have a peer already.")
                 continue
-            seat.identity, seat.name, self.seated[identity] = identity, name, seat
+            seat.identity, seat.pid, self.seated[identity] = identity, hello.pid, seat
+            seat.name = f"{hello.host[:64]} pid {hello.pid}"
             self.send(seat, "welcome", self.welcome(seat, self.run))
 
     def _send(self, identity: bytes, kind: str, body: object = None) -> bool:
         try:
             send(self.router, identity, MORE)
-            send(self.router, control_message(kind, body), NOBLOCK)
+            send_in_pieces(self.router, control_message(kind, body))
         except zmq.Again:
             return kind == "ping"  # a peer too busy to read pings is still there
         except zmq.ZMQError as error:

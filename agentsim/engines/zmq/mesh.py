@@ -1,40 +1,54 @@
 """Frames between peers. Each exchange, a peer sends each neighbouring peer one bundle:
 
-[run id, [[receiver, frame], ...]]
+    [run id, [[receiver, frame], ...]]
+
+A bundle can be lost when TCP reconnects, but on a slow link it is merely on its way, and copies
+would flood that. So a peer that has long waited has the sender put a marker in the same queue:
+
+    [run id, [], [seat, round, for each exchange so far the copies sent]]
+
+Only if that arrives and the bundle has not is the bundle asked for again.
 """
 
 from collections.abc import Callable
 from math import isfinite
 from time import monotonic
+from typing import NamedTuple
 
 import zmq
 from msgpack import Packer, unpackb
 from numpy import frombuffer
 
+from agentsim.engines.zmq.messages import Again, Welcome
 from agentsim.engines.zmq.sockets import NOBLOCK, POLL, Socket, Sockets, send
 from agentsim.network.codec import HEADER_LIMIT, BadMessage, decode
 from agentsim.roles.host import Host
 from agentsim.roles.protocol import NotFinite, Orphan
+from agentsim.support.packing import typed
 
 Frames = dict[tuple[int, int], bytes]
 """By sender and receiver."""
+Bundle = list[tuple[int, bytes]]
 LookAround = Callable[[list[int]], None]
 """Called now and then during a wait, with the peers that have long been silent."""
 
-RESEND_AFTER = 1.0
-"""Seconds. A bundle can be lost when TCP reconnects, and a second copy does no harm."""
+PROBE_AFTER = 1.0
+
+
+class Marker(NamedTuple):
+    seat: int
+    round: int
+    copies: list[int]
 
 
 class Mesh:
-    def __init__(
-        self, sockets: Sockets, host: Host, run: bytes, seats: list[int], timeout: float, links: int
-    ) -> None:
-        """`seats` gives each agent's peer; `links` is the most frames that a bundle can have."""
-        self.sockets, self.host, self.run, self.seats = sockets, host, run, seats
-        self.timeout = min(int(timeout * 1000), 2**30)
+    def __init__(self, sockets: Sockets, host: Host, welcome: Welcome) -> None:
+        self.sockets, self.host = sockets, host
+        self.run, self.seat, self.seats = welcome.run, welcome.seat, welcome.seats
+        self.timeout = min(int(welcome.timeout * 1000), 2**30)
         brief = host.brief
         self.sizes = [8 * brief.size * (1 + (kind == "both")) for kind in brief.exchanges]
-        self.largest = (links + 1) * (max(self.sizes) + 2 * HEADER_LIMIT)
+        self.largest = (welcome.links + 1) * (max(self.sizes) + 2 * HEADER_LIMIT)
         self.addresses: dict[int, str] = {}
         self.outlets: dict[int, Socket] = {}
         self.round = 0
@@ -42,7 +56,11 @@ class Mesh:
         self.expected: list[tuple[int, int]] = []
         self.pending: list[Frames] = []
         """For each exchange, the frames of this round."""
-        self.posted: list[tuple[int, list[tuple[int, bytes]]]] = []
+        self.posted: list[dict[int, Bundle]] = []
+        """For each exchange so far, by seat."""
+        self.copies: dict[tuple[int, int], int] = {}
+        """By seat and exchange, how often a bundle has been sent again."""
+        self.markers: list[Marker] = []
         self.lost: set[int] = set()
         """Agents whose process died in this round."""
 
@@ -58,6 +76,7 @@ class Mesh:
 
     def open_round(self, round: int) -> None:
         self.round, self.posted, self.lost, self.expected = round, [], set(), []
+        self.copies, self.markers = {}, []
         self.pending = [{} for _ in self.sizes]
         for receiver, agent in self.host.playing.items():
             for sender in agent.phase(round).senders:
@@ -75,6 +94,8 @@ class Mesh:
         for link in self.expected:
             if link in arrived:
                 mail[link[1]].append(arrived[link])
+            else:
+                self.host.tally.unheard.append(link)
 
     def heard_from(self, agents: list[int]) -> list[Orphan]:
         """This round's frames from these agents."""
@@ -86,7 +107,7 @@ class Mesh:
         ]
 
     def _await_frames(self, arrived: Frames, look_around: LookAround) -> None:
-        looked = resent = monotonic()
+        looked = probed = monotonic()
         while True:
             silent = set()
             for link in self.expected:
@@ -94,9 +115,8 @@ class Mesh:
                     silent.add(self.seats[link[0]])
             if not silent:
                 return
-            if (now := monotonic()) - resent > RESEND_AFTER:
-                looked = resent = now
-                self.resend()
+            if (now := monotonic()) - probed > PROBE_AFTER:
+                looked = probed = now
                 look_around(sorted(silent))
             elif now - looked > POLL:
                 looked = now
@@ -119,22 +139,44 @@ class Mesh:
         host.tally.now = now
 
     def _post(self, exchange: int) -> None:
-        bundles: dict[int, list[tuple[int, bytes]]] = {}
+        bundles: dict[int, Bundle] = {}
         for receiver, inbox in self.host.mail[exchange].items():
             while inbox and receiver not in self.here:
                 bundles.setdefault(self.seats[receiver], []).append((receiver, inbox.pop()))
         for seat, bundle in bundles.items():
-            self._send(seat, bundle)
-        self.posted += bundles.items()
+            self._send(seat, (self.run, bundle))
+        self.posted.append(bundles)
 
-    def resend(self) -> None:
-        for seat, bundle in self.posted:
-            # Neighbours refuse numbers that have overflowed, and would wait for them for ever.
-            if not all(_is_finite(decode(frame)[3]) for _, frame in bundle):
-                raise NotFinite
-            self._send(seat, bundle)
+    def probe(self, seat: int) -> None:
+        # Neighbours refuse numbers that have overflowed, and would wait for them for ever.
+        frames = (frame for bundles in self.posted for _, frame in bundles.get(seat, ()))
+        if not all(_is_finite(decode(frame)[3]) for frame in frames):
+            raise NotFinite
+        if any(seat in bundles for bundles in self.posted):
+            copies = [self.copies.get((seat, exchange), 0) for exchange in range(len(self.posted))]
+            self._send(seat, (self.run, (), Marker(self.seat, self.round, copies)))
 
-    def _send(self, seat: int, bundle: list[tuple[int, bytes]]) -> None:
+    def known_lost(self) -> set[Again]:
+        """What the markers since the last call have shown to be lost."""
+        markers, self.markers = self.markers, []
+        return {
+            Again(marker.seat, marker.round, exchange, copy)
+            for marker in markers
+            if marker.round == self.round
+            for exchange, (copy, arrived) in enumerate(
+                zip(marker.copies, self.pending, strict=False)
+            )
+            for link in self.expected
+            if self.seats[link[0]] == marker.seat and link not in arrived
+        }
+
+    def send_again(self, again: Again) -> None:
+        seat, round, exchange, copy = again
+        if (round, copy) == (self.round, self.copies.get((seat, exchange), 0)):
+            self.copies[seat, exchange] = copy + 1
+            self._send(seat, (self.run, self.posted[exchange].get(seat, [])))
+
+    def _send(self, seat: int, message: tuple[object, ...]) -> None:
         if seat not in self.outlets:
             # Without the two timeouts, TCP's back-off would outlast a partition by minutes.
             self.outlets[seat] = self.sockets.caller(
@@ -142,7 +184,7 @@ class Mesh:
             )
             self.outlets[seat].connect(f"tcp://{self.addresses[seat]}")
         try:
-            send(self.outlets[seat], self.pack((self.run, bundle)), NOBLOCK)
+            send(self.outlets[seat], self.pack(message), NOBLOCK)
         except zmq.Again:
             return  # a full queue loses the bundle, as a router's would
 
@@ -161,11 +203,13 @@ class Mesh:
     def accept(self, data: bytes) -> None:
         """File a bundle's frames. One that is not fit to be read ends it, and is counted."""
         try:
-            run, bundle = unpackb(data) if len(data) <= self.largest else (None, ())
+            run, bundle, *marks = unpackb(data) if len(data) <= self.largest else (None, ())
             if run != self.run:
                 raise BadMessage("of another run, or too long")
             for receiver, frame in bundle:
                 self._file(receiver, frame)
+            if marks:
+                self.markers.append(typed(Marker, marks[0]))
         except (ValueError, TypeError, IndexError):
             self.host.tally.refused += 1
         if self.wall_clock:

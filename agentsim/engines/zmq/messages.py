@@ -1,8 +1,8 @@
 """What the coordinator and a peer say to each other: [version, kind, body].
 
 peer         hello -> <- welcome, or refuse;  ready ->
-each round   <- round;  report ->, and meanwhile waiting ->, <- resend, <- lost
-at times     <- snapshot ->;  <- heard ->;  <- ping;  overflow ->;  failed ->;  <- stop
+each round   <- round;  report ->, and meanwhile waiting ->, <- probe, again ->, <- again, <- lost
+at times     <- snapshot ->;  <- heard ->;  <- ping;  overflow ->;  failed ->;  leaving ->;  <- stop
 """
 
 from typing import NamedTuple, cast
@@ -12,7 +12,7 @@ from agentsim.roles.protocol import Brief, Holding, Order
 from agentsim.roles.snapshots import AgentSnapshot
 from agentsim.support.packing import Record, pack, unpack
 
-VERSION = 2
+VERSION = 3
 
 Control = tuple[str, object]
 """Kind and body. A plain tuple, as several are made in every round."""
@@ -40,15 +40,29 @@ class Welcome(Record):
     public: bool
     """Whether the coordinator listens beyond loopback."""
     timeout: float
+    seat: int
 
 
 class Tick(NamedTuple):
-    """Opens a round in which something changes. Any other is opened by its number alone."""
+    """Opens a round in which something changes. Any other is opened by its number alone, which is
+    negative if the round is not measured."""
 
     round: int
     orders: dict[int, Order]
     addresses: dict[int, str]
     """Each seat's."""
+    measured: bool
+
+
+class Again(NamedTuple):
+    """A request for a bundle that is known to be lost."""
+
+    seat: int
+    """From a peer, its sender. From the coordinator, its receiver."""
+    round: int
+    exchange: int
+    copy: int
+    """How often it had been sent again."""
 
 
 def control_message(kind: str, body: object = None) -> bytes:

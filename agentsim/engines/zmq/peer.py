@@ -8,19 +8,26 @@ import socket
 import time
 from collections.abc import Callable, Generator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from threading import Event
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from agentsim.engines.zmq.line import Disconnected, Dismissed, Line, NoAnswer
 from agentsim.engines.zmq.mesh import Mesh
-from agentsim.engines.zmq.messages import Hello, Tick, Welcome
-from agentsim.engines.zmq.sockets import Sockets, is_loopback, parse_address, require_key
+from agentsim.engines.zmq.messages import Again, Hello, Tick, Welcome
+from agentsim.engines.zmq.sockets import (
+    Sockets,
+    is_loopback,
+    parse_address,
+    require_key,
+    reserve_files,
+)
 from agentsim.inputs import code_digest, plugins
 from agentsim.inputs.code_digest import Digest
 from agentsim.roles.host import Host
-from agentsim.roles.protocol import NotFinite
+from agentsim.roles.protocol import NotFinite, Outcome
 from agentsim.support.errors import InputError, RunError, explain, listing
 from agentsim.support.packing import typed
 
@@ -38,21 +45,23 @@ class Peer:
     port: int = 0
     wait: float = 120.0
     ticket: str | None = None
-    is_orphan: Callable[[], bool] = bool
+    is_orphan: Callable[[], bool] | None = None
     """Whether the coordinator that started this process has died."""
+    stop: Event = field(default_factory=Event)
     run: bytes | None = None
     """Set on joining. From then on no other run will have this peer."""
     code: Digest | None = None
 
-    def serve(self) -> str:
-        """Take part until the run ends, and return the coordinator's last word."""
+    def serve(self) -> Outcome:
+        """Take part until the run ends."""
         self.host_name, port = parse_address(self.coordinator)
         require_key(self.host_name, self.key, self.insecure)
+        self.announced = parse_address(self.advertise, 0) if self.advertise else (None, 0)
         wait, rejoining = self.wait, False
         while True:
             sockets = Sockets(self.key)
             try:
-                self.line = Line(sockets, self.host_name, port, self.is_orphan)
+                self.line = Line(sockets, self.host_name, port, self.stop, self.is_orphan)
                 hello = Hello(socket.gethostname(), os.getpid(), self.run, self.ticket)
                 try:
                     welcome = self.line.join(hello, wait, self.say)
@@ -64,8 +73,10 @@ class Peer:
                 with np.errstate(all="ignore"):
                     self._take_part(sockets, welcome)
             except Dismissed as ending:
-                return str(ending)
+                return ending.outcome
             except Disconnected:
+                if self.stop.is_set():
+                    raise KeyboardInterrupt from None
                 self.say("lost the coordinator; trying to rejoin.")
             finally:
                 sockets.close()
@@ -75,14 +86,16 @@ class Peer:
             self._settle(sockets, welcome)
             while True:
                 kind, body = self.line.receive()
-                if kind == "round":
-                    self._play(body if type(body) is int else self._obey(typed(Tick, body)))
+                if kind == "round" and type(body) is int:
+                    self._play(abs(body), measured=body > 0)
+                elif kind == "round":
+                    self._obey(typed(Tick, body))
                 elif kind == "snapshot":
                     self.line.send("snapshot", self.host.snapshot())
-                elif kind == "resend":
-                    self.mesh.resend()
                 elif kind == "heard":
                     self.line.send("heard", self.mesh.heard_from(typed(list[int], body)))
+                else:
+                    self._mend(kind, body)
         except (Dismissed, Disconnected):
             raise
         except NotFinite:
@@ -102,28 +115,29 @@ class Peer:
             _check_code(welcome)
         self.code = welcome.code
         self.host = Host(welcome.brief, welcome.holdings, welcome.saved, _Pause)
-        self.mesh = Mesh(
-            sockets, self.host, welcome.run, welcome.seats, welcome.timeout, welcome.links
-        )
+        self.mesh = Mesh(sockets, self.host, welcome)
+        # For each neighbouring peer: a socket, its connection, and the connection from there.
+        reserve_files(3 * min(welcome.links, welcome.seats[-1]) + 2, "this peer")
         own = _own_address(self.host_name)
         # A peer beside a public coordinator is reached wherever the coordinator is: "" says so.
         beside = is_loopback(own) and welcome.public
         bind = "0.0.0.0" if beside or (self.advertise and not is_loopback(own)) else own
         require_key(bind, self.key, self.insecure)
-        port = self.mesh.listen(bind, self.port)
-        self.line.send("ready", f"{self.advertise or ('' if beside else own)}:{port}")
+        host, outer_port = self.announced
+        port = self.mesh.listen(bind, self.port or outer_port)
+        self.line.send("ready", f"{host or ('' if beside else own)}:{outer_port or port}")
         agents = self.host.holdings
         self.say(
             f"joined {self.line.address} with agent{'s' * (len(agents) > 1)} {listing(agents)}."
         )
 
-    def _obey(self, tick: Tick) -> int:
+    def _obey(self, tick: Tick) -> None:
         full = {s: self.host_name * a.startswith(":") + a for s, a in tick.addresses.items()}
         self.mesh.redirect(full)
         self.host.obey(tick.round, tick.orders)
-        return tick.round
+        self._play(tick.round, tick.measured)
 
-    def _play(self, round: int) -> None:
+    def _play(self, round: int, measured: bool) -> None:
         self.mesh.open_round(round)
         # The agents advance together to their next exchange, and the process then waits for all.
         agents = [agent.play(round) for agent in self.host.playing.values()]
@@ -133,14 +147,23 @@ class Peer:
             self.mesh.exchange(exchange, self._look_around)
         for agent in agents:
             next(agent.__await__(), None)
-        self.line.send("report", self.host.report())
+        self.line.send("report", self.host.report(measured))
 
     def _look_around(self, silent: list[int]) -> None:
         if silent:
             self.line.send("waiting", silent)
-        for kind, agents in self.line.waiting():
-            if kind == "lost":
-                self.mesh.lost.update(typed(list[int], agents))
+        for again in self.mesh.known_lost():
+            self.line.send("again", again)
+        for message in self.line.waiting():
+            self._mend(*message)
+
+    def _mend(self, kind: str, body: object) -> None:
+        if kind == "lost":
+            self.mesh.lost.update(typed(list[int], body))
+        elif kind == "probe":
+            self.mesh.probe(typed(int, body))
+        elif kind == "again":
+            self.mesh.send_again(typed(Again, body))
 
 
 def _check_code(welcome: Welcome) -> None:

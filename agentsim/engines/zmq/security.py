@@ -3,6 +3,7 @@
 import hashlib
 import os
 import secrets
+import threading
 from pathlib import Path
 
 import zmq
@@ -39,9 +40,35 @@ class Key:
             self._client,
         )
 
-    def callback(self, domain: str, key: bytes) -> bool:
-        """For pyzmq's authenticator. Without this check CURVE encrypts, but lets anyone in."""
-        return secrets.compare_digest(key, zmq.curve_public(self._client))
+    def guard(self, socket: zmq.Socket[bytes]) -> "Guard":
+        return Guard(socket, z85.decode(zmq.curve_public(self._client)))
+
+
+class Guard:
+    """Answers libzmq's question whom to let in (ZAP, ZeroMQ's RFC 27). Without one, CURVE encrypts
+    but admits anyone. pyzmq's own needs an event loop that Windows does not give it."""
+
+    def __init__(self, socket: zmq.Socket[bytes], admitted: bytes) -> None:
+        """`socket` is a REP socket whose receives time out."""
+        self.socket, self.admitted, self.stopped = socket, admitted, threading.Event()
+        socket.bind("inproc://zeromq.zap.01")
+        self.thread = threading.Thread(target=self._answer, name="agentsim guard", daemon=True)
+        self.thread.start()
+
+    def stop(self) -> None:
+        self.stopped.set()
+        self.thread.join(10)
+
+    def _answer(self) -> None:
+        while not self.stopped.is_set():
+            try:
+                version, request, _, _, _, mechanism, *keys = self.socket.recv_multipart()
+            except zmq.Again:
+                continue
+            known = mechanism == b"CURVE" and secrets.compare_digest(b"".join(keys), self.admitted)
+            self.socket.send_multipart(
+                [version, request, b"200" if known else b"400", b"", b"", b""]
+            )
 
 
 def write_key(path: Path) -> None:

@@ -1,9 +1,12 @@
 """Sockets with the options that ZeroMQ's defaults get wrong for this use, and addresses."""
 
 import ipaddress
+import math
 import re
 import socket
+import sys
 from collections.abc import Callable
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import zmq
@@ -15,6 +18,7 @@ if TYPE_CHECKING:
     from agentsim.engines.zmq.security import Key
 
 PORT = 5570
+MORE_FILES = "Raise the limit on open files (ulimit -n), or use fewer peers or --workers."
 POLL = 0.05
 """Seconds after which a blocked receive returns, so that its caller can look around."""
 
@@ -23,20 +27,31 @@ Socket = zmq.Socket[bytes]
 NOBLOCK, MORE = int(zmq.NOBLOCK), int(zmq.SNDMORE | zmq.NOBLOCK)
 send: Callable[[Socket, bytes, int], object] = zmq.backend.Socket.send
 
+PIECE = 2**14
+"""Bytes. Heartbeats pass only between the parts of a message, so a long one is cut up."""
+
+
+def send_in_pieces(socket: Socket, data: bytes) -> None:
+    """Once the first is taken, so are the others."""
+    last = (len(data) - 1) // PIECE * PIECE
+    for start in range(0, last, PIECE):
+        send(socket, data[start : start + PIECE], MORE)
+    send(socket, data[last:], NOBLOCK)
+
+
+def receive_pieces(socket: Socket, flags: int = 0) -> bytes:
+    first = socket.recv(flags, copy=False)
+    return b"".join([first.bytes, *socket.recv_multipart()]) if first.more else first.bytes
+
 
 class Sockets:
     """The sockets of one process. With a key, every one of them is encrypted and checked."""
 
     def __init__(self, key: "Key | None") -> None:
-        self.key, self.guard = key, None
+        self.key = key
         self.context: zmq.Context[Socket] = zmq.Context()
         self.context.set(zmq.MAX_SOCKETS, 8192)
-        if key:
-            from zmq.auth.thread import ThreadAuthenticator
-
-            self.guard = ThreadAuthenticator(self.context)
-            self.guard.start()
-            self.guard.configure_curve_callback(credentials_provider=key)
+        self.guard = key.guard(self._socket(zmq.REP, {})) if key else None
 
     def listen(self, kind: int, host: str, port: int, **options: int) -> tuple[Socket, int]:
         """Port 0 takes a free one."""
@@ -44,8 +59,8 @@ class Sockets:
         if self.key:
             self.key.serve(listener)
         try:
-            listener.bind(f"tcp://{socket.gethostbyname(host)}:{port or '*'}")
-        except (OSError, zmq.ZMQError) as error:
+            listener.bind(f"tcp://{resolve(host)}:{port or '*'}")
+        except zmq.ZMQError as error:
             listener.close()
             raise RunError(
                 f"cannot listen on {host}:{port}: {error.strerror}. Choose another address or port."
@@ -67,23 +82,56 @@ class Sockets:
         try:
             made = self.context.socket(kind)
         except zmq.ZMQError as error:
-            raise RunError(f"cannot open a socket: {error}. Use fewer --workers.") from None
+            raise RunError(f"cannot open a socket: {error}. {MORE_FILES}") from None
         for name, value in {"linger": 0, "rcvtimeo": int(POLL * 1000), **options}.items():
             setattr(made, name, value)
         return made
 
 
-def heartbeat(timeout: float) -> dict[str, int]:
+def heartbeat(timeout: float, most_apart: float = math.inf) -> dict[str, int]:
     """libzmq's own thread beats and listens, so a process that is merely busy stays alive."""
     milliseconds = min(max(50, int(timeout * 1000)), 2**30)
-    return {"heartbeat_ivl": milliseconds // 5, "heartbeat_timeout": milliseconds * 4 // 5}
+    apart = int(min(milliseconds // 5, 1000 * most_apart))
+    return {"heartbeat_ivl": apart, "heartbeat_timeout": milliseconds - apart}
 
 
-def parse_address(text: str) -> tuple[str, int]:
+def reserve_files(number: int, who: str) -> None:
+    """Make room for so many more open files. Short of them, libzmq fails to connect in silence."""
+    if sys.platform == "win32":
+        return
+    import resource
+
+    needed, (soft, hard) = number + _files_open() + 8, resource.getrlimit(resource.RLIMIT_NOFILE)
+    if 0 <= soft < needed:
+        try:
+            resource.setrlimit(resource.RLIMIT_NOFILE, (needed, hard))
+        except (ValueError, OSError):
+            raise RunError(
+                f"{who} needs {needed:,} open files, and may have {max(soft, hard):,}. {MORE_FILES}"
+            ) from None
+
+
+def _files_open() -> int:
+    try:
+        return len(list(Path("/dev/fd").iterdir()))
+    except OSError:
+        return 64
+
+
+def resolve(host: str) -> str:
+    try:
+        return socket.gethostbyname(host)
+    except (OSError, UnicodeError):
+        raise RunError(
+            f"the name {host} is not known here. Check it, or give an address."
+        ) from None
+
+
+def parse_address(text: str, port: int = PORT) -> tuple[str, int]:
     match = re.fullmatch(r"(?:tcp://)?([A-Za-z0-9_][\w.-]*|\*)(?::(\d{1,5}))?", text, re.ASCII)
     if not match or int(match[2] or 0) > 65535:
         raise InputError(f"{text!r} is not an address. Write HOST:PORT, with a name or IPv4.")
-    return match[1].replace("*", "0.0.0.0"), int(match[2] or PORT)
+    return match[1].replace("*", "0.0.0.0"), int(match[2] or port)
 
 
 def is_loopback(host: str) -> bool:
