@@ -11,11 +11,12 @@ from agentsim.support.errors import InputError, RunError
 from agentsim.support.version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from agentsim.algorithms.interface import Plain, Tracking
+    from agentsim.algorithms.interface import Agent, Grad, Mix, Plain, Tracking
     from agentsim.inputs.sequences import load_sequence
     from agentsim.mixing.sequence import MixingSequence
     from agentsim.network.packet import Packet
     from agentsim.reports.report import load, report
+    from agentsim.roles.watcher import Round
     from agentsim.runs.replay import replay
     from agentsim.runs.resume import resume
     from agentsim.runs.run import run, run_async
@@ -25,13 +26,19 @@ if TYPE_CHECKING:
     from agentsim.studies.design import compare_lengths, design
     from agentsim.studies.reproduce import reproduce
     from agentsim.studies.sweep import sweep
+    from agentsim.support.types import Array
 
 __all__ = [
+    "Agent",
+    "Array",
+    "Grad",
     "InputError",
+    "Mix",
     "MixingSequence",
     "Packet",
     "Plain",
     "Result",
+    "Round",
     "RunError",
     "Sweep",
     "Tracking",
@@ -51,7 +58,9 @@ __all__ = [
 ]
 
 _HOMES = {
-    "algorithms.interface": ("Plain", "Tracking"),
+    "algorithms.interface": ("Agent", "Grad", "Mix", "Plain", "Tracking"),
+    "support.types": ("Array",),
+    "roles.watcher": ("Round",),
     "studies.analyze": ("analyze",),
     "studies.design": ("compare_lengths", "design"),
     "runs.replay": ("replay",),

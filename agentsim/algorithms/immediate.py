@@ -1,10 +1,21 @@
 """Playing a round with no network: for blocks of trials, and for the analysis."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
-from agentsim.algorithms.interface import Algorithm, Grad, State
+from agentsim.algorithms.interface import Algorithm, Exchange, Grad, State, with_agent
+from agentsim.algorithms.view import BlockView
+from agentsim.support.copies import copy_of
 from agentsim.support.errors import InputError
 from agentsim.support.types import Array
+
+
+class Bound:
+    """An algorithm with its `agent`, by default that of a block."""
+
+    def __init__(self, algorithm: Algorithm, agent: BlockView | None = None) -> None:
+        self.algorithm, self.agent = copy_of(algorithm), agent or BlockView()
+        self.start = with_agent(self.algorithm.start, self.agent)
+        self.update = with_agent(self.algorithm.update, self.agent)
 
 
 class Immediate:
@@ -12,24 +23,30 @@ class Immediate:
 
     def __init__(self, combine: Callable[[str, Array], Array]) -> None:
         self.combine = combine
-        self.kinds: list[str] = []
-        """The exchanges made so far in this round."""
+        self.made: list[Exchange] = []
+        """The exchanges so far in this round."""
 
     async def __call__(self, model: Array) -> Array:
-        self.kinds.append("model")
+        self.note("model", model)
         return self.combine("model", model)
 
     async def tracker(self, tracker: Array) -> Array:
-        self.kinds.append("tracker")
+        self.note("tracker", tracker)
         return self.combine("tracker", tracker)
 
     async def both(self, model: Array, tracker: Array) -> tuple[Array, Array]:
-        self.kinds.append("both")
+        self.note("both", model, tracker)
         return self.combine("model", model), self.combine("tracker", tracker)
 
-    def play(self, algorithm: Algorithm, state: State, grad: Grad, step: float) -> State:
+    async def each(self, vectors: Mapping[int, Array]) -> dict[int, Array]:
+        raise InputError("`mix.each` needs agents of their own, and not a block.")
+
+    def note(self, kind: str, *vectors: Array) -> None:
+        self.made.append(Exchange(kind, tuple([vector.shape[-1] for vector in vectors])))
+
+    def play(self, algorithm: "Algorithm | Bound", state: State, grad: Grad, step: float) -> State:
         """One round."""
-        self.kinds.clear()
+        self.made = []
         update = algorithm.update(state, self, grad, step)
         try:
             update.send(None)

@@ -1,13 +1,21 @@
 """What an algorithm is given and what it must provide."""
 
 import importlib
-from collections.abc import Awaitable, Callable
-from typing import NamedTuple, Protocol, TypeAlias
+import inspect
+from collections.abc import Awaitable, Callable, Mapping, Sequence
+from functools import partial
+from typing import NamedTuple, Protocol, TypeAlias, TypeVar
 
-from agentsim.support.types import Array, Own
+from agentsim.support.errors import InputError, RunError, suggest
+from agentsim.support.types import Array, Own, Tables
 
-BUILT_IN = ("aug-dgm", "atc-diffusion", "diging", "next", "dgd")
+BUILT_IN = (
+    *("aug-dgm", "atc-diffusion", "diging", "next", "dgd", "extra", "exact-diffusion", "nids"),
+    *("admm", "led", "push-pull", "gt-saga", "clipped-gossip", "consensus"),
+    *("momentum-diffusion", "momentum-tracking"),
+)
 
+T = TypeVar("T")
 Grad = Callable[[Array], Array]
 State: TypeAlias = Own
 """The named tuple that an algorithm chooses, with a field `model`."""
@@ -24,6 +32,64 @@ class Mix(Protocol):
 
     def both(self, model: Array, tracker: Array) -> Awaitable[tuple[Array, Array]]:
         """Mix one of each, in one message."""
+
+    def each(self, vectors: Mapping[int, Array]) -> Awaitable[dict[int, Array]]:
+        """Send each of these neighbours its own vector, over this round's links. Gives the
+        vectors that came in time, by sender."""
+
+
+class Agent(Protocol):
+    """What `start` and `update` are also given, if they name a parameter `agent`."""
+
+    index: int
+    count: int
+    round: int
+    """From 1. In `start`, the first that the agent will play."""
+    neighbours: tuple[int, ...]
+    """Those that it can send to, and that have not left."""
+    rows: int
+    """Of its data."""
+    l1: float
+
+    @property
+    def weights(self) -> dict[int, float]:
+        """Those that `mix` gives in this round to each sender and to the agent itself."""
+
+    def random(self, shape: int | tuple[int, ...] = (), *, shared: bool = False) -> Array:
+        """Seeded numbers on [0, 1). All agents get the same `shared` ones."""
+
+    def loss(self, model: Array) -> float:
+        """Its own cost f, on all its rows, with l2 and l1."""
+
+    def prox(self, centre: Array, reach: float) -> Array:
+        """The minimiser of f(x) + |x - centre|^2 / (2 reach)."""
+
+    def shrink(self, centre: Array, reach: float) -> Array:
+        """The same for the l1 term alone, which `grad` leaves out."""
+
+    def sample(self) -> Array:
+        """The numbers of the rows in a new batch."""
+
+    def row_gradients(self, model: Array, rows: Array) -> Array:
+        """What `grad` would give on each of these rows alone."""
+
+
+class Exchange(NamedTuple):
+    kind: str
+    """`model`, `tracker`, `both` or `each`."""
+    sizes: tuple[int, ...]
+    """Of the vectors in a message. Those of `each` may be of any."""
+
+
+def next_place(plan: Sequence[Exchange | None], start: int, exchange: Exchange) -> int:
+    """Where in a round's `plan` an exchange belongs. Those before it are sat out."""
+    if exchange not in plan[start:]:
+        raise RunError(
+            f"the algorithm made an exchange ({exchange.kind}, of shape {exchange.sizes}) that "
+            "it did not make when it was tried out. Have each of its exchanges occur, in their "
+            "order, within the first 64 rounds."
+        )
+    return plan.index(exchange, start)
 
 
 class Algorithm(Protocol):
@@ -59,6 +125,49 @@ def tracks(state: State) -> bool:
     return hasattr(state, "tracker") and hasattr(state, "gradient")
 
 
-def built_in(name: str) -> Algorithm:
-    algorithm: Algorithm = importlib.import_module(f"agentsim.algorithms.{name.replace('-', '_')}")
+def with_agent(function: Callable[..., T], agent: object) -> Callable[..., T]:
+    """`start` or `update`, with the usual arguments only."""
+    return partial(function, agent=agent) if _names_agent(function) else function
+
+
+def takes_agent(algorithm: Algorithm) -> bool:
+    return _names_agent(algorithm.start) or _names_agent(algorithm.update)
+
+
+def _names_agent(function: Callable[..., object]) -> bool:
+    code = getattr(function, "__code__", None)
+    if code and not hasattr(function, "__wrapped__"):  # much faster, for very many agents
+        return "agent" in code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
+    return "agent" in inspect.signature(function).parameters
+
+
+Advance = Callable[[int, int], int]
+"""From a round and an exchange to the number of a matrix, counted from 0 without end."""
+
+
+def advance_of(algorithm: Algorithm, exchanges: int) -> Advance | None:
+    """None if, as usual, the sequence moves on with each round."""
+    declared: Advance | str = getattr(algorithm, "advance", "round")
+    if callable(declared):
+        return declared
+    if declared not in ("round", "exchange"):
+        raise InputError('`advance` must be "round", "exchange", or a function of both.')
+    if declared == "round":
+        return None
+    return lambda round, exchange: (round - 1) * exchanges + exchange
+
+
+def built_in(name: str, options: Tables) -> Algorithm:
+    module = importlib.import_module(f"agentsim.algorithms.{name.replace('-', '_')}")
+    known = inspect.signature(module.Method).parameters if hasattr(module, "Method") else {}
+    for key, value in options.items():
+        if key == "momentum" and key not in known:
+            raise InputError('momentum is for "momentum-diffusion" and "momentum-tracking".')
+        if key not in known:
+            hint = suggest(key, known) if known else "Remove the key."
+            raise InputError(f"{name} takes {f'no {key!r}' if known else 'none'}. {hint}")
+        if type(value) not in (int, known[key].annotation):
+            whole = "whole " * (known[key].annotation is int)
+            raise InputError(f"{key} must be a {whole}number, not {value!r}.")
+    algorithm: Algorithm = module.Method(**options) if known else module
     return algorithm

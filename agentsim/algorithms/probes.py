@@ -1,59 +1,171 @@
-"""What can be learnt of an algorithm by trying it out."""
+"""What an algorithm does, found by playing it alone on a stand-in cost. That also checks it."""
 
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from types import ModuleType
 
 import numpy as np
 
-from agentsim.algorithms.immediate import Immediate
-from agentsim.algorithms.interface import Algorithm, tracks
+from agentsim.algorithms.immediate import Bound, Immediate
+from agentsim.algorithms.interface import Algorithm, Exchange, State, takes_agent, tracks
+from agentsim.algorithms.view import View
+from agentsim.problems.costs import WithoutTable
+from agentsim.problems.gradient import Gradient
+from agentsim.problems.problem import Problem
+from agentsim.problems.smooth import Local
 from agentsim.support.errors import InputError, user_errors
-from agentsim.support.types import Array
+from agentsim.support.types import Array, Own
 
 MOST_EXCHANGES = 16
+FIRST_ROUNDS = 64
+_LATER_ROUNDS = (100, 101, 2520, 2521, 1_024_000, 1_024_001)
+"""Multiples of the usual periods. The outline must not depend on the length of the run."""
 
 
-class Outline(NamedTuple):
-    exchanges: list[str]
-    """The kind of each exchange in a round: `model`, `tracker` or `both`."""
-    fields: tuple[str, ...]
+@dataclass
+class Outline:
+    exchanges: list[Exchange] = field(default_factory=list)
+    """All that a round can have, in order. An agent sits out those that it does not make."""
+    fields: tuple[str, ...] = ()
     """Those of the state."""
+    longest: int = 0
+    """The most entries seen in a vector."""
+    uses: set[str] = field(default_factory=set)
+    """`grad`, and the names of `agent` that it looks at."""
+    attributes: dict[str, Own] = field(default_factory=dict)
+    """Those that it sets on itself, each with a value that it took."""
+    mixing_rounds: set[int] = field(default_factory=set)
+    """Those of the first rounds that have an exchange."""
+
+    @property
+    def kinds(self) -> set[str]:
+        return {exchange.kind for exchange in self.exchanges}
+
+    @property
+    def tracks(self) -> bool:
+        return {"tracker", "gradient"} <= set(self.fields)
 
 
-def is_linear_in_blocks(algorithm: Algorithm) -> bool:
-    """Whether a block of agents and trials gets what each would get alone, in proportion to the
-    gradients. The batch engine and the analysis rely on it; a user's algorithm need not comply."""
-
-    def played(model: Array) -> Array:
-        state = algorithm.start(model, np.negative, 0.1)
-        for _ in range(3):
-            state = Immediate(lambda kind, vector: vector / 2).play(
-                algorithm, state, np.negative, 0.1
-            )
-        return np.array(state)
-
-    block = np.random.default_rng(0).normal(size=(2, 4, 3)) * [[1e-3], [1], [1e3], [1e6]]
-    try:
-        alone = np.array([[played(vector) for vector in trials] for trials in block])
-        together = np.moveaxis(played(block), 0, 2)
-        return np.allclose(together, alone) and np.allclose(
-            played(block[0, 2] / 1e6) * 1e6, alone[0, 2]
+def outline(
+    algorithm: Algorithm, problem: Problem, neighbours: Sequence[Sequence[int]], *, own: bool
+) -> Outline:
+    """A built-in method shows all that it does in two rounds."""
+    found, last = Outline(), len(neighbours) - 1
+    patterns: list[list[Exchange]] = []
+    rounds = [*range(1, FIRST_ROUNDS + 1), *_LATER_ROUNDS] if own else [1, 2]
+    for index in sorted({0, min(1, last), last}) if own and takes_agent(algorithm) else [0]:
+        with user_errors("the algorithm"), np.errstate(all="ignore"):
+            patterns += _Trial(found, algorithm, problem, index, neighbours[index]).rounds(rounds)
+    for pattern in sorted(patterns, key=len, reverse=True):
+        found.exchanges += _beyond(found.exchanges, pattern)
+    if not 1 <= len(found.exchanges) <= MOST_EXCHANGES:
+        raise InputError(
+            f"`update` must await `mix` between 1 and {MOST_EXCHANGES} times in a round. Vectors "
+            "of another length count as another time, except with `mix.each`."
         )
-    except Exception:  # the user's code, on shapes that it was not written for
-        return False
+    return found
 
 
-def outline(algorithm: Algorithm, size: int) -> Outline:
-    """Found by playing one round alone, which also checks the algorithm."""
+def _beyond(plan: list[Exchange], pattern: list[Exchange]) -> list[Exchange]:
+    """The end of the pattern, for which the plan has no room."""
+    left = iter(plan)
+    for place, exchange in enumerate(pattern):
+        if exchange not in left:
+            return pattern[place:]
+    return []
 
-    def alone(kind: str, vector: Array) -> Array:
-        if np.shape(vector) != (size,):
-            raise InputError(f"`mix` takes vectors of the model's shape, not {np.shape(vector)}.")
-        return vector
 
-    mix = Immediate(alone)
-    with user_errors("the algorithm"):
-        first = algorithm.start(np.zeros(size), np.ones_like, 1.0)
-        second = mix.play(algorithm, first, np.ones_like, 1.0)
+class _Bowl:
+    def loss(self, model: Array) -> float:
+        return float(np.sum((model - 1) ** 2) / 2)
+
+    def gradient(self, model: Array) -> Array:
+        return model - 1
+
+
+class _Watched(View):
+    uses: set[str] | None = None
+
+    def __getattribute__(self, name: str) -> object:
+        if (uses := super().__getattribute__("uses")) is not None:
+            uses.add(name)
+        return super().__getattribute__(name)
+
+    def prox(self, centre: Array, reach: float) -> Array:
+        return np.asarray((centre + reach) / (1 + reach))
+
+
+class _Trial(Immediate):
+    """One agent, to which all that it sends comes back."""
+
+    def __init__(
+        self,
+        found: Outline,
+        algorithm: Algorithm,
+        problem: Problem,
+        index: int,
+        near: Sequence[int],
+    ) -> None:
+        super().__init__(lambda kind, vector: vector.astype(float))
+        rows = len(problem.data.shards[index].targets)
+        local = Local(WithoutTable(_Bowl()), np.zeros((rows, 0)), np.zeros(rows))
+        self.gradient = Gradient.of(local, problem.batch, 0)
+        self.agent = _Watched(index, len(problem.costs), local, problem.l1, self.gradient, (0, 0))
+        self.agent.neighbours, self.agent.uses = tuple(near), found.uses
+        self.found, self.size, self.bound = found, problem.size, Bound(algorithm, self.agent)
+        self.near, self.heard = set(near), tuple(sorted([index, *near]))
+
+    async def each(self, vectors: Mapping[int, Array]) -> dict[int, Array]:
+        if not isinstance(vectors, Mapping) or not self.near.issuperset(vectors):
+            raise InputError("`mix.each` takes a dict of vectors, with `agent.neighbours` as keys.")
+        self.note("each", *vectors.values())
+        self.made[-1] = Exchange("each", ())
+        return {k: vector.astype(float) for k, vector in vectors.items()}
+
+    def note(self, kind: str, *vectors: Array) -> None:
+        for vector in vectors:
+            if not isinstance(vector, np.ndarray) or vector.ndim != 1:
+                what = f"a {type(vector).__name__} of shape {np.shape(vector)}"
+                raise InputError(f"`mix` takes NumPy arrays with one axis, not {what}.")
+            self.found.longest = max(self.found.longest, len(vector))
+        super().note(kind, *vectors)
+
+    def rounds(self, rounds: list[int]) -> list[list[Exchange]]:
+        """The exchanges made in each."""
+        algorithm = self.bound.algorithm
+        own = {} if isinstance(algorithm, ModuleType) else getattr(algorithm, "__dict__", {})
+        before = {name: (value, repr(value)) for name, value in own.items()}
+        self._open(1)
+        first = self.bound.start(np.zeros(self.size), self.gradient.grad, 0.1)
+        state = self._round(1, first)
+        _check_states(first, state, self.size)
+        patterns = [self.made]
+        with suppress(Exception):  # the stand-in may be to blame; if not, the run will tell
+            for round in rounds[1:]:
+                state = self._round(round, state)
+                patterns.append(self.made)
+        self.found.fields = first._fields
+        self.found.uses |= {"grad"} if self.gradient.calls else set()
+        for name, value in own.items():
+            old, shown = before.get(name, (None, None))
+            if value is not old or repr(value) != shown:
+                self.found.attributes[name] = value
+        return patterns
+
+    def _round(self, round: int, state: State) -> State:
+        self._open(round)
+        state = self.play(self.bound, state, self.gradient.grad, 0.1)
+        if self.made and round <= FIRST_ROUNDS:
+            self.found.mixing_rounds.add(round)
+        return state
+
+    def _open(self, round: int) -> None:
+        self.gradient.open(round)
+        self.agent.open(round, self.heard, np.full(len(self.heard), 1 / len(self.heard)))
+
+
+def _check_states(first: State, second: State, size: int) -> None:
     if "model" not in getattr(first, "_fields", ()) or type(second) is not type(first):
         raise InputError("`start` and `update` must return one named tuple with a field `model`.")
     for name in ("model", "tracker", "gradient") if tracks(first) else ("model",):
@@ -62,10 +174,3 @@ def outline(algorithm: Algorithm, size: int) -> Outline:
                 raise InputError(
                     f"`{name}` must be float64, in the model's shape. Is `mix` awaited?"
                 )
-    if not 1 <= len(mix.kinds) <= MOST_EXCHANGES:
-        raise InputError(f"`update` must await `mix` between 1 and {MOST_EXCHANGES} times.")
-    return Outline(mix.kinds, first._fields)
-
-
-def has_tracker(algorithm: Algorithm, size: int) -> bool:
-    return tracks(algorithm.start(np.zeros(size), np.ones_like, 1.0))

@@ -6,10 +6,9 @@ algorithm's own code is run on the quadratic that matches each agent's cost at t
 
 import numpy as np
 
-from agentsim.algorithms.immediate import Immediate
-from agentsim.algorithms.interface import Algorithm
+from agentsim.algorithms.immediate import Bound
 from agentsim.analysis import curvature
-from agentsim.analysis.stability import as_number, multiplier
+from agentsim.analysis.stability import as_number, mixes
 from agentsim.mixing.sequence import MixingSequence
 from agentsim.problems.problem import Problem
 from agentsim.support.types import Array
@@ -18,7 +17,7 @@ _WORK = 3e8
 
 
 def error_after(
-    rounds: int, steps: Array, algorithm: Algorithm, sequence: MixingSequence, problem: Problem
+    rounds: int, steps: Array, algorithm: Bound, sequence: MixingSequence, problem: Problem
 ) -> Array:
     """The mean square deviation at each step, with full gradients and perfect links.
 
@@ -36,11 +35,13 @@ def error_after(
         return np.asarray(error @ hessians + slopes)
 
     step = as_number(steps[:, None])
-    state = algorithm.start(np.tile(-optimum, (agents, len(steps), 1)), grad, step)
-    mixes = [Immediate(multiplier(matrix)) for matrix in sequence.sparse_matrices]
+    state = algorithm.start(
+        np.repeat((problem.start - optimum)[:, None], len(steps), axis=1), grad, step
+    )
+    period = mixes(sequence)
     for _ in range(periods):
         before, spread = state.model.mean(axis=0), np.zeros(len(steps))
-        for mix in mixes:
+        for mix in period:
             state = mix.play(algorithm, state, grad, step)
             spread += state.model.var(axis=0).sum(axis=1) / tau
     centre = state.model.mean(axis=0)

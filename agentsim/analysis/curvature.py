@@ -1,19 +1,27 @@
 """The constants of the paper's Assumptions 1 and 2, measured on a problem's data."""
 
+from functools import partial
+
 import numpy as np
 
-from agentsim.problems.costs import LeastSquares, Logistic, Softmax, hessian_times
+from agentsim.problems.costs import Average, BuiltIn, LeastSquares, Logistic, Softmax
 from agentsim.problems.problem import Problem
+from agentsim.problems.smooth import Local
+from agentsim.support import streams
 from agentsim.support.lanczos import top_eigenvalue
 from agentsim.support.types import Array
 
 DENSE_SIZE = 200
+_BOUNDS: dict[type, float] = {Logistic: 1 / 4, Softmax: 1 / 2}
+"""On the second derivative of one row's loss in its score."""
 
 
 def is_small(problem: Problem) -> bool:
+    """Whether the analysis can work with the Hessians at the optimum."""
     agents = len(problem.scales)
     values = sum(shard.features.size for shard in problem.data.shards)
-    return agents * problem.size * (problem.size + 30) <= 150_000 and values * problem.size <= 5e8
+    small = agents * problem.size * (problem.size + 30) <= 150_000 and values * problem.size <= 5e8
+    return small and problem.known
 
 
 def local_hessians(problem: Problem, model: Array, factor: float = 1.0) -> Array:
@@ -31,11 +39,11 @@ def steepest_points(problem: Problem) -> list[tuple[Array, float]]:
     elsewhere. Of a user's cost, only the start and the optimum are looked at.
     """
     zero = np.zeros(problem.size)
-    if isinstance(problem.cost, LeastSquares | Logistic):
+    if isinstance(problem.cost, LeastSquares | Logistic | Average):
         return [(zero, 1.0)]
     if isinstance(problem.cost, Softmax):
         return [(zero, len(problem.data.classes) / 2)]
-    return [(zero, 1.0), (problem.solution.model, 1.0)]
+    return [(problem.start.mean(axis=0), 1.0), (problem.solution.model, 1.0)]
 
 
 def smoothness(problem: Problem) -> Array:
@@ -48,8 +56,10 @@ def smoothness(problem: Problem) -> Array:
 
 def strong_convexity(problem: Problem) -> float:
     """nu: the least curvature of the mean cost, at the optimum where it varies."""
-    rows = sum(len(shard.targets) for shard in problem.data.shards)
-    if not problem.solution.unique or problem.size > min(rows, 2000):
+    too_few = problem.size > problem.rows and isinstance(
+        problem.cost, LeastSquares | Logistic | Softmax
+    )
+    if too_few or problem.size > 2000 or not (problem.known and problem.solution.unique):
         return problem.l2
     return max(0.0, float(np.linalg.eigvalsh(mean_hessian(problem))[0]))
 
@@ -71,14 +81,15 @@ def slowest_curvature(problem: Problem) -> float | None:
 
 def gradients_at_optimum(problem: Problem) -> Array:
     """K x M. They sum to zero."""
-    optimum = problem.solution.model
-    losses = [problem.cost.gradient(optimum, *shard) for shard in problem.data.shards]
-    return np.asarray(np.array(losses) * np.array(problem.scales)[:, None] + problem.l2 * optimum)
+    slopes = np.array([local.gradient(problem.solution.model) for local in problem.locals])
+    return slopes - slopes.mean(axis=0) if problem.l1 else slopes
 
 
 def row_curvature(problem: Problem) -> float:
     """How steep one sampled row's cost is: E|h|^4 / E|h|^2, which lets rare long rows count."""
-    bound = {Logistic: 1 / 4, Softmax: 1 / 2}.get(type(problem.cost), 1.0)
+    if not isinstance(problem.cost, BuiltIn):
+        return _measured_row_curvature(problem)
+    bound = _BOUNDS.get(type(problem.cost), 1.0)
     squares = np.concatenate(
         [
             scale * np.einsum("nm,nm->n", shard.features, shard.features)
@@ -97,7 +108,7 @@ def noise(problem: Problem) -> tuple[float, float, float]:
     that is not quadratic, E H_n^2 at its steepest stands in for that.
     """
     beta = sigma = zeta = 0.0
-    bound = {Logistic: 1 / 4, Softmax: 1 / 2}.get(type(problem.cost), 1.0)
+    bound = _BOUNDS.get(type(problem.cost), 1.0)
     for k, (features, targets) in enumerate(problem.data.shards):
         own = problem.solve([k])
         # Without a minimiser of its own (separable classes), an agent is infinitely unlike.
@@ -105,10 +116,13 @@ def noise(problem: Problem) -> tuple[float, float, float]:
         if problem.batch is None:
             continue
         weight = 2 * problem.scales[k] ** 2 / problem.batch
-        mean = problem.cost.gradient(own.model, features, targets)
+        cost = problem.costs[k]
         rows = range(0, len(targets), 1 + len(targets) // 5000)
-        each = (problem.cost.gradient(own.model, features[[n]], targets[[n]]) for n in rows)
-        sigma += weight * float(np.mean([np.sum((g - mean) ** 2) for g in each]))
+        each = np.array([cost.gradient(own.model, features[[n]], targets[[n]]) for n in rows])
+        sigma += weight * float(each.var(axis=0).sum())
+        if not isinstance(cost, BuiltIn):
+            beta += weight * _measured_spread(problem, k)
+            continue
         if features.shape[1] > len(features):  # the same lengths and angles in fewer columns
             features = np.linalg.qr(features.T).R.T
         second = features.T @ features / len(features)
@@ -118,20 +132,59 @@ def noise(problem: Problem) -> tuple[float, float, float]:
     return beta**0.5, sigma**0.5, zeta**0.5
 
 
+def _single_rows(problem: Problem, agent: int, most: int, times: int = 1) -> list[Local]:
+    """Some of the agent's rows, each as a batch of its own, without l2."""
+    local = problem.locals[agent]._replace(l2=0.0)
+    rows = len(local.targets)
+    return [local.on_rows([n] * times) for n in range(0, rows, -(-rows // most))]
+
+
+def _measured_row_curvature(problem: Problem) -> float:
+    """A row's curvature is found by the power method, which ends at once where it has rank one."""
+    agents, found = len(problem.costs), []
+    chosen = range(0, agents, -(-agents // 32))
+    rows = [
+        r for k in chosen for r in _single_rows(problem, k, 512 // len(chosen), problem.batch or 1)
+    ]
+    for model, _ in steepest_points(problem):
+        steepness = []
+        for row in rows:
+            vector = streams.generator("row curvature").normal(size=problem.size)
+            for _ in range(3):
+                vector = row.curve(model, vector / (np.linalg.norm(vector) or 1))
+            steepness.append(np.linalg.norm(vector))
+        found.append(np.vecdot(steepness, steepness) / (sum(steepness) or 1))
+    return float(max(found))
+
+
+def _measured_spread(problem: Problem, agent: int) -> float:
+    """The largest eigenvalue of E(H_n - H)^2 where the cost is steepest, without its scale."""
+    rows = [row._replace(scale=1.0) for row in _single_rows(problem, agent, 200)]
+
+    def spread(model: Array, vector: Array) -> Array:
+        each = np.array([row.curve(model, vector) for row in rows])
+        each -= each.mean(axis=0)
+        return np.asarray(np.mean([r.curve(model, v) for r, v in zip(rows, each, strict=True)], 0))
+
+    size, points = problem.size, steepest_points(problem)
+    return max(
+        top_eigenvalue(partial(spread, w), size, min(size, 30), tolerance=1e-6) for w, _ in points
+    )
+
+
 def _times(
     problem: Problem, agent: int, model: Array, directions: Array, factor: float = 1.0
 ) -> Array:
-    product = hessian_times(problem.cost, model, *problem.data.shards[agent], directions)
-    return factor * problem.scales[agent] * product + problem.l2 * directions
+    local = problem.locals[agent]
+    return local._replace(scale=factor * local.scale).curve(model, directions)
 
 
 def _largest(problem: Problem, agent: int, model: Array, factor: float) -> float:
     if problem.size <= DENSE_SIZE and problem.data.shards[agent].features.size < 10**6:
-        return float(
-            np.linalg.eigvalsh(_times(problem, agent, model, np.eye(problem.size), factor))[-1]
-        )
+        hessian = _times(problem, agent, model, np.eye(problem.size), factor)
+        return float(abs(np.linalg.eigvalsh(hessian)).max())
     features = problem.data.shards[agent].features
-    unit = float(np.vdot(features, features)) / features.size + problem.l2 or 1.0
+    unit = float(np.vdot(features, features)) / max(1, features.size) + problem.l2 or 1.0
     return unit * top_eigenvalue(
         lambda vector: _times(problem, agent, model, vector, factor) / unit,
         problem.size,

@@ -5,13 +5,13 @@ code is run on it. One period of that is a linear map, the transition matrix.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import cast
 
 import numpy as np
 
-from agentsim.algorithms.immediate import Immediate
+from agentsim.algorithms.immediate import Bound, Immediate
 from agentsim.algorithms.interface import Algorithm, State, tracks
 from agentsim.mixing.sequence import MixingSequence
 from agentsim.support import streams
@@ -26,14 +26,19 @@ _ROUNDING = np.log(1e-12)
 class ErrorDynamics:
     """States are blocks of K x copies x M."""
 
-    algorithm: Algorithm
+    algorithm: Algorithm | Bound
     sequence: MixingSequence
     hessians: Array
     """K x M x M."""
 
     def __post_init__(self) -> None:
-        small = self.sequence.agents <= 64
-        self.matrices = [m.toarray() if small else m for m in self.sequence.sparse_matrices]
+        # No run moves where every cost is flat. Left so, that would pass for the slowest decay.
+        values, directions = np.linalg.eigh(self.hessians.mean(axis=0))
+        flat = abs(values) < 1e-11 * values[-1]
+        if flat.any():
+            filling = values[~flat].min() * directions[:, flat] @ directions[:, flat].T
+            self.hessians = self.hessians + filling
+        self.mixes = mixes(self.sequence, dense=self.sequence.agents <= 64)
 
     def scan(self, steps: Array, work: float = 3e8) -> Array:
         """The error factor per round at each step, from a short run with all steps side by side.
@@ -163,10 +168,8 @@ class ErrorDynamics:
         return self.algorithm.start(np.repeat(model, copies, axis=1), self._grad, as_number(step))
 
     def _period(self, state: State, step: float | Array) -> State:
-        for matrix in self.matrices:
-            state = Immediate(multiplier(matrix)).play(
-                self.algorithm, state, self._grad, as_number(step)
-            )
+        for mix in self.mixes:
+            state = mix.play(self.algorithm, state, self._grad, as_number(step))
         if not tracks(state):
             return state
         # Runs keep sum(g) = step * sum(d). Off that set lies an eigenvalue 1 that they never meet.
@@ -184,8 +187,17 @@ def as_number(step: float | Array) -> float:
     return cast(float, step)
 
 
-def multiplier(matrix: Array | Sparse) -> Callable[[str, Array], Array]:
-    return lambda kind, block: (matrix @ block.reshape(len(block), -1)).reshape(block.shape)
+def mixes(sequence: MixingSequence, *, dense: bool = False) -> list[Immediate]:
+    """A `mix` for each round of the period."""
+
+    def times(matrices: dict[str, Array | Sparse], kind: str, block: Array) -> Array:
+        return np.asarray(matrices[kind] @ block.reshape(len(block), -1)).reshape(block.shape)
+
+    found = []
+    for pair in zip(sequence.sparse_matrices, sequence.tracker_matrices, strict=True):
+        model, tracker = (matrix.toarray() if dense else matrix for matrix in pair)
+        found.append(Immediate(partial(times, {"model": model, "tracker": tracker})))
+    return found
 
 
 def _leading_stable(rates: Array) -> int:

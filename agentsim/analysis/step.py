@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from agentsim.algorithms import aug_dgm, diging
-from agentsim.algorithms.interface import Algorithm
-from agentsim.algorithms.probes import has_tracker, is_linear_in_blocks
+from agentsim.algorithms.interface import Tracking, built_in
+from agentsim.algorithms.probes import Outline
+from agentsim.algorithms.promises import Method
 from agentsim.analysis import curvature
 from agentsim.analysis.bias import error_after
 from agentsim.analysis.curvature import is_small
@@ -24,7 +24,7 @@ _AS_GOOD = 1.12
 
 
 def steepest_dynamics(
-    algorithm: Algorithm, sequence: MixingSequence, problem: Problem
+    algorithm: Method, sequence: MixingSequence, problem: Problem
 ) -> list[ErrorDynamics]:
     """The cost where it curves most. A large problem is replaced by one in a single variable
     that gives each agent its largest curvature, which errs on the safe side."""
@@ -36,39 +36,42 @@ def steepest_dynamics(
     ]
 
 
-def auto_step(
-    algorithm: Algorithm, sequence: MixingSequence, problem: Problem, rounds: int
-) -> float:
+def auto_step(algorithm: Method, sequence: MixingSequence, problem: Problem, rounds: int) -> float:
     """The fastest safe step or, for a method with a bias, the one that ends nearest the optimum."""
-    if not is_linear_in_blocks(algorithm):
+    if not algorithm.linear:
         log.note("The algorithm cannot be analysed, so it gets the step that would suit DIGing.")
-        algorithm = diging
+        algorithm = _known("diging")
+    if not problem.known:
+        if not curvature.smoothness(problem).max() > 1e-9:
+            raise InputError("the cost has no curvature at the start to go by. Give a number.")
+        log.note("With the optimum unknown, the step is chosen by the curvature at the start.")
     step = safe_step(algorithm, sequence, problem)
     if step == 0:
         raise InputError(f"{_none_stable(sequence)}, or give a number to see it diverge.")
-    if not has_tracker(algorithm, problem.size):
+    if not algorithm.outline.tracks:
         step = _against_bias(step, algorithm, sequence, problem, rounds)
     return float(f"{step:.2g}")
 
 
-def safe_step(algorithm: Algorithm, sequence: MixingSequence, problem: Problem) -> float:
+def safe_step(algorithm: Method, sequence: MixingSequence, problem: Problem) -> float:
     """The fastest step, but within a margin of the stability limit and of the noise's limit."""
     surveys = [d.survey() for d in steepest_dynamics(algorithm, sequence, problem)]
     step = MARGIN * min(limit for _, limit in surveys)
     if isinstance(problem.cost, LeastSquares) and is_small(problem):
         step = min(step, surveys[0][0])
     if problem.batch is not None:
-        step = min(step, NOISE_SHARE * problem.batch / (curvature.row_curvature(problem) or 1))
+        steepness = algorithm.gain * curvature.row_curvature(problem)
+        step = min(step, NOISE_SHARE * problem.batch / (steepness or 1))
     return step
 
 
-def yardstick(algorithm: Algorithm, problem: Problem) -> Algorithm:
+def yardstick(algorithm: Method) -> Method:
     """The algorithm if it has a rate of convergence that can be predicted, and else Aug-DGM."""
-    predictable = is_linear_in_blocks(algorithm) and has_tracker(algorithm, problem.size)
-    return algorithm if predictable else aug_dgm
+    predictable = algorithm.linear and algorithm.outline.tracks
+    return algorithm if predictable else _known("aug-dgm")
 
 
-def speed(algorithm: Algorithm, sequence: MixingSequence, problem: Problem, step: float) -> float:
+def speed(algorithm: Method, sequence: MixingSequence, problem: Problem, step: float) -> float:
     """By what logarithm the distance from the optimum falls in a round, at a stable step.
 
     No network beats gradient descent, whose speed is the step times the least curvature. Where that
@@ -82,16 +85,20 @@ def speed(algorithm: Algorithm, sequence: MixingSequence, problem: Problem, step
 
 
 def _against_bias(
-    largest: float, algorithm: Algorithm, sequence: MixingSequence, problem: Problem, rounds: int
+    largest: float, algorithm: Method, sequence: MixingSequence, problem: Problem, rounds: int
 ) -> float:
     if not is_small(problem):
-        return min(largest, safe_step(aug_dgm, sequence, problem) or largest)
+        return min(largest, safe_step(_known("aug-dgm"), sequence, problem) or largest)
     steps = largest * np.geomspace(1e-4, 1, 28)
     with np.errstate(all="ignore"):
         errors = error_after(rounds, steps, algorithm, sequence, problem)
-    rounding = 1e-24 * float(np.sum(problem.solution.model**2))
+    rounding = 1e-24 * float(np.sum(problem.solution.model**2) + np.sum(problem.start[0] ** 2))
     errors = np.nan_to_num(errors, nan=np.inf).clip(rounding)
     return float(steps[errors <= _AS_GOOD * errors.min()].max())
+
+
+def _known(name: str) -> Method:
+    return Method(built_in(name, {}), Outline(fields=Tracking._fields), 1)
 
 
 def _none_stable(sequence: MixingSequence) -> str:
@@ -100,9 +107,9 @@ def _none_stable(sequence: MixingSequence) -> str:
 
 
 def warn_if_unstable(
-    algorithm: Algorithm, sequence: MixingSequence, problem: Problem, step: float
+    algorithm: Method, sequence: MixingSequence, problem: Problem, step: float
 ) -> None:
-    if not is_linear_in_blocks(algorithm):
+    if not algorithm.linear:
         return
     advice = 'Lower algorithm.step, or set it to "auto".'
     certain = isinstance(problem.cost, LeastSquares) and is_small(problem)

@@ -61,10 +61,10 @@ def pairs(texts: tuple[str, ...], flag: str) -> list[tuple[str, str]]:
     return [(key.strip(), value) for key, _, value in (text.partition("=") for text in texts)]
 
 
-def overrides(texts: tuple[str, ...]) -> Tables:
+def overrides(texts: tuple[str, ...], flag: str = "--set") -> Tables:
     from agentsim.scenario.load import parse_value
 
-    return {key: parse_value(value) for key, value in pairs(texts, "--set")}
+    return {key: parse_value(value) for key, value in pairs(texts, flag)}
 
 
 def folder_for(given: Path | None, scenario: Path | None, kind: str = "") -> Path:

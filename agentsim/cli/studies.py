@@ -7,8 +7,8 @@ import click
 
 import agentsim
 from agentsim.cli import options, output
-from agentsim.support.errors import RunError
-from agentsim.support.types import Keyword, Own
+from agentsim.support.errors import InputError, RunError
+from agentsim.support.types import Keyword, Own, Tables
 
 _CORES = "Local processes. By default one for each core."
 _VALUE = re.compile(r"""(?:"[^"]*"|'[^']*'|\[(?:[^\[\]]|\[[^\[\]]*\])*\]|[^,])+""")
@@ -18,6 +18,23 @@ _VALUE = re.compile(r"""(?:"[^"]*"|'[^']*'|\[(?:[^\[\]]|\[[^\[\]]*\])*\]|[^,])+"
 @options.scenario
 @click.option(
     "--vary", multiple=True, metavar="KEY=A,B,...", help="Values to try. Several keys are crossed."
+)
+@click.option(
+    "--setting",
+    "named",
+    multiple=True,
+    metavar="'NAME: KEY=VALUE; ...'",
+    help="A setting with a name of your own. Give several; they are crossed with --vary.",
+)
+@click.option(
+    "--tune", multiple=True, metavar="KEY=A,B,...", help="Give each setting the best of these."
+)
+@click.option("--tune-trials", type=options.COUNT, default=4, show_default=True, metavar="N")
+@click.option(
+    "--tune-for",
+    type=click.Choice(["speed", "error"]),
+    default="speed",
+    help="The fewest rounds to --target-db (the default), or the least error at the end.",
 )
 @click.option("--trials", type=options.COUNT, default=10, show_default=True, metavar="N")
 @options.sets
@@ -38,6 +55,8 @@ _VALUE = re.compile(r"""(?:"[^"]*"|'[^']*'|\[(?:[^\[\]]|\[[^\[\]]*\])*\]|[^,])+"
 def sweep(
     scenario: Path | None,
     vary: tuple[str, ...],
+    named: tuple[str, ...],
+    tune: tuple[str, ...],
     sets: tuple[str, ...],
     out: Path | None,
     as_json: bool,
@@ -45,18 +64,16 @@ def sweep(
 ) -> None:
     """Run many settings and trials, on all cores."""
     from agentsim.reports.sweep_report import table
-    from agentsim.scenario.load import parse_value
 
-    values: dict[str, list[Own]] = {}
-    for key, text in options.pairs(vary, "--vary"):
-        values.setdefault(key, []).extend(map(parse_value, _VALUE.findall(text)))
+    values = _lists(vary, "--vary")
+    others |= {"settings": _settings(named), "tune": _lists(tune, "--tune")}
     folder = options.folder_for(out, scenario, "-sweep")
     try:
         result = agentsim.sweep(
             scenario, values, overrides=options.overrides(sets), out=folder, **others
         )
     except (KeyboardInterrupt, RunError) as error:
-        if (folder / "parts").exists():
+        if (folder / "parts").exists() or (folder / "tuning").exists():
             error.add_note(f"To go on, give the same command with --out {folder}")
         raise
     if as_json:
@@ -65,6 +82,25 @@ def sweep(
         header, rows = table(result)
         output.show_table([header, *rows])
         output.show_table([[""], [f"report: {folder / 'report.html'}"]])
+
+
+def _lists(texts: tuple[str, ...], flag: str) -> dict[str, list[Own]]:
+    from agentsim.scenario.load import parse_value
+
+    values: dict[str, list[Own]] = {}
+    for key, text in options.pairs(texts, flag):
+        values.setdefault(key, []).extend(map(parse_value, _VALUE.findall(text)))
+    return values
+
+
+def _settings(texts: tuple[str, ...]) -> dict[str, Tables]:
+    found: dict[str, Tables] = {}
+    for text in texts:
+        name, colon, keys = (part.strip() for part in text.partition(":"))
+        if not (name and colon) or name in found:
+            raise InputError(f"--setting {text}: start it with a name of its own, and a colon.")
+        found[name] = options.overrides(tuple(filter(str.strip, keys.split(";"))), "--setting")
+    return found
 
 
 @click.command()
@@ -76,7 +112,8 @@ def sweep(
 def reproduce(figure: str, **others: Keyword) -> None:
     """Make the paper's figures from real runs.
 
-    FIGURE is 1 to 5, all (the default), or robustness for a study of loss and delay.
+    FIGURE is 1 to 5, all (the default), robustness for a study of loss and delay, or methods for
+    a comparison of all algorithms.
     """
     output.show_table([[f"report: {agentsim.reproduce(figure, **others)}"]])
 

@@ -15,7 +15,7 @@ from agentsim.support.types import Array, Row, Sparse
 
 @dataclass(frozen=True, eq=False)
 class Graph:
-    """A simple undirected graph on agents 0 to K - 1."""
+    """A simple graph on agents 0 to K - 1."""
 
     name: str
     labels: tuple[str, ...]
@@ -26,6 +26,25 @@ class Graph:
     links: dict[tuple[int, int], Row] = field(default_factory=dict)
     """`latency`, `rtt`, `packet_loss` and `dist` of the edges that have them, as the file wrote
     them. The way from the higher agent to the lower has an entry only where it differs."""
+    arcs: Array | None = None
+    """Of a directed graph: each link's sender and receiver. `edges` then ignores the direction."""
+
+    @property
+    def directed(self) -> bool:
+        return self.arcs is not None
+
+    @cached_property
+    def hears(self) -> Sparse:
+        """Entry [k, l] is 1 if l can send to k."""
+        if self.arcs is None:
+            return self.adjacency
+        senders, receivers = self.arcs.T
+        return sparse.csr_array((np.ones(len(senders)), (receivers, senders)), (self.size,) * 2)
+
+    @cached_property
+    def receivers(self) -> list[list[int]]:
+        """For each agent, those that it can send to."""
+        return _rows(self.hears.T.tocsr().sorted_indices()) if self.directed else self.neighbours
 
     @property
     def size(self) -> int:
@@ -39,9 +58,7 @@ class Graph:
 
     @cached_property
     def neighbours(self) -> list[list[int]]:
-        return [
-            row.tolist() for row in np.split(self.adjacency.indices, self.adjacency.indptr[1:-1])
-        ]
+        return _rows(self.adjacency)
 
     def link(self, sender: int, receiver: int) -> Row:
         return self.links.get((sender, receiver)) or self.links.get((receiver, sender), {})
@@ -71,12 +88,15 @@ class Graph:
     def subgraph(self, agents: Iterable[int]) -> "Graph":
         index = {old: new for new, old in enumerate(sorted(agents))}
         kept = [(a, b) for a, b in self.edges.tolist() if a in index and b in index]
+        pairs = [] if self.arcs is None else self.arcs.tolist()
+        arcs = [(index[a], index[b]) for a, b in pairs if a in index and b in index]
         return Graph(
             self.name,
             tuple(self.labels[k] for k in index),
             edge_array((index[a], index[b]) for a, b in kept),
             {index[k]: place for k, place in self.places.items() if k in index},
             {(index[a], index[b]): v for (a, b), v in self.links.items() if {a, b} <= index.keys()},
+            arc_array(arcs) if self.directed else None,
         )
 
     def node_link(self) -> Row:
@@ -84,12 +104,12 @@ class Graph:
         nodes: list[Row] = [{"id": k, "label": x} for k, x in enumerate(self.labels)]
         for k, (latitude, longitude) in self.places.items():
             nodes[k].update(latitude=latitude, longitude=longitude)
-        arcs = self.edges.tolist()
-        if uneven := any(a > b for a, b in self.links):
+        arcs = (self.edges if self.arcs is None else self.arcs).tolist()
+        if uneven := not self.directed and any(a > b for a, b in self.links):
             arcs += [[b, a] for a, b in arcs]
         edges = [{"source": a, "target": b, **self.link(a, b)} for a, b in arcs]
         return {
-            "directed": uneven,
+            "directed": uneven or self.directed,
             "multigraph": False,
             "graph": {},
             "nodes": nodes,
@@ -102,9 +122,18 @@ def edge_array(pairs: Iterable[tuple[int, int]]) -> Array:
     return np.unique(np.sort(ends, axis=1), axis=0)
 
 
+def arc_array(pairs: Iterable[tuple[int, int]]) -> Array:
+    return np.array(sorted(pairs), dtype=np.int64).reshape(-1, 2)
+
+
+def _rows(matrix: Sparse) -> list[list[int]]:
+    return [row.tolist() for row in np.split(matrix.indices, matrix.indptr[1:-1])]
+
+
 def parts(adjacency: Sparse) -> list[list[int]]:
-    """The connected parts, largest first."""
-    number_of_parts, part_of = connected_components(adjacency, directed=False)
+    """The parts in which each agent can reach every other, largest first."""
+    symmetric = not (adjacency != adjacency.T).nnz
+    number_of_parts, part_of = connected_components(adjacency, not symmetric, "strong")
     found: list[list[int]] = [[] for _ in range(number_of_parts)]
     for agent, part in enumerate(part_of.tolist()):
         found[part].append(agent)

@@ -48,6 +48,11 @@ def digest(parts: Iterable[Own]) -> Digest:
     return found | {_PYTHON: platform.python_version()} if found else {}
 
 
+def of_value(value: Own) -> str:
+    """Equal for objects with equal attributes."""
+    return _Walk(type(value)).text(value)
+
+
 def difference(first: Digest, where_first: str, second: Digest, where_second: str) -> str | None:
     """What differs, in words."""
     same_python = first.get(_PYTHON) == second.get(_PYTHON)

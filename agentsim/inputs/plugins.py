@@ -8,6 +8,9 @@ from functools import cache, partial, reduce
 from pathlib import Path
 from types import ModuleType
 
+import numpy as np
+
+from agentsim.inputs import code_digest
 from agentsim.support.errors import InputError, suggest, user_errors
 from agentsim.support.streams import key
 from agentsim.support.types import Own, Tables
@@ -66,8 +69,9 @@ def imported(reference: str) -> Own:
     return None
 
 
-def describe(thing: Own) -> tuple[str, Tables]:
-    """The reference and options that would make an equal object in another process."""
+def describe(thing: Own, *, arrays: bool = False) -> tuple[str, Tables]:
+    """The reference and options that would make an equal object in another process. With `arrays`
+    the options may hold those."""
     if isinstance(thing, partial):
         reference, own = describe(thing.func)
         if thing.args or not _is_plain(thing.keywords) or own:
@@ -79,7 +83,7 @@ def describe(thing: Own) -> tuple[str, Tables]:
     if not (inspect.isclass(thing) or inspect.isfunction(thing)):
         instance, thing = thing, type(thing)
         options = {name: getattr(instance, name, None) for name in _parameters(thing)}
-        if not (_is_plain(options) and _rebuilds(instance, options)):
+        if not (_is_plain(options, arrays) and _rebuilds(instance, options)):
             return f"<object>:{thing.__qualname__}", {}
     module = sys.modules.get(thing.__module__)
     if module is None or thing.__module__ == "__main__" or "<" in thing.__qualname__:
@@ -150,7 +154,7 @@ def _source(module: ModuleType) -> str:
 
 def _rebuilds(instance: Own, options: Tables) -> bool:
     try:
-        return bool(type(instance)(**options).__getstate__() == instance.__getstate__())
+        return code_digest.of_value(type(instance)(**options)) == code_digest.of_value(instance)
     except Exception:  # the user's constructor, or attributes that cannot be compared
         return False
 
@@ -162,9 +166,11 @@ def _parameters(cls: type) -> list[str]:
         return []
 
 
-def _is_plain(value: Own) -> bool:
+def _is_plain(value: Own, arrays: bool = False) -> bool:
+    if arrays and isinstance(value, np.ndarray | np.generic):
+        return value.dtype in (np.float64, np.int64, np.bool_)
     if isinstance(value, list | tuple):
-        return all(map(_is_plain, value))
+        return all(_is_plain(each, arrays) for each in value)
     if isinstance(value, dict):
-        return all(isinstance(k, str) and _is_plain(v) for k, v in value.items())
-    return isinstance(value, bool | int | float | str)
+        return all(isinstance(k, str) and _is_plain(v, arrays) for k, v in value.items())
+    return isinstance(value, bool | int | float | str) or (arrays and value is None)

@@ -14,7 +14,7 @@ def check_fits(sequence: MixingSequence, graph: Graph) -> None:
             f"the matrices have shape {(sequence.tau, sequence.agents, sequence.agents)}, but "
             f"{graph.name} has {graph.size} agents. Design a sequence for this graph."
         )
-    allowed = graph.adjacency + sparse.eye_array(graph.size)
+    allowed = graph.hears + sparse.eye_array(graph.size)
     for number, matrix in enumerate(sequence.sparse_matrices):
         stray = (matrix - matrix.multiply(allowed)).tocoo()
         if stray.count_nonzero():
@@ -25,7 +25,9 @@ def check_fits(sequence: MixingSequence, graph: Graph) -> None:
                 "0, or check that the agents are in the same order."
             )
     for axis, line in ((1, "row"), (0, "column")):
-        for number, matrix in enumerate(sequence.sparse_matrices):
+        for number, matrix in enumerate(
+            sequence.sparse_matrices if axis else sequence.tracker_matrices
+        ):
             sums = matrix.sum(axis=axis)
             worst = abs(sums - 1).argmax()
             if abs(sums[worst] - 1) > TOLERANCE:

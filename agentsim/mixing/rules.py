@@ -5,9 +5,9 @@ from collections.abc import Callable
 
 from agentsim.graphs.graph import Graph
 from agentsim.mixing.exact import exact, exact_tau, hyper_cuboid, one_peer_exponential
-from agentsim.mixing.sequence import MixingSequence
+from agentsim.mixing.sequence import DIRECTED, MixingSequence
 from agentsim.mixing.spectral import spectral
-from agentsim.mixing.static import fdla, metropolis
+from agentsim.mixing.static import directed, fdla, metropolis
 from agentsim.support import log
 
 RULES: dict[str, Callable[[Graph], MixingSequence]] = {
@@ -17,6 +17,7 @@ RULES: dict[str, Callable[[Graph], MixingSequence]] = {
     "fdla": fdla,
     "one-peer-exponential": one_peer_exponential,
     "hyper-cuboid": hyper_cuboid,
+    DIRECTED: directed,
 }
 """The rules that need nothing but the graph."""
 
@@ -26,6 +27,8 @@ _SHORT = 8
 def choose_rule(graph: Graph) -> tuple[str, str]:
     """With its reason: the exact sequence where it is short. Over a long period the agents drift
     apart, the step must shrink, and Metropolis weights do better."""
+    if graph.directed:
+        return DIRECTED, "some links go one way"
     tau = exact_tau(graph)
     if tau is None:
         rule, reason = "metropolis", "no exact sequence is known for this graph"

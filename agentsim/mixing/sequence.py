@@ -13,6 +13,7 @@ from agentsim.support.types import Array, FilePath, Sparse
 
 FORMAT = 1
 TOLERANCE = 1e-9
+DIRECTED = "directed"
 _DENSE = 256
 
 
@@ -46,6 +47,15 @@ class MixingSequence:
     def matrices(self) -> Array:
         """A dense tau x K x K copy."""
         return np.array([matrix.toarray() for matrix in self.sparse_matrices])
+
+    @cached_property
+    def tracker_matrices(self) -> tuple[Sparse, ...]:
+        """Those of `mix.tracker`, whose columns must sum to one. They differ only under the rule
+        `directed`, where each sender gives equal shares."""
+        if self.rule != DIRECTED:
+            return self.sparse_matrices
+        used = [(matrix != 0).astype(float) for matrix in self.sparse_matrices]
+        return tuple((m @ sparse.diags_array(1 / m.sum(axis=0))).tocsr() for m in used)
 
     @property
     def messages_per_exchange(self) -> float:

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from agentsim.graphs.graph import Graph
-from agentsim.mixing.sequence import MixingSequence, from_edge_weights
+from agentsim.mixing.sequence import DIRECTED, MixingSequence, from_edge_weights
 from agentsim.support import limits
 from agentsim.support.errors import RunError, missing_extra
 from agentsim.support.types import Array
@@ -20,6 +20,12 @@ def metropolis_weights(graph: Graph) -> Array:
 def metropolis(graph: Graph) -> MixingSequence:
     matrix = from_edge_weights(graph.size, graph.edges, metropolis_weights(graph))
     return MixingSequence.of("metropolis", [matrix])
+
+
+def directed(graph: Graph) -> MixingSequence:
+    """Each agent gives the same weight to itself and to all that it hears."""
+    used = graph.hears + sparse.eye_array(graph.size)
+    return MixingSequence.of(DIRECTED, [sparse.diags_array(1 / used.sum(axis=1)) @ used])
 
 
 def fdla(graph: Graph) -> MixingSequence:

@@ -1,11 +1,18 @@
 """The `mix` that an algorithm awaits: encode, post, wait, collect, combine."""
 
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Collection, Mapping
+from typing import NamedTuple
 
+import numpy as np
+
+from agentsim.algorithms.interface import Exchange, next_place
 from agentsim.network.codec import Encode
 from agentsim.network.links import Links
+from agentsim.network.payloads import Payloads, payload
 from agentsim.network.policies import Both, Policy
 from agentsim.network.schedule import Phase
+from agentsim.network.tally import Skipped
+from agentsim.support.errors import RunError
 from agentsim.support.types import Array, Own
 
 Mail = list[dict[int, list[bytes]]]
@@ -15,36 +22,74 @@ Wait = Callable[[], Awaitable[None]]
 """Given by the engine: returns when the frames of the current exchange are in the inbox."""
 
 
+class Post(NamedTuple):
+    """What the mixers of one process share."""
+
+    plan: list[Exchange | None]
+    """A round's exchanges, and None for its end."""
+    longest: int
+    mail: Mail
+    wait: Wait
+    encode: Encode
+
+
 class Mixer:
     __slots__ = (
-        "agent",
-        "encode",
-        "exchange",
-        "links",
-        "mail",
-        "phase",
-        "policies",
-        "round",
-        "tally",
-        "wait",
+        *("agent", "encode", "exchange", "links", "longest", "mail", "neighbours", "phases"),
+        *("plan", "policies", "round", "tally", "wait"),
     )
-    phase: Phase
+    phases: list[Phase]
+    """For each exchange of this round."""
 
     def __init__(
-        self, policies: list[Policy | Both], links: Links, mail: Mail, wait: Wait, encode: Encode
+        self, post: Post, policies: list[Policy | Both], links: Links, neighbours: Collection[int]
     ) -> None:
         self.agent, self.tally = links.agent, links.tally
-        self.policies, self.links, self.mail, self.wait = policies, links, mail, wait
-        self.encode = encode
+        self.plan, self.longest, self.mail, self.wait, self.encode = post
+        self.policies, self.links, self.neighbours = policies, links, neighbours
         self.round = self.exchange = 0
 
-    async def __call__(self, model: Own) -> Own:
-        """`model` is what the user's algorithm passed: a vector, or for `both` a pair."""
-        round, exchange, phase, tally = self.round, self.exchange, self.phase, self.tally
-        self.exchange = exchange + 1
-        policy, inboxes, encode = self.policies[exchange], self.mail[exchange], self.encode
+    def __call__(self, model: Array) -> Awaitable[Array]:
+        return self._mix(model, ("model", model.shape))
 
-        payloads = policy.send(phase, model)
+    def tracker(self, tracker: Array) -> Awaitable[Array]:
+        return self._mix(tracker, ("tracker", tracker.shape))
+
+    def both(self, model: Array, tracker: Array) -> Awaitable[tuple[Array, Array]]:
+        return self._mix((model, tracker), ("both", model.shape + tracker.shape))
+
+    async def each(self, vectors: Mapping[int, Array]) -> dict[int, Array]:
+        await self.sit_out_until(next_place(self.plan, self.exchange, Exchange("each", ())))
+        self._check(vectors)
+        exchange, tally = self.exchange, self.tally
+        for receiver in self.phases[exchange].receivers:
+            if not len(vectors.get(receiver, ())):
+                tally.skipped.append(Skipped(exchange, self.agent, receiver))
+                continue
+            frame = self.encode(self.agent, self.round, exchange, payload(vectors[receiver]))
+            self.mail[exchange][receiver].append(frame)
+            tally.sent += 1
+            tally.bytes += len(frame)
+        fresh, _ = await self._collect()
+        return {sender: np.frombuffer(fresh[sender]).copy() for sender in sorted(fresh)}
+
+    async def sit_out_until(self, place: int) -> None:
+        """Nothing is sent in the exchanges before `place`, but the agent keeps in step."""
+        for exchange in range(self.exchange, place):
+            receivers = self.phases[exchange].receivers
+            self.tally.skipped += [Skipped(exchange, self.agent, k) for k in receivers]
+            fresh, late = await self._collect()
+            self.policies[exchange].sit_out(late | fresh)
+
+    async def _mix(self, vectors: Own, made: tuple[str, tuple[int, ...]]) -> Own:
+        """`vectors` is what the algorithm passed: a vector, or for `both` a pair."""
+        if self.plan[self.exchange] != made:
+            await self.sit_out_until(next_place(self.plan, self.exchange, Exchange(*made)))
+        round, exchange, tally = self.round, self.exchange, self.tally
+        policy, phase = self.policies[exchange], self.phases[exchange]
+        inboxes, encode = self.mail[exchange], self.encode
+
+        payloads = policy.send(phase, vectors)
         if isinstance(payloads, bytes):
             frame = encode(self.agent, round, exchange, payloads)
             for receiver in phase.receivers:
@@ -57,16 +102,28 @@ class Mixer:
         tally.sent += len(phase.receivers)
         tally.bytes += len(phase.receivers) * len(frame)
 
+        # As `_collect`, without the cost of another coroutine.
+        self.exchange = exchange + 1
         await self.wait()
-
         inbox = inboxes[self.agent]
         fresh, late = self.links.collect(round, exchange, inbox)
         inbox.clear()
         return policy.combine(phase, fresh, late)
 
-    # The kind of each exchange is known beforehand, and its policy was chosen to match.
-    def tracker(self, tracker: Array) -> Awaitable[Array]:
-        return self(tracker)
+    async def _collect(self) -> tuple[Payloads, Payloads]:
+        exchange, self.exchange = self.exchange, self.exchange + 1
+        await self.wait()
+        inbox = self.mail[exchange][self.agent]
+        arrived = self.links.collect(self.round, exchange, inbox)
+        inbox.clear()
+        return arrived
 
-    def both(self, model: Array, tracker: Array) -> Awaitable[tuple[Array, Array]]:
-        return self((model, tracker))
+    def _check(self, vectors: Mapping[int, Array]) -> None:
+        for receiver, vector in vectors.items():
+            if receiver not in self.neighbours:
+                raise RunError(f"`mix.each`: {receiver!r} is no neighbour of agent {self.agent}.")
+            if np.ndim(vector) != 1 or len(vector) > self.longest:
+                raise RunError(
+                    f"`mix.each` takes vectors of up to {self.longest:,} entries, not of shape "
+                    f"{np.shape(vector)}. Send the longest in the first rounds, to make room."
+                )

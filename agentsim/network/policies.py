@@ -10,6 +10,7 @@ from itertools import repeat
 import numpy as np
 from numpy import frombuffer
 
+from agentsim.algorithms.interface import Exchange
 from agentsim.network.payloads import Payloads, payload, stacked, zeros
 from agentsim.network.schedule import Phase
 from agentsim.support.packing import Record
@@ -25,6 +26,7 @@ class Kept(Record):
 
     sent: Payloads
     received: Payloads
+    waiting: Payloads | None = None
 
 
 class Policy:
@@ -32,8 +34,8 @@ class Policy:
 
     uses_late = False
 
-    def __init__(self, size: int) -> None:
-        self.size = size
+    def __init__(self, size: int, of_tracker: bool = False) -> None:
+        self.size, self.of_tracker = size, of_tracker
         self.own = b""
 
     def send(self, phase: Phase, vector: Array) -> bytes | list[bytes]:
@@ -43,8 +45,12 @@ class Policy:
 
     def combine(self, phase: Phase, fresh: Payloads, late: Payloads) -> Array:
         heard = map(fresh.get, phase.heard, repeat(self.own))
-        mixed: Array = phase.weights.dot(stacked(heard, (len(phase.heard), self.size)))
+        weights = phase.pushed if self.of_tracker else phase.weights
+        mixed: Array = weights.dot(stacked(heard, (len(phase.heard), self.size)))
         return mixed
+
+    def sit_out(self, payloads: Payloads) -> None:
+        """These came in an exchange that the agent did not make."""
 
     def forget(self, neighbour: int) -> Array | float:
         """Reset a link. Returns what the agent has gained over it, which must leave its tracker."""
@@ -70,17 +76,22 @@ class Remembering(Policy):
 
     uses_late = True
 
-    def __init__(self, size: int) -> None:
-        super().__init__(size)
+    def __init__(self, size: int, of_tracker: bool = False) -> None:
+        super().__init__(size, of_tracker)
         self.sent: Payloads = {}
         self.received: Payloads = {}
+        self.waiting: Payloads = {}
+        """What came while the agent sat out. It is late in the next exchange that it makes."""
+
+    def sit_out(self, payloads: Payloads) -> None:
+        self.waiting |= payloads
 
     def snapshot(self) -> list[Kept]:
-        return [Kept(self.sent, self.received)]
+        return [Kept(self.sent, self.received, self.waiting)]
 
     def restore(self, saved: list[Kept]) -> None:
         (kept,) = saved
-        self.sent, self.received = kept.sent, kept.received
+        self.sent, self.received, self.waiting = kept.sent, kept.received, kept.waiting or {}
 
 
 class Stale(Remembering):
@@ -89,6 +100,9 @@ class Stale(Remembering):
     def combine(self, phase: Phase, fresh: Payloads, late: Payloads) -> Array:
         self.received |= late | fresh
         return super().combine(phase, self.received, {})
+
+    def sit_out(self, payloads: Payloads) -> None:
+        self.received |= payloads
 
     def forget(self, neighbour: int) -> Array | float:
         self.received.pop(neighbour, None)
@@ -105,8 +119,8 @@ class RunningSum(Remembering):
     Otherwise the totals' rounding would leak a little mass in every round, without end.
     """
 
-    def __init__(self, size: int) -> None:
-        super().__init__(size)
+    def __init__(self, size: int, of_tracker: bool = True) -> None:
+        super().__init__(size, of_tracker)
         self.zero = zeros(size)
         self.plus: list[bytes] = []
         self.minus: list[bytes] = []
@@ -127,8 +141,8 @@ class RunningSum(Remembering):
 
     def combine(self, phase: Phase, fresh: Payloads, late: Payloads) -> Array:
         received, plus, minus = self.received, self.plus, self.minus
-        if late:
-            fresh = late | fresh
+        if late or self.waiting:
+            fresh, self.waiting = self.waiting | late | fresh, {}
         for sender in sorted(fresh):
             minus.append(received.get(sender, self.zero))
             received[sender] = new = fresh[sender]
@@ -139,6 +153,7 @@ class RunningSum(Remembering):
         return mixed
 
     def forget(self, neighbour: int) -> Array | float:
+        self.waiting.pop(neighbour, None)
         received, sent = (each.pop(neighbour, self.zero) for each in (self.received, self.sent))
         return frombuffer(received) - frombuffer(sent)
 
@@ -163,6 +178,10 @@ class Both:
             self.tracker.combine(phase, _part(fresh, second), _part(late, second)),
         )
 
+    def sit_out(self, payloads: Payloads) -> None:
+        for policy, half in zip((self.model, self.tracker), self.halves, strict=True):
+            policy.sit_out(_part(payloads, half))
+
     def forget(self, neighbour: int) -> Array | float:
         return self.model.forget(neighbour) + self.tracker.forget(neighbour)
 
@@ -174,14 +193,17 @@ class Both:
         self.tracker.restore(saved[1:])
 
 
-def make_policy(on_loss: str, kind: str, size: int) -> Policy | Both:
+def make_policy(on_loss: str, exchange: Exchange) -> Policy | Both:
     """`retransmit` is the default's arithmetic over links that lose nothing, so it gives the
     bits of a lossless run and can settle with a neighbour that leaves."""
     for_models = {"zero": Zero, "stale": Stale}.get(on_loss, Policy)
     for_trackers = RunningSum if on_loss in ("running-sum", "retransmit") else for_models
+    kind, sizes = exchange
     if kind == "both":
-        return Both(for_models(size), for_trackers(size))
-    return for_trackers(size) if kind == "tracker" else for_models(size)
+        return Both(for_models(sizes[0]), for_trackers(sizes[1], True))
+    if kind == "each":
+        return Policy(0)  # the algorithm has its own answer to loss
+    return for_trackers(sizes[0], True) if kind == "tracker" else for_models(sizes[0])
 
 
 def _part(payloads: Payloads, half: slice) -> Payloads:

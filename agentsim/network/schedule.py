@@ -1,13 +1,16 @@
 """One agent's part of a sequence: whom it hears, whom it tells, and with what weights."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from functools import lru_cache
 from itertools import pairwise
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from agentsim.support.types import Array, Sparse
+
+if TYPE_CHECKING:
+    from agentsim.mixing.sequence import MixingSequence
 
 
 class Weights(NamedTuple):
@@ -20,18 +23,21 @@ class Weights(NamedTuple):
     receivers: tuple[int, ...]
     shares: tuple[float, ...]
     """The weights that the receivers give to this agent."""
+    pushed: tuple[float, ...] = ()
+    """`weights` for a tracker, where they differ. `shares` are always a tracker's."""
 
 
 class Phase:
     """`Weights`, ready for use in a round."""
 
-    __slots__ = ("heard", "receivers", "senders", "shares", "weights")
+    __slots__ = ("heard", "pushed", "receivers", "senders", "shares", "weights")
 
     def __init__(self, agent: int, told: Weights) -> None:
         self.heard, self.receivers = told.heard, told.receivers
         senders = tuple(k for k in self.heard if k != agent)
         self.senders = self.receivers if senders == self.receivers else senders
         self.weights = _array(told.weights)
+        self.pushed = _array(told.pushed) if told.pushed else self.weights
         self.shares = _scalars(told.shares)
 
 
@@ -45,22 +51,20 @@ def _scalars(weights: tuple[float, ...]) -> tuple[Array, ...]:
     return tuple(map(_array, weights))
 
 
-def schedules(matrices: Sequence[Sparse], down: Collection[int] = ()) -> list[list[Weights]]:
-    """For each agent, its weights in each of the sparse matrices. The weight of a neighbour that is
-    down stays on the agent itself."""
-    rows: list[list[Weights]] = [[] for _ in range(matrices[0].shape[0])]
+def schedules(sequence: "MixingSequence", down: Collection[int] = ()) -> list[list[Weights]]:
+    """For each agent, its weights in each of the matrices. The weight of a neighbour that is down
+    stays on the agent itself."""
+    rows: list[list[Weights]] = [[] for _ in range(sequence.agents)]
     agents = list(range(len(rows)))  # one object for each number
-    for matrix in matrices:
-        lines = zip(
-            _lines(matrix.tocsr(), agents, down), _lines(matrix.tocsc(), agents, down), strict=True
-        )
-        for agent, (row, column) in enumerate(lines):
-            heard = sorted(row)
-            del column[agent]
-            weights = tuple(row[k] for k in heard)
-            rows[agent].append(
-                Weights(tuple(heard), weights, tuple(column), tuple(column.values()))
-            )
+    for matrix, pushing in zip(sequence.sparse_matrices, sequence.tracker_matrices, strict=True):
+        columns = _lines(pushing.tocsc(), agents, down)
+        for agent, row in enumerate(_lines(matrix.tocsr(), agents, down)):
+            heard, column, pushed = sorted(row), columns[agent], list[float]()
+            if pushing is not matrix:
+                pushed = [columns[k].get(agent, 0.0) for k in heard]
+            receivers = tuple(k for k in column if k != agent)
+            weights, shares = tuple(row[k] for k in heard), tuple(column[k] for k in receivers)
+            rows[agent].append(Weights(tuple(heard), weights, receivers, shares, tuple(pushed)))
     return rows
 
 

@@ -26,6 +26,10 @@ class Counts(NamedTuple):
     """Messages from the real network that were not fit to be read."""
     missing: Count = 0
     """Messages that the real network or a dead peer kept, or that are still on their way."""
+    gradient_rows: Count = 0
+    """How many rows' gradients were evaluated."""
+    solves: Count = 0
+    """Calls of `agent.prox`."""
 
     @classmethod
     def of(cls, columns: Mapping[str, Count]) -> "Counts":
@@ -55,6 +59,14 @@ class Counts(NamedTuple):
 class Mishap(NamedTuple):
     kind: int
     """Its place in `MISHAPS`."""
+    sender: int
+    receiver: int
+
+
+class Skipped(NamedTuple):
+    """A message that the sequence allowed, and the algorithm did not send."""
+
+    exchange: int
     sender: int
     receiver: int
 
@@ -98,6 +110,7 @@ class Tally:
         self.bytes = 0
         self.refused = 0
         self.mishaps: list[Mishap] = []
+        self.skipped: list[Skipped] = []
         self.slowest = [0.0] * self.exchanges
         """The longest delay of a delivered message, in each exchange."""
         self.trace: list[Traced] = []

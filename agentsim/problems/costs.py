@@ -7,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
-from agentsim.support.types import Array
+from agentsim.support.types import Array, Own
 
 
 class Cost(Protocol):
@@ -69,7 +69,36 @@ class Softmax:
         return np.asarray(_scores(model, features).argmax(axis=-1))
 
 
-BUILT_IN: dict[str, type[LeastSquares | Logistic | Softmax]] = {
+class Average:
+    """|model - row|^2 / 2, whose minimiser is the mean of the rows."""
+
+    def loss(self, model: Array, features: Array, targets: Array) -> float:
+        return float(np.mean(np.sum((model - features) ** 2, axis=-1)) / 2)
+
+    def gradient(self, model: Array, features: Array, targets: Array) -> Array:
+        return np.asarray(model - features.mean(axis=-2))
+
+    def hessian_times(self, model: Array, features: Array, directions: Array) -> Array:
+        return directions
+
+
+class WithoutTable:
+    """One of `problem.costs`, as a cost on one empty row."""
+
+    def __init__(self, own: Own, original: Own = None) -> None:
+        """`own` may be a copy, so that the `original` is untouched when an agent is given it."""
+        self.own, self.original = own, original
+
+    def loss(self, model: Array, features: Array, targets: Array) -> float:
+        return float(self.own.loss(model))
+
+    def gradient(self, model: Array, features: Array, targets: Array) -> Array:
+        return np.asarray(self.own.gradient(model), float)
+
+
+BuiltIn = LeastSquares | Logistic | Softmax | Average
+BUILT_IN: dict[str, type[BuiltIn]] = {
+    "average": Average,
     "least-squares": LeastSquares,
     "logistic": Logistic,
     "softmax": Softmax,
@@ -81,13 +110,14 @@ def hessian_times(
 ) -> Array:
     """The mean loss's Hessian times a vector, or times each row of a matrix. A user's cost is
     differentiated numerically."""
-    if isinstance(cost, LeastSquares | Logistic | Softmax):
+    if isinstance(cost, BuiltIn):
         return cost.hessian_times(model, features, directions)
     if directions.ndim == 2:
         return np.array([hessian_times(cost, model, features, targets, d) for d in directions])
     length = 1e-5 * (1 + np.linalg.norm(model)) / (np.linalg.norm(directions) or 1)
     ahead, behind = (
-        cost.gradient(model + s * directions, features, targets) for s in (length, -length)
+        np.array(cost.gradient(model + s * directions, features, targets), float)
+        for s in (length, -length)
     )
     return np.asarray((ahead - behind) / (2 * length))
 

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from agentsim.problems.costs import Cost, LeastSquares
+from agentsim.problems.smooth import Local
 from agentsim.support.streams import key, uniform
 from agentsim.support.types import Array
 
@@ -35,7 +36,10 @@ class Gradient:
     ) -> None:
         self.cost, self.features, self.targets = cost, features, targets
         self.rows, self.scale, self.l2, self.stream = rows, scale, l2, stream
-        self.counter = 0
+        self.batch, self.counter = batch, 0
+        self.calls = 0
+        """Since it was last set to zero."""
+        self.rows_in_a_call = rows if batch is None else batch
         self.grad: Callable[[Array], Array]
         padded, width = features.shape[-2:]
         if batch is not None:
@@ -52,11 +56,34 @@ class Gradient:
             self.times = hessian.dot if hessian.ndim == 2 else partial(np.matvec, hessian)
             self.grad = self._quadratic
 
+    @classmethod
+    def of(cls, local: Local, batch: int | None, stream: int) -> "Gradient":
+        cost, features, targets, scale, l2 = local
+        return cls(
+            cost,
+            features,
+            targets,
+            rows=len(targets),
+            scale=scale,
+            l2=l2,
+            batch=batch,
+            stream=stream,
+        )
+
     def open(self, round: int) -> None:
         """Rows depend on the round and on how many were drawn in it, not on earlier rounds."""
         self.counter = round
 
+    def draw(self) -> Array:
+        """The rows of the next batch."""
+        if self.batch is None:
+            return np.arange(len(self.targets))
+        rows = (uniform(self.stream, self.places + self.counter) * self.rows).astype(np.intp)
+        self.counter += 1 << 32
+        return rows
+
     def _quadratic(self, model: Array) -> Array:
+        self.calls += 1
         gradient: Array = self.times(model) - self.offset
         return gradient
 
@@ -69,12 +96,12 @@ class Gradient:
         return self._on(model, self.features[row : row + 1], self.targets[row : row + 1])
 
     def _some_rows(self, model: Array) -> Array:
-        rows = (uniform(self.stream, self.places + self.counter) * self.rows).astype(np.intp)
-        self.counter += 1 << 32
+        rows = self.draw()
         index = (*np.indices(rows.shape, sparse=True)[:-1], rows)
         return self._on(model, self.features[index], self.targets[index])
 
     def _on(self, model: Array, features: Array, targets: Array) -> Array:
+        self.calls += 1
         gradient: Array = (
             np.asarray(self.cost.gradient(model, features, targets), float) * self.scale
         )

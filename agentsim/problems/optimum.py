@@ -1,31 +1,58 @@
 """The centralised solution that errors are measured against, to rounding error."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from agentsim.problems import separation
-from agentsim.problems.costs import Cost, LeastSquares, Logistic, Softmax, hessian_times
+from agentsim.problems.costs import Average, LeastSquares, Logistic
+from agentsim.problems.newton import minimise
+from agentsim.problems.smooth import Local, Smooth
 from agentsim.support.types import Array
+
+DENSE = 200
 
 
 class Solution(NamedTuple):
     model: Array
-    """Where there are many minimisers, the shortest: the one that a run from zero reaches."""
+    """Where there are many minimisers, the nearest to the start: the one that a run reaches."""
     unique: bool
     exists: bool = True
 
 
-def solve(cost: Cost, features: Array, targets: Array, l2: float, size: int) -> Solution:
+def of_pooled(whole: Local, start: Array, l1: float) -> Solution:
+    """For a built-in cost, on all agents' rows. Nothing moves a run in a flat direction, so there
+    the solution is where the run starts."""
+    cost, features, targets, _, l2 = whole
+    if l1:
+        return of_smooth(whole, start, l1, curved=l2 > 0)
+    if isinstance(cost, Average):
+        return Solution(features.mean(axis=0) / (1 + l2), unique=True)
+    start = 0 * start if l2 else start
     if isinstance(cost, LeastSquares):
-        return _least_squares(features, targets, l2)
-    model, settled = _newton(cost, features, targets, l2, size)
+        away, unique, _ = _least_squares(features, targets - features @ start, l2)
+        return Solution(start + away, unique)
+    model, settled = _classifier(whole, len(start))
     if not settled:
         return Solution(model, unique=False, exists=False)
-    unique = l2 > 0 or (not isinstance(cost, Softmax) and np.linalg.matrix_rank(features) == size)
-    if not unique and isinstance(cost, Logistic | Softmax):
-        model = _shortest(model, features)
-    return Solution(model, bool(unique))
+    if l2 > 0 or (isinstance(cost, Logistic) and np.linalg.matrix_rank(features) == len(start)):
+        return Solution(model, unique=True)
+    return Solution(start + _shortest(model - start, features), unique=False)
+
+
+def of_smooth(smooth: Smooth, start: Array, l1: float, *, curved: bool = False) -> Solution:
+    """`curved` says that the function is strongly convex."""
+    model, move, flat = minimise(smooth, start, l1, dense=bool(l1) and len(start) <= DENSE)
+    if not (flat and (l1 or curved or _is_still(model, move))):
+        return Solution(model, unique=False, exists=False)
+    free = np.flatnonzero(model) if l1 else np.arange(len(model))
+    if curved or not 0 < len(free) <= DENSE:
+        return Solution(model, unique=True)
+    directions = (np.arange(len(model)) == free[:, None]).astype(float)
+    hessian = smooth.curve(model, directions)[:, free]
+    lengths = np.sqrt(abs(hessian.diagonal())) + 1e-150  # so that the features' units do not count
+    return Solution(model, bool(np.linalg.eigvalsh(hessian / lengths / lengths[:, None])[0] > 1e-8))
 
 
 def _shortest(model: Array, features: Array) -> Array:
@@ -50,52 +77,17 @@ def _least_squares(features: Array, targets: Array, l2: float) -> Solution:
     )
 
 
-def _newton(
-    cost: Cost, features: Array, targets: Array, l2: float, size: int
-) -> tuple[Array, bool]:
-    """Newton's method with conjugate gradients, and whether it settled. Where classes are
-    separable the gradient vanishes while the moves stay long: the minimum is at infinity."""
-    from scipy.sparse.linalg import LinearOperator, cg
+def _classifier(whole: Local, size: int) -> tuple[Array, bool]:
+    """And whether it settled. Where classes are separable the gradient vanishes while the moves
+    stay long: the minimum is at infinity."""
+    features, targets = whole.features, whole.targets
+    separates = None if whole.l2 else partial(separation.separates, features, targets)
+    model, move, flat = minimise(whole, np.zeros(size), is_hopeless=separates)
+    if whole.l2 or not flat:
+        return model, flat
+    hidden = separation.hides_separation(features, targets, model)
+    return model, _is_still(model, move) if hidden is None else not hidden
 
-    def value(w: Array) -> float:
-        return cost.loss(w, features, targets) + l2 / 2 * float(w @ w)
 
-    def gradient(w: Array) -> Array:
-        return cost.gradient(w, features, targets) + l2 * w
-
-    def curvature(direction: Array) -> Array:
-        damped = l2 + damping
-        return hessian_times(cost, model, features, targets, direction) + damped * direction
-
-    may_separate = not l2 and isinstance(cost, Logistic | Softmax)
-    model = move = np.zeros(size)
-    first = float(np.linalg.norm(gradient(model)))
-    for _ in range(200):
-        slope = gradient(model)
-        steepness = float(np.linalg.norm(slope))
-        if steepness <= 1e-15 * first:
-            break
-        damping = 1e-6 * steepness  # for costs that are flat in places, such as Huber's
-        with np.errstate(all="ignore"):
-            hessian = LinearOperator((size, size), matvec=curvature, dtype=float)
-            move = cg(hessian, -slope, rtol=1e-8, atol=1e-16 * first, maxiter=min(20 * size, 500))[
-                0
-            ]
-        if not move @ slope < 0:
-            move = -slope
-        now = value(model)
-        for _ in range(60):
-            if value(model + move) <= now + 1e-4 * (move @ slope) + 1e-14 * abs(now):
-                break
-            move = move / 2
-        model = model + move
-        if may_separate and any(separation.separates(features, targets, d) for d in (model, move)):
-            return model, False
-        if np.linalg.norm(move) <= 1e-12 * np.linalg.norm(model):
-            break
-    flat = np.linalg.norm(gradient(model)) <= 1e-8 * first + 1e-14
-    still = l2 > 0 or np.linalg.norm(move) <= 1e-4 * np.linalg.norm(model) + 1e-10
-    hidden = (
-        separation.hides_separation(features, targets, model) if may_separate and flat else None
-    )
-    return model, bool(flat and still) if hidden is None else not hidden
+def _is_still(model: Array, move: Array) -> bool:
+    return bool(np.linalg.norm(move) <= 1e-4 * np.linalg.norm(model) + 1e-10)

@@ -8,7 +8,9 @@ from typing import NamedTuple, NotRequired, TypedDict
 import numpy as np
 
 from agentsim.problems import optimum
-from agentsim.problems.costs import Cost, Logistic, Softmax
+from agentsim.problems.costs import BuiltIn, Cost
+from agentsim.problems.optimum import Solution
+from agentsim.problems.smooth import Local, Mean, shrink
 from agentsim.support.types import Array
 
 
@@ -35,43 +37,84 @@ class Dataset:
 
 @dataclass
 class Problem:
-    """Agent k's cost is `scales[k] * mean loss + l2/2 |w|^2`."""
+    """Agent k's cost is `scales[k] * mean loss + l2/2 |w|^2 + l1 |w|_1`."""
 
-    cost: Cost
+    costs: list[Cost]
+    """Each agent's."""
     data: Dataset
     l2: float
     batch: int | None
+    start: Array
+    """K x M. It may be a view of one row."""
+    l1: float = 0.0
+    given: Array | None = None
+    """The optimum, where the user gives it."""
+    known: bool = True
+    """Whether errors are measured from an optimum. If not, `solution` is the mean start."""
+
+    @property
+    def cost(self) -> Cost:
+        """Agent 0's, which tells the kind."""
+        return self.costs[0]
 
     @property
     def size(self) -> int:
         """The length of a model."""
-        outputs = len(self.data.classes) if isinstance(self.cost, Softmax) else 1
-        return int(self.data.shards[0].features.shape[1]) * outputs
+        return int(self.start.shape[1])
+
+    @cached_property
+    def rows(self) -> int:
+        """Of all agents."""
+        return sum(len(shard.targets) for shard in self.data.shards)
 
     @cached_property
     def scales(self) -> list[float]:
         """K N_k / N, which makes the optimum that of the pooled data however it is split."""
-        rows = [len(shard.targets) for shard in self.data.shards]
-        total = sum(rows)
-        return [len(rows) * n / total for n in rows]
+        return [len(self.costs) * len(shard.targets) / self.rows for shard in self.data.shards]
 
     @cached_property
-    def solution(self) -> optimum.Solution:
-        return self.solve(range(len(self.data.shards)))
+    def locals(self) -> list[Local]:
+        """Each agent's cost, without the l1 term."""
+        parts = zip(self.costs, self.data.shards, self.scales, strict=True)
+        return [Local(cost, *shard, scale, self.l2) for cost, shard, scale in parts]
 
-    def solve(self, agents: Sequence[int]) -> optimum.Solution:
+    @cached_property
+    def solution(self) -> Solution:
+        return self.solve(range(len(self.costs)))
+
+    def solve(self, agents: Sequence[int]) -> Solution:
         """The minimiser of the mean of these agents' costs."""
+        if self.given is not None and len(agents) == len(self.costs):
+            return Solution(self.given, unique=True)
+        start = self.start.mean(axis=0)
+        if not self.known:
+            return Solution(start, unique=True)
+        if not isinstance(self.cost, BuiltIn):
+            start = start if self.given is None else self.given
+            return optimum.of_smooth(self.mean_of(agents), start, self.l1, curved=self.l2 > 0)
         features = np.concatenate([self.data.shards[k].features for k in agents])
         targets = np.concatenate([self.data.shards[k].targets for k in agents])
         scale = sum(self.scales[k] for k in agents) / len(agents)
-        return optimum.solve(self.cost, features, targets, self.l2 / scale, self.size)
+        whole = Local(self.cost, features, targets, l2=self.l2 / scale)
+        return optimum.of_pooled(whole, start, self.l1 / scale)
+
+    def mean_of(self, agents: Sequence[int]) -> Mean:
+        return Mean([self.locals[k] for k in agents])
+
+    def loss_and_slope(self, model: Array, agents: Sequence[int]) -> tuple[float, float]:
+        """These agents' mean cost, and the length of its gradient; with l1, of a proximal
+        gradient step."""
+        mean = self.mean_of(agents)
+        slope = mean.gradient(model)
+        slope = model - shrink(model - slope, self.l1) if self.l1 else slope
+        return mean.value(model) + self.l1 * float(abs(model).sum()), float(np.linalg.norm(slope))
 
     def test(self, model: Array) -> Scores | None:
         """The mean loss, without the l2 term, and the accuracy on the held-out rows."""
         if self.data.held_out is None:
             return None
         features, targets = self.data.held_out
-        scores = Scores(rows=len(targets), loss=self.cost.loss(model, features, targets))
-        if isinstance(self.cost, Logistic | Softmax):
-            scores["accuracy"] = float(np.mean(self.cost.predict(model, features) == targets))
+        scores = Scores(rows=len(targets), loss=float(self.cost.loss(model, features, targets)))
+        if predict := getattr(self.cost, "predict", None):
+            scores["accuracy"] = float(np.mean(predict(model, features) == targets))
         return scores

@@ -16,10 +16,13 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _LABELLED = 64
+MOST_ARROWS = 300
 _MOST_EDGES = 30_000
 
 
-def draw_graph(graph: Graph, links: dict[str, Array], departed: list[int]) -> Figure:
+def draw_graph(
+    graph: Graph, links: dict[str, Array], departed: list[int], one_way: list[tuple[int, int]]
+) -> Figure:
     from matplotlib import colormaps
     from matplotlib.collections import LineCollection
     from matplotlib.colors import ListedColormap
@@ -38,6 +41,10 @@ def draw_graph(graph: Graph, links: dict[str, Array], departed: list[int]) -> Fi
         rasterized=len(shown) > 300,
     )
     axes.add_collection(lines)
+    for sender, receiver in one_way if len(one_way) <= MOST_ARROWS else ():
+        tail, head = (points[sender] + t * (points[receiver] - points[sender]) for t in (0.5, 0.6))
+        arrow = {"arrowstyle": "-|>", "color": "#222222", "linewidth": 0, "mutation_scale": 16}
+        axes.annotate("", head, tail, arrowprops=arrow)
     faces = np.where(np.isin(np.arange(graph.size), departed), plots.COLOURS[1], "#222222")
     axes.scatter(
         points[:, 0], points[:, 1], s=2 if large else 28, c=faces, zorder=3, rasterized=large
@@ -46,7 +53,8 @@ def draw_graph(graph: Graph, links: dict[str, Array], departed: list[int]) -> Fi
     for name, point in zip([] if large else graph.labels, points, strict=False):
         place: plots.Look = {"xytext": (0, 6), "textcoords": "offset points", "ha": "center"}
         axes.annotate(plots.label(name, 24), point, fontsize=8, bbox=halo, **place)
-    made.colorbar(lines, label="messages lost or late", format=PercentFormatter(1), shrink=0.7)
+    if np.nan_to_num(loss).any():
+        made.colorbar(lines, label="messages lost or late", format=PercentFormatter(1), shrink=0.7)
     axes.set_aspect("equal", adjustable="datalim")
     axes.margins(0.08)
     axes.set_axis_off()

@@ -38,8 +38,8 @@ _MOST_ROWS = 500
 class Page:
     def __init__(self, title: str, figures: Path | None = None) -> None:
         """With `figures`, each figure is also saved there as PNG and PDF."""
-        self.figures = figures
-        self.parts = [_HEAD, f"<title>{_text(title)}</title></head><body><h1>{_text(title)}</h1>"]
+        self.title, self.figures = _text(title), figures
+        self.parts: list[str] = []
 
     def heading(self, text: str) -> None:
         self.parts.append(f"<h2>{_text(text)}</h2>")
@@ -78,7 +78,12 @@ class Page:
             plots.save(made, self.figures, name)
 
     def save(self, path: Path) -> None:
-        writing.write(path, "\n".join([*self.parts, "</body></html>\n"]))
+        top = f"<title>{self.title}</title></head><body><h1>{self.title}</h1>"
+        writing.write(path, "\n".join([_HEAD, top, *self.parts, "</body></html>\n"]))
+
+    def fragment(self) -> str:
+        """For a notebook, which must not take dollar signs for mathematics."""
+        return "\n".join(['<div class="tex2jax_ignore mathjax_ignore">', *self.parts, "</div>"])
 
     def _table(self, rows: Iterable[str]) -> None:
         self.parts += ['<div class="scroll"><table>', *rows, "</table></div>"]

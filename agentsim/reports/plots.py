@@ -12,8 +12,10 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from agentsim.support import log, writing
-from agentsim.support.types import Keyword
+from agentsim.support.types import Array, Keyword
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,6 +24,14 @@ if TYPE_CHECKING:
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#999999")
 """Okabe and Ito's, which colour-blind readers can tell apart."""
 MARKERS = "osD^vPX*"
+
+X_AXES = {
+    "round": ("round", 1),
+    "time": ("time (s)", 1),
+    "bytes": ("megabytes sent", 1e6),
+    "gradients": ("gradients or local solves per agent", 1),
+}
+"""Each one's title and unit."""
 
 Look = dict[str, Keyword]
 """Arguments for Matplotlib."""
@@ -80,10 +90,24 @@ def figure(
     columns: int = 1, rows: int = 1, *, height: float = 3.7, sharey: bool = False
 ) -> tuple[Figure, list[Axes]]:
     """A figure and a flat list of its axes."""
-    from matplotlib.figure import Figure
+    from agentsim.reports.drawing import Drawing
 
-    made = Figure(figsize=(7 if columns == 1 else 10, height * rows), layout="constrained")
+    made = Drawing(figsize=(7 if columns == 1 else 10, height * rows), layout="constrained")
     return made, list(made.subplots(rows, columns, squeeze=False, sharey=sharey).flat)
+
+
+def grid(panels: int, *, sharey: bool = False) -> tuple[Figure, list[Axes]]:
+    """So many axes, in rows of up to three."""
+    columns = 2 if panels == 4 else min(panels, 3)
+    rows = -(-panels // columns)
+    made, axes = figure(columns, rows, height=3.6 if rows == 1 else 3, sharey=sharey)
+    for spare in axes[panels:]:
+        spare.remove()
+    return made, axes[:panels]
+
+
+def figure_of(axes: Axes) -> Figure:
+    return axes.figure.figure
 
 
 def line(number: int) -> Look:
@@ -100,6 +124,17 @@ def label(text: object, most: int = 48) -> str:
     shown = " ".join(log.printable(str(text)).split())
     shown = shown if len(shown) <= most else f"{shown[: most // 2]}\u2026{shown[1 - most // 2 :]}"
     return " " + shown if shown.startswith("_") else shown
+
+
+def scale_to_fit(axes: Axes, values: Array) -> None:
+    """A logarithmic y axis for positive values that span more than three powers of ten."""
+    values = values[np.isfinite(values)]
+    if len(values) and 0 < 1000 * values.min() < values.max():
+        log_scale(axes, "y")
+
+
+def error_title(known: bool) -> str:
+    return "mean square deviation (dB)" if known else "squared gradient + consensus error (dB)"
 
 
 def log_scale(axes: Axes, which: str) -> None:

@@ -1,9 +1,10 @@
 """A run's summary in words, for the terminal and the report."""
 
 from agentsim.network.tally import MISHAPS
-from agentsim.storage.summary import Summary, measured_round
+from agentsim.roles.watcher import HELD_OUT
+from agentsim.storage.summary import Summary, error_db, measured_round
 from agentsim.support import units
-from agentsim.support.errors import count
+from agentsim.support.errors import count, listing
 
 
 def describe(summary: Summary) -> list[tuple[str, str]]:
@@ -14,14 +15,15 @@ def describe(summary: Summary) -> list[tuple[str, str]]:
     ]
     network = f"{s['graph']}: {count(s['agents'], 'agent')}, {count(s['edges'], 'edge')}"
     clock = f"{units.show_seconds(s['virtual_seconds'])} virtual, " * (s["clock"] == "virtual")
-    earlier = f" in round {measured_round(s):,}" * (measured_round(s) < s["rounds"])
-    error = f"{s['msd_db']:.1f} dB mean square deviation{earlier}, from {s['start_msd_db']:.1f} dB"
+    step = f"step {s['step']:g}, " * s.get("uses_step", True)
+    status = f"{s['status']} after {count(s['rounds'], 'round')}"
     lines = [
-        ("status", f"{s['status']} after {count(s['rounds'], 'round')}"),
-        ("error", error),
+        ("status", status + ", by its stopping rule" * s.get("stopped", False)),
+        ("error", _error(s)),
+        *([("problem", s["problem"])] if "problem" in s else []),
         ("network", network + f"; {len(s['departed']):,} left" * bool(s["departed"])),
         ("mixing", f"{s['rule']}, tau {s['tau']}, epsilon {show_epsilon(s['epsilon'])}"),
-        ("algorithm", f"{s['algorithm']}, step {s['step']:g}, {s['on_loss']}"),
+        ("algorithm", f"{s['algorithm']}, {step}{s['on_loss']}"),
         ("messages", f"{', '.join(fates) or 'none'}; {units.show_bytes(s['bytes_sent'])}"),
         ("time", f"{clock}{units.show_seconds(s['wall_seconds'])} real ({s['engine']})"),
     ]
@@ -29,7 +31,20 @@ def describe(summary: Summary) -> list[tuple[str, str]]:
         accuracy = f", accuracy {test['accuracy']:.1%}" if "accuracy" in test else ""
         loss = "not finite" if test["loss"] is None else f"{test['loss']:.4g}"
         lines.insert(2, ("held out", f"loss {loss}{accuracy} on {count(test['rows'], 'row')}"))
+    last = {
+        k: v for k, v in s.get("last", {}).items() if v is not None and not (test and k in HELD_OUT)
+    }
+    if last:
+        lines.insert(2, ("at the end", listing(f"{name} {v:.4g}" for name, v in last.items())))
     return lines
+
+
+def _error(summary: Summary) -> str:
+    known, round = summary["msd_db"] is not None, measured_round(summary)
+    what = "mean square deviation" if known else "squared gradient + consensus error"
+    start = summary["start_msd_db"] if known else summary["start_stationarity_db"]
+    earlier = f" in round {round:,}" * (round < summary["rounds"])
+    return f"{error_db(summary):.1f} dB {what}{earlier}, from {start:.1f} dB"
 
 
 def show_epsilon(epsilon: float | None) -> str:

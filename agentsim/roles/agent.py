@@ -2,58 +2,113 @@
 
 import numpy as np
 
-from agentsim.algorithms.interface import Algorithm, tracks
+from agentsim.algorithms.interface import Algorithm, advance_of, tracks, with_agent
+from agentsim.algorithms.schedules import Schedule, step_in, with_step
+from agentsim.algorithms.view import View
 from agentsim.network.mixer import Mixer
 from agentsim.network.schedule import Phase
 from agentsim.problems.gradient import Gradient
 from agentsim.roles.protocol import UP, Brief, Order
 from agentsim.roles.snapshots import AgentSnapshot
-from agentsim.support.errors import RunError
+from agentsim.support.types import Array
 
 
 class Agent:
     def __init__(
-        self, brief: Brief, algorithm: Algorithm, gradient: Gradient, mixer: Mixer, round: int
+        self,
+        brief: Brief,
+        algorithm: Algorithm,
+        schedule: Schedule | None,
+        gradient: Gradient,
+        view: View | None,
+        mixer: Mixer,
     ) -> None:
-        """A fresh agent, whose first round will be `round`."""
-        self.index, self.step, self.update = mixer.agent, brief.step, algorithm.update
-        self.gradient, self.mixer = gradient, mixer
+        """It needs an order, and then a `start`. It has a `view` if the algorithm asks for one."""
+        self.index, self.brief, self.algorithm, self.schedule = (
+            mixer.agent,
+            brief,
+            algorithm,
+            schedule,
+        )
+        self.gradient, self.view, self.mixer = gradient, view, mixer
+        self.update = with_agent(algorithm.update, view)
+        self.advance = advance_of(algorithm, len(brief.exchanges))
         self.status = UP
-        self.phases: list[Phase] = []
-        gradient.open(round - 1)
-        self.state = algorithm.start(np.zeros(brief.size), gradient.grad, brief.step)
+        self.period: list[list[Phase]] = []
+        """For each matrix of the sequence, its phase as often as a round has exchanges."""
 
-    def phase(self, round: int) -> Phase:
-        return self.phases[(round - 1) % len(self.phases)]
+    def start(self, model: Array | None, round: int) -> None:
+        self.step = step_in(round, self.brief.step, self.schedule)
+        self.gradient.open(round - 1)
+        self._open_view(round, starting=True)
+        model = np.zeros(self.brief.size) if model is None else model.copy()
+        self.state = with_agent(self.algorithm.start, self.view)(
+            model, self.gradient.grad, self.step
+        )
+
+    def phases(self, round: int) -> list[Phase]:
+        """One for each exchange."""
+        period, advance = self.period, self.advance
+        if advance is None:
+            return period[(round - 1) % len(period)]
+        return [period[advance(round, e) % len(period)][e] for e in range(len(period[0]))]
 
     async def play(self, round: int) -> None:
         mixer = self.mixer
-        mixer.round, mixer.exchange, mixer.phase = round, 0, self.phase(round)
+        mixer.round, mixer.exchange, mixer.phases = round, 0, self.phases(round)
         self.gradient.open(round)
-        try:
-            self.state = await self.update(self.state, mixer, self.gradient.grad, self.step)
-        except IndexError:
-            if mixer.exchange <= len(mixer.policies):
-                raise
-        if mixer.exchange != len(mixer.policies):
-            raise RunError("an algorithm must make the same exchanges in every round.")
+        if self.view:
+            self._open_view(round)
+        if self.schedule:
+            before, self.step = self.step, step_in(round, self.brief.step, self.schedule)
+            self.state = with_step(self.state, before, self.step)
+        self.state = await self.update(self.state, mixer, self.gradient.grad, self.step)
+        if mixer.exchange < len(mixer.policies):
+            await mixer.sit_out_until(len(mixer.policies))
 
-    def obey(self, order: Order, round: int) -> None:
-        self.status = order.status
-        distinct = {weights: Phase(self.index, weights) for weights in set(order.schedule)}
-        self.phases = [distinct[weights] for weights in order.schedule]
-        for neighbour in order.forget:
-            self.mixer.links.forget(neighbour, round)
-            gained = sum(policy.forget(neighbour) for policy in self.mixer.policies)
-            if tracks(self.state):
-                self.state = self.state._replace(tracker=self.state.tracker - gained)
+    def obey(self, order: Order) -> None:
+        self.status, exchanges = order.status, len(self.brief.exchanges)
+        distinct = {w: [Phase(self.index, w)] * exchanges for w in set(order.schedule)}
+        self.period = [distinct[weights] for weights in order.schedule]
+        if self.view:
+            self.view.neighbours = tuple(order.neighbours)
+
+    def forget(self, neighbour: int, round: int) -> None:
+        """What the agent has gained over the link leaves the vector whose sum is to be kept."""
+        self.mixer.links.forget(neighbour, round)
+        gains = [policy.forget(neighbour) for policy in self.mixer.policies]
+        name = "tracker" if tracks(self.state) else "mass"
+        if isinstance(kept := getattr(self.state, name, None), np.ndarray):
+            gained = sum(gain for gain in gains if np.shape(gain) == kept.shape)
+            self.state = self.state._replace(**{name: kept - gained})
+
+    def take_work(self) -> tuple[int, int]:
+        """The rows of gradients and the local solves since the last call."""
+        gradient, view = self.gradient, self.view
+        rows, gradient.calls = gradient.calls * int(gradient.rows_in_a_call), 0
+        if view is None:
+            return rows, 0
+        work = rows + view.single_rows, view.solves
+        view.single_rows = view.solves = 0
+        return work
 
     def snapshot(self) -> AgentSnapshot:
         policies = [policy.snapshot() for policy in self.mixer.policies]
-        return AgentSnapshot(self.state._asdict(), policies, self.mixer.links.snapshot())
+        links, own = self.mixer.links.snapshot(), getattr(self.algorithm, "__dict__", {})
+        attributes = {name: own[name] for name in self.brief.attributes if name in own}
+        return AgentSnapshot(self.state._asdict(), policies, links, self.step, attributes)
 
     def restore(self, saved: AgentSnapshot) -> None:
         self.state = self.state._replace(**saved.state)
+        self.step = self.step if saved.step is None else saved.step
+        for name, value in (saved.attributes or {}).items():
+            setattr(self.algorithm, name, value)
         for policy, kept in zip(self.mixer.policies, saved.policies, strict=True):
             policy.restore(kept)
         self.mixer.links.restore(saved.links)
+        self.take_work()
+
+    def _open_view(self, round: int, *, starting: bool = False) -> None:
+        if self.view:
+            phase = self.phases(round)[0]
+            self.view.open(round, phase.heard, phase.weights, starting=starting)

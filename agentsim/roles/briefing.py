@@ -2,10 +2,10 @@
 
 from agentsim.inputs import plugins
 from agentsim.network.links import LinkRules
-from agentsim.problems.costs import Softmax
+from agentsim.problems.costs import Softmax, WithoutTable
 from agentsim.roles.protocol import Brief, Holding, Part
 from agentsim.scenario.build import Setup
-from agentsim.support import units
+from agentsim.support import packing, units
 from agentsim.support.types import Own, Tables
 
 RETRY_AFTER = "200ms"
@@ -16,16 +16,29 @@ def brief(setup: Setup) -> Brief:
     scenario, problem, network = setup.scenario, setup.problem, setup.scenario.network
     retransmit = scenario.algorithm.on_loss == "retransmit"
     kind = "softmax" if isinstance(problem.cost, Softmax) else scenario.problem.kind
+    separate = isinstance(problem.cost, WithoutTable)
     return Brief(
         algorithm=Part(scenario.algorithm.name, scenario.algorithm.options),
-        cost=Part(kind, scenario.problem.options),
+        cost=None if separate else Part(kind, scenario.problem.options),
+        shares_cost=problem.costs[0] is problem.costs[-1],
+        schedule=Part(
+            scenario.algorithm.schedule, {"schedule_rounds": scenario.algorithm.schedule_rounds}
+        ),
+        agents=setup.graph.size,
         size=problem.size,
         step=setup.step,
         l2=problem.l2,
+        l1=problem.l1,
         batch=problem.batch,
         seed=scenario.seed,
         on_loss=scenario.algorithm.on_loss,
         exchanges=setup.exchanges,
+        longest=4 * max(problem.size, setup.method.outline.longest) + 1024,
+        attributes=[
+            name
+            for name, value in setup.method.outline.attributes.items()
+            if packing.can_pack(value)
+        ],
         wall_clock=network.clock == "wall",
         rules=LinkRules(
             trial=scenario.trial,
@@ -38,22 +51,40 @@ def brief(setup: Setup) -> Brief:
     )
 
 
-def holdings(setup: Setup, agents: range) -> dict[int, Holding]:
-    return {k: Holding(*setup.problem.data.shards[k], setup.problem.scales[k]) for k in agents}
+def holdings(setup: Setup, agents: range, *, portable: bool = False) -> dict[int, Holding]:
+    problem, found = setup.problem, {}
+    for k in agents:
+        cost, own = problem.costs[k], None
+        if isinstance(cost, WithoutTable):
+            own = _named(cost.original, {}, arrays=True) if portable else Part(cost.original, {})
+        start = problem.start[k] if problem.start[k].any() else None
+        near = setup.graph.receivers[k]
+        found[k] = Holding(*problem.data.shards[k], problem.scales[k], start, near, own)
+    return found
 
 
 def portable(brief: Brief) -> Brief:
     """The brief with the user's objects as import paths, since no code or pickle is ever sent."""
-
-    def named(thing: Own, options: Tables) -> Part:
-        if isinstance(thing, str):
-            return Part(thing, options)
-        reference, own = plugins.describe(thing)
-        plugins.check_importable(reference)
-        return Part(reference, own | options)
-
     faults = []
     for fault in brief.faults:
-        injector, options = named(fault.injector, fault.options)
+        injector, options = _named(fault.injector, fault.options)
         faults.append(fault._replace(injector=injector, options=options))
-    return brief._replace(algorithm=named(*brief.algorithm), cost=named(*brief.cost), faults=faults)
+    return brief._replace(
+        algorithm=_named(*brief.algorithm),
+        cost=brief.cost and _named(*brief.cost),
+        schedule=_named(*brief.schedule),
+        faults=faults,
+    )
+
+
+def references(setup: Setup) -> list[str]:
+    """By which another process finds all of the user's code."""
+    return [_named(part, {}, arrays=True).source for part in setup.code.named.values()]
+
+
+def _named(thing: Own, options: Tables, *, arrays: bool = False) -> Part:
+    if isinstance(thing, str):
+        return Part(thing, options)
+    reference, own = plugins.describe(thing, arrays=arrays)
+    plugins.check_importable(reference)
+    return Part(reference, own | options)

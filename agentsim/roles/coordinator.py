@@ -7,6 +7,8 @@ from operator import sub
 
 import numpy as np
 
+from agentsim.algorithms.interface import advance_of
+from agentsim.algorithms.schedules import step_in
 from agentsim.network.tally import MISHAPS, Counts
 from agentsim.roles import metrics
 from agentsim.roles.ledger import Ledger, Standing
@@ -15,6 +17,8 @@ from agentsim.roles.membership import Membership
 from agentsim.roles.metrics import Metrics
 from agentsim.roles.protocol import NotFinite, Order, Report
 from agentsim.roles.snapshots import CoordinatorSnapshot
+from agentsim.roles.start import start_error
+from agentsim.roles.watcher import Errors, Numbers, Watcher, errors_of, goal_of
 from agentsim.scenario.build import Setup
 from agentsim.support import log
 from agentsim.support.errors import RunError
@@ -26,14 +30,19 @@ _IN_METRICS = 1 + len(MISHAPS)
 
 class Coordinator:
     def __init__(self, setup: Setup) -> None:
-        self.setup, self.step = setup, setup.step
-        self.membership = Membership(setup.graph, setup.sequence, setup.faults.crashes)
+        self.setup = setup
+        self.membership = Membership(setup.graph, setup.sequence, setup.faults.crashes, setup.draw)
         self.members = list(range(setup.graph.size))
-        self.ledger = Ledger(setup, setup.problem.solution.model)
-        self.links = LinkCounts(self.membership, len(setup.exchanges), self.ledger.wall_clock)
+        self.ledger = Ledger(setup, setup.problem.solution.model, start_error(setup))
+        exchanges = len(setup.exchanges)
+        advance = advance_of(setup.algorithm, exchanges)
+        self.links = LinkCounts(self.membership, exchanges, self.ledger.wall_clock, advance)
+        self.watcher, self.goal = Watcher(setup), goal_of(setup)
+        self.more: Numbers = {}
+        """The further columns of the last round that was measured."""
         self.start_msd, self.measured = self.msd, self.ledger.now
         """The last round whose vectors were gathered. The ledger's error is that round's."""
-        self.vectors = np.zeros((setup.graph.size, 1, setup.problem.size))
+        self.vectors = setup.problem.start[:, None].copy()
         """Each agent's last model, tracker and gradient."""
         self._news: dict[int | None, list[str]] = {}
         for kind, start, until in setup.faults.windows:
@@ -84,8 +93,8 @@ class Coordinator:
         round, msd = self.round + 1, self.msd
         if report.vectors:
             vectors = self._latest_vectors(report)
-            centroid, consensus, tracking = self._errors(vectors)
-            self.vectors, msd = vectors, centroid + consensus
+            found, tracking = self._errors(vectors, round)
+            self.vectors, msd, self.more = vectors, found.error, found.more
         all_here = len(report.agents) == len(self.members)
         dead = () if all_here else set(self.members).difference(report.agents)
         now = self.ledger.enter(msd, self.links.add(round, report, dead), report.slowest, seconds)
@@ -93,10 +102,22 @@ class Coordinator:
             return None
         before, self.measured = self.measured, now
         since = map(sub, now.counts[:_IN_METRICS], before.counts[:_IN_METRICS])
-        errors = (msd, centroid, consensus, tracking)
+        errors = (found.centroid + found.consensus, found.centroid, found.consensus, tracking)
         return Metrics._make(
             (round, now.time, *errors, len(self.members), *since, now.counts.bytes)
         )
+
+    def watch(self) -> None:
+        """After a round that was measured: add to `more`, and see whether to stop."""
+        watcher, now = self.watcher, self.ledger.now
+        if watcher.has_work:
+            models = self.vectors[:, 0]
+            self.more |= watcher.held_out(models[self.members])
+            self.more |= watcher.observe(
+                now.round, now.time, models, self.members, self.ledger.optimum
+            )
+        if now.msd <= self.goal:
+            watcher.stopped = True
 
     def snapshot(self) -> CoordinatorSnapshot:
         now = self.ledger.now
@@ -126,19 +147,22 @@ class Coordinator:
         told = np.frombuffer(report.vectors).reshape(len(report.agents), -1, size)
         if len(told) == agents:
             return told
-        vectors: Array = np.zeros((agents, *told.shape[1:])) + self.vectors
+        vectors: Array = np.zeros((agents, *told.shape[1:]))
+        vectors[:, : self.vectors.shape[1]] = self.vectors
         vectors[report.agents] = told
         return vectors
 
-    def _errors(self, vectors: Array) -> tuple[float, float, float]:
-        """The members' centroid, consensus and tracking errors."""
+    def _errors(self, vectors: Array, round: int) -> tuple[Errors, float]:
+        """The members' errors, and their tracking error."""
         present = vectors if len(self.members) == len(vectors) else vectors[self.members]
-        centroid, consensus = map(float, metrics.errors(present[:, 0], self.ledger.optimum))
-        tracks = present.shape[1] == 3
-        tracking = metrics.tracking_error(present[:, 1], present[:, 2], self.step) if tracks else 0
-        if not math.isfinite(centroid + consensus + tracking):
+        found = errors_of(present[:, 0], self.setup.problem, self.ledger.optimum, self.members)
+        tracks, tracking = present.shape[1] == 3, 0.0
+        if tracks:
+            step = step_in(round, self.setup.step, self.setup.schedule)
+            tracking = metrics.tracking_error(present[:, 1], present[:, 2], step)
+        if not math.isfinite(found.error + tracking):
             raise NotFinite
-        return centroid, consensus, tracking if tracks else math.nan
+        return found, tracking if tracks else math.nan
 
     def _move_optimum(self, round: int) -> None:
         solution = self.setup.problem.solve(self.members)

@@ -2,18 +2,23 @@
 
 from collections import defaultdict
 
-from agentsim.algorithms.interface import State, tracks
+from agentsim.algorithms.interface import State, takes_agent, tracks
+from agentsim.algorithms.view import View
+from agentsim.inputs import plugins
 from agentsim.network.codec import encoder
 from agentsim.network.links import Links
-from agentsim.network.mixer import Mail, Mixer, Wait
+from agentsim.network.mixer import Mail, Mixer, Post, Wait
 from agentsim.network.policies import make_policy
 from agentsim.network.tally import Tally
 from agentsim.network.wall import WallLinks
+from agentsim.problems.costs import Cost, WithoutTable
 from agentsim.problems.gradient import Gradient, sample_stream
+from agentsim.problems.smooth import Local
 from agentsim.roles.agent import Agent
 from agentsim.roles.protocol import GONE, UP, Brief, Holding, Order, Report
 from agentsim.roles.snapshots import AgentSnapshot
-from agentsim.scenario.parts import make_algorithm, make_cost, make_faults
+from agentsim.scenario.parts import make_algorithm, make_cost, make_faults, make_schedule
+from agentsim.support.copies import Copies, copy_of
 
 
 class Host:
@@ -25,18 +30,18 @@ class Host:
         wait: Wait,
         links: type[Links] | None = None,
     ) -> None:
-        self.brief, self.holdings, self.wait = brief, holdings, wait
+        self.brief, self.holdings, self.saved = brief, holdings, dict(saved)
         self.links = links or (WallLinks if brief.wall_clock else Links)
-        self.algorithm, self.cost = make_algorithm(*brief.algorithm), make_cost(*brief.cost)
+        self.algorithms = Copies(make_algorithm(*brief.algorithm))
+        self.cost = make_cost(*brief.cost) if brief.cost else None
+        self.schedule = make_schedule(*brief.schedule)
         self.faults = make_faults(brief.faults, brief.seed)
-        self.tally, self.encode = Tally(len(brief.exchanges)), encoder()
+        self.tally = Tally(len(brief.exchanges))
         self.mail: Mail = [defaultdict(list) for _ in brief.exchanges]
+        self.post = Post([*brief.exchanges, None], brief.longest, self.mail, wait, encoder())
         self.agents: dict[int, Agent] = {}
         """Those that are not gone, in order."""
         self.playing: dict[int, Agent] = {}
-        for index, state in saved.items():
-            self.agents[index] = self._fresh(index, 1)
-            self.agents[index].restore(state)
 
     def obey(self, round: int, orders: dict[int, Order]) -> None:
         if not orders:
@@ -44,16 +49,23 @@ class Host:
         for index, order in orders.items():
             if order.status == GONE:
                 self.agents.pop(index, None)
+                self.saved.pop(index, None)
                 continue
-            if index not in self.agents:
-                self.agents[index] = self._fresh(index, round)
-            self.agents[index].obey(order, round)
+            if index in self.agents:
+                self.agents[index].obey(order)
+            else:
+                self.agents[index] = self._started(index, order, round)
+            for neighbour in order.forget:
+                self.agents[index].forget(neighbour, round)
         self.agents = dict(sorted(self.agents.items()))
         self.playing = {k: agent for k, agent in self.agents.items() if agent.status == UP}
 
     def report(self, measured: bool) -> Report:
         states = [agent.state for agent in self.agents.values()]
-        tally = self.tally
+        tally, rows, solves = self.tally, 0, 0
+        for agent in self.agents.values():
+            more_rows, more_solves = agent.take_work()
+            rows, solves = rows + more_rows, solves + more_solves
         report = Report(
             list(self.agents),
             vectors_of(states) if measured else b"",
@@ -66,12 +78,15 @@ class Host:
             tally.dead_links,
             tally.refused,
             tally.unheard,
+            tally.skipped,
+            rows,
+            solves,
         )
         tally.clear()
         return report
 
     def snapshot(self) -> dict[int, AgentSnapshot]:
-        return {index: agent.snapshot() for index, agent in self.agents.items()}
+        return self.saved | {index: agent.snapshot() for index, agent in self.agents.items()}
 
     def admit(self, exchange: int, now: float) -> None:
         """On the wall clock: start the mail that has come on its way through the faults."""
@@ -88,24 +103,32 @@ class Host:
             return began + deadline
         return self.tally.last_due
 
-    def _fresh(self, index: int, round: int) -> Agent:
-        brief = self.brief
-        features, targets, scale = self.holdings[index]
-        gradient = Gradient(
-            self.cost,
-            features,
-            targets,
-            rows=len(targets),
-            scale=scale,
-            l2=brief.l2,
-            batch=brief.batch,
-            stream=sample_stream(brief.seed, brief.rules.trial, index),
-        )
-        policies = [make_policy(brief.on_loss, kind, brief.size) for kind in brief.exchanges]
+    def _started(self, index: int, order: Order, round: int) -> Agent:
+        brief, holding, algorithm = self.brief, self.holdings[index], self.algorithms.take(index)
+        local = Local(self._cost(index), holding.features, holding.targets, holding.scale, brief.l2)
+        seeds = brief.seed, brief.rules.trial
+        gradient = Gradient.of(local, brief.batch, sample_stream(*seeds, index))
+        view = None
+        if takes_agent(algorithm):
+            view = View(index, brief.agents, local, brief.l1, gradient, seeds)
+        policies = [make_policy(brief.on_loss, exchange) for exchange in brief.exchanges]
         uses_late = [policy.uses_late for policy in policies]
         links = self.links(index, brief.rules, self.faults, self.tally, uses_late)
-        mixer = Mixer(policies, links, self.mail, self.wait, self.encode)
-        return Agent(brief, self.algorithm, gradient, mixer, round)
+        mixer = Mixer(self.post, policies, links, holding.neighbours)
+        agent = Agent(brief, algorithm, self.schedule, gradient, view, mixer)
+        agent.obey(order)
+        agent.start(holding.start, round)
+        if saved := self.saved.pop(index, None):
+            agent.restore(saved)
+        return agent
+
+    def _cost(self, index: int) -> Cost:
+        if own := self.holdings[index].cost:
+            return WithoutTable(
+                plugins.make(*own) if isinstance(own.source, str) else copy_of(own.source)
+            )
+        assert self.cost is not None
+        return self.cost if self.brief.shares_cost else copy_of(self.cost)
 
 
 def vectors_of(states: list[State]) -> bytes:

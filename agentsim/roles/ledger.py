@@ -26,15 +26,15 @@ class Standing(NamedTuple):
 
 
 class Ledger:
-    def __init__(self, setup: Setup, optimum: Array) -> None:
-        """`optimum` is M, or trials x M."""
+    def __init__(self, setup: Setup, optimum: Array, start: float | Array) -> None:
+        """`optimum` is M, or trials x M, and `start` the error before the first round."""
         scenario = setup.scenario
         self.last, self.deadline = scenario.rounds, setup.deadline
         self.wall_clock = scenario.network.clock == "wall"
         self.waits = scenario.algorithm.on_loss == "retransmit"
-        self.optimum = optimum
+        self.optimum, self.start = optimum, start
         self.limit = DIVERGED * self._scale()
-        self.now = Standing(0, 0.0, np.vecdot(optimum, optimum), Counts())
+        self.now = Standing(0, 0.0, start, Counts())
 
     def enter(
         self, msd: float | Array, counts: Counts, slowest: list[float], seconds: float = 0.0
@@ -57,8 +57,8 @@ class Ledger:
         return {name: int(getattr(counts, name)) for name in names}
 
     def _scale(self) -> Array:
-        """The error at the start; 1 takes its place where the optimum is near zero."""
-        scale: Array = np.maximum(np.vecdot(self.optimum, self.optimum), 1.0)
+        """The error at the start, or at zero; at least 1."""
+        scale: Array = np.maximum(np.vecdot(self.optimum, self.optimum), np.maximum(self.start, 1))
         return scale
 
     def _duration(self, slowest: list[float]) -> float:

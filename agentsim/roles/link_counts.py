@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterable
 
 import numpy as np
 
+from agentsim.algorithms.interface import Advance
 from agentsim.network.tally import MISHAPS, RESENT, Counts, Mishap
 from agentsim.roles.membership import Membership
 from agentsim.roles.protocol import Report
@@ -20,7 +21,10 @@ Link = tuple[int, int]
 class LinkCounts:
     """Who sends to whom follows from the sequence, so no agent needs to count by link."""
 
-    def __init__(self, membership: Membership, exchanges: int, wall_clock: bool) -> None:
+    def __init__(
+        self, membership: Membership, exchanges: int, wall_clock: bool, advance: Advance | None
+    ) -> None:
+        self.advance = advance
         self.membership, self.exchanges, self.wall_clock = membership, exchanges, wall_clock
         self.mishaps: Counter[Mishap] = Counter()
         self.delivered: Counter[Link] = Counter()
@@ -40,12 +44,15 @@ class LinkCounts:
             self.mishaps.update(report.mishaps)
             for mishap in report.mishaps:
                 mishaps[mishap.kind] += 1
+        skipped = [(sender, receiver) for _, sender, receiver in report.skipped]
+        if skipped:
+            self.first_tries.subtract(skipped)
         if dead:
-            matrix = self.sequence.sparse_matrices[(round - 1) % self.sequence.tau]
-            due = self._links(matrix) * self.exchanges
+            due = list((self._due(round - 1, round) - Counter(skipped)).elements())
             sent += sum(sender in dead for sender, _ in due)
             missing += [link for link in due if link[1] in dead]
-        counts = Counts._make((sent, *mishaps, report.size, report.refused, 0))
+        work = report.gradient_rows, report.solves
+        counts = Counts._make((sent, *mishaps, report.size, report.refused, 0, *work))
         if self.wall_clock:
             in_time = [(a.sender, a.receiver) for a in report.arrivals if a.sent_in == round]
             self.delivered.update(in_time)
@@ -57,18 +64,14 @@ class LinkCounts:
 
     def count_up_to(self, round: int) -> None:
         """To be called whenever the membership has changed, with the last round before."""
-        tau = self.sequence.tau
-        for phase, matrix in enumerate(self.sequence.sparse_matrices):
-            if uses := (round - phase - 1) // tau - (self.counted - phase - 1) // tau:
-                for link in self._links(matrix):
-                    self.first_tries[link] += uses * self.exchanges
+        self.first_tries.update(self._due(self.counted, round))
         self.counted = round
         self.sequence, self.down = self.membership.sequence, self.membership.down
 
     def columns(self, round: int) -> dict[str, Array]:
         """With a row for each link that was used."""
         self.count_up_to(round)
-        links = sorted(self.first_tries)
+        links = sorted(+self.first_tries)
         columns = {"sender": _column(a for a, _ in links), "receiver": _column(b for _, b in links)}
         columns["sent"] = _column(self.first_tries[link] for link in links)
         row_of = {link: row for row, link in enumerate(links)}
@@ -94,6 +97,19 @@ class LinkCounts:
             self.first_tries[link] = sent - mishaps[RESENT]
             self.delivered[link], self.missing[link] = delivered, missing
             self.mishaps.update({Mishap(kind, *link): n for kind, n in enumerate(mishaps) if n})
+
+    def _due(self, after: int, last: int) -> Counter[Link]:
+        """The messages that the sequence allows in these rounds."""
+        tau, exchanges, due = self.sequence.tau, range(self.exchanges), Counter[Link]()
+        if self.advance:
+            rounds = range(after + 1, last + 1)
+            uses = Counter(self.advance(r, e) % tau for r in rounds for e in exchanges)
+        else:
+            times = ((last - p - 1) // tau - (after - p - 1) // tau for p in range(tau))
+            uses = Counter({phase: n * self.exchanges for phase, n in enumerate(times)})
+        for phase, number in (+uses).items():
+            due.update(dict.fromkeys(self._links(self.sequence.sparse_matrices[phase]), number))
+        return due
 
     def _links(self, matrix: Sparse) -> list[Link]:
         down, entries = self.down, np.transpose(matrix.nonzero()).tolist()

@@ -6,8 +6,9 @@ import numpy as np
 from scipy import sparse
 
 from agentsim.graphs.graph import Graph, parts
-from agentsim.mixing.sequence import MixingSequence, from_edge_weights
-from agentsim.mixing.static import metropolis_weights
+from agentsim.mixing.gossip import Draw
+from agentsim.mixing.sequence import DIRECTED, MixingSequence, from_edge_weights
+from agentsim.mixing.static import directed, metropolis_weights
 from agentsim.network.schedule import schedules
 from agentsim.roles.protocol import GONE, PAUSED, UP, Order
 from agentsim.scenario.faults import Crash
@@ -16,7 +17,10 @@ from agentsim.support.errors import RunError, listing
 
 
 class Membership:
-    def __init__(self, graph: Graph, sequence: MixingSequence, crashes: list[Crash]) -> None:
+    def __init__(
+        self, graph: Graph, sequence: MixingSequence, crashes: list[Crash], draw: Draw | None
+    ) -> None:
+        self.draw = draw
         self.graph, self.original, self.crashes = graph, sequence, crashes
         self.turning_points = {round for crash in crashes for round in (crash.start, crash.until)}
         self.sequence = sequence
@@ -31,25 +35,27 @@ class Membership:
 
     def update(self, round: int, absent: Collection[int]) -> dict[int, Order]:
         """The orders for this round; none if nothing has changed."""
-        first = self.absent is None
-        if absent == self.absent and round not in self.turning_points:
-            return {}
-        self.absent = absent
-        before, self.down = self.down, self._down(round, absent)
-        if self.down == before and not first:
+        first, before = self.absent is None, self.down
+        if absent != self.absent or round in self.turning_points:
+            self.absent, self.down = absent, self._down(round, absent)
+        if not (first or self.draw) and (self.down is before or self.down == before):
             return {}
         gone, was_gone = ({k for k in d if d[k] == GONE} for d in (self.down, before))
         self._announce(round, before)
         if len(gone) == self.graph.size:
             raise RunError(f"no agent is left in round {round}.")
-        if gone != was_gone:
+        if changed := gone ^ was_gone:
             self.sequence = self._connecting(round) if gone else self.original
-        rows = schedules(self.sequence.sparse_matrices, self.down)
-        changed = gone ^ was_gone
-        return {
-            k: Order(self.down.get(k, UP), rows[k], [n for n in near if changed & {k, n}])
-            for k, near in enumerate(self.graph.neighbours)
-        }
+        if self.draw:
+            self.sequence = MixingSequence.of(self.original.rule, [self.draw(round)])
+        rows, orders = schedules(self.sequence, self.down), {}
+        for k, (near, receivers) in enumerate(
+            zip(self.graph.neighbours, self.graph.receivers, strict=True)
+        ):
+            left = [n for n in receivers if n not in gone] if gone else receivers
+            forget = [n for n in near if k in changed or n in changed] if changed else []
+            orders[k] = Order(self.down.get(k, UP), rows[k], left, forget)
+        return orders
 
     def restore(self, down: dict[int, str]) -> None:
         self.down = down
@@ -82,17 +88,22 @@ class Membership:
         rest = self.graph.subgraph(members)
         kept = [matrix[members][:, members] for matrix in self.original.sparse_matrices]
         cut = MixingSequence.of("", (m + sparse.diags_array(1 - m.sum(axis=1)) for m in kept))
+        pieces, keeps = parts(rest.hears), self.original.rule == DIRECTED
+        if keeps and len(pieces) == 1:
+            return self.original
         if cut.epsilon < 1 - 1e-9 and cut.largest_norm <= max(1, self.original.largest_norm) + 1e-9:
             return self.original
-        if len(pieces := parts(rest.adjacency)) > 1:
+        if len(pieces) > 1:
             log.warn(
                 f"The graph has split into {len(pieces)} parts, of {listing(map(len, pieces))} "
                 "agents. No sequence can connect them: each part converges to the optimum of its "
                 "own data, while the error is measured from that of all survivors.",
                 round=round,
             )
-        else:
+        elif not rest.directed:
             log.note("The sequence no longer connects the survivors: now Metropolis.", round=round)
+        if keeps or rest.directed:
+            return directed(self.graph)
         edges = np.array(members)[rest.edges]
         matrix = from_edge_weights(self.graph.size, edges, metropolis_weights(rest))
         return MixingSequence.of("metropolis", [matrix])

@@ -29,6 +29,8 @@ class Metrics(NamedTuple):
 
 
 COLUMNS = Metrics._fields
+Columns = dict[str, Array]
+"""Some rows of the metrics: those columns, and any that the run adds."""
 
 
 def errors(models: Array, optimum: Array) -> tuple[Array, Array]:
@@ -36,6 +38,13 @@ def errors(models: Array, optimum: Array) -> tuple[Array, Array]:
     centre = np.add.reduce(models) / len(models)
     offset, spread = centre - optimum, models - centre
     return np.vecdot(offset, offset), np.add.reduce(np.vecdot(spread, spread)) / len(models)
+
+
+def error_in(columns: Columns) -> Array:
+    """The mean square deviation or, where the optimum is unknown, what takes its place."""
+    if "gradient_norm" in columns and np.isnan(columns["msd"]).all():
+        return np.asarray(columns["gradient_norm"] ** 2 + columns["consensus_error"])
+    return columns["msd"]
 
 
 def tracking_error(trackers: Array, gradients: Array, step: float) -> float:

@@ -3,10 +3,11 @@
 from collections.abc import Collection, Sequence
 from typing import NamedTuple, Protocol
 
+from agentsim.algorithms.interface import Exchange
 from agentsim.network.faults import Fault
 from agentsim.network.links import LinkRules
 from agentsim.network.schedule import Weights
-from agentsim.network.tally import Arrival, Mishap, Traced
+from agentsim.network.tally import Arrival, Mishap, Skipped, Traced
 from agentsim.roles.snapshots import Snapshot
 from agentsim.support.types import Array, Own, Tables
 
@@ -15,7 +16,7 @@ UP, PAUSED, GONE = "up", "paused", "gone"
 
 
 class Part(NamedTuple):
-    """An algorithm or a cost."""
+    """An algorithm, a cost or a schedule."""
 
     source: Own
     """A built-in name, an import path, or the user's object."""
@@ -26,14 +27,24 @@ class Brief(NamedTuple):
     """What every agent of a run is told."""
 
     algorithm: Part
-    cost: Part
+    cost: Part | None
+    """None where each agent holds its own."""
+    shares_cost: bool
+    """Whether one object can serve all agents."""
+    schedule: Part
+    agents: int
     size: int
     step: float
     l2: float
+    l1: float
     batch: int | None
     seed: int
     on_loss: str
-    exchanges: list[str]
+    exchanges: list[Exchange]
+    longest: int
+    """The most entries that `mix.each` may send."""
+    attributes: list[str]
+    """Those of the algorithm's object that belong in a checkpoint."""
     wall_clock: bool
     rules: LinkRules
     faults: list[Fault]
@@ -45,6 +56,10 @@ class Holding(NamedTuple):
     features: Array
     targets: Array
     scale: float
+    start: Array | None
+    """None for zero."""
+    neighbours: list[int]
+    cost: Part | None
 
 
 class Order(NamedTuple):
@@ -52,6 +67,8 @@ class Order(NamedTuple):
 
     status: str
     schedule: list[Weights]
+    neighbours: list[int]
+    """Those that it can send to, and that are not gone."""
     forget: list[int]
     """Neighbours whose links start a new epoch."""
 
@@ -80,6 +97,9 @@ class Report(NamedTuple):
     dead_links: Sequence[tuple[int, int]] = ()
     refused: int = 0
     unheard: Sequence[tuple[int, int]] = ()
+    skipped: Sequence[Skipped] = ()
+    gradient_rows: int = 0
+    solves: int = 0
     orphans: Sequence[Orphan] = ()
     seconds: float | None = None
     """How long the round really took, where a record says so."""

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from agentsim.roles.coordinator import Coordinator
 from agentsim.roles.metrics import Metrics
 from agentsim.roles.protocol import Engine, Report
+from agentsim.roles.watcher import Numbers
 
 
 class Played(NamedTuple):
@@ -16,6 +17,8 @@ class Played(NamedTuple):
     seconds: float
     metrics: Metrics | None
     """None for a round that was not measured."""
+    more: Numbers
+    """Further columns, of the problem and the observer."""
 
 
 class Stopwatch:
@@ -56,7 +59,13 @@ async def play_rounds(
         took = stopwatch.lap()
         seconds = report.seconds or took
         metrics = coordinator.close_round(report, seconds)
-        await keep(Played(absent, report, seconds, metrics))
+        try:
+            if metrics:
+                coordinator.watch()
+        finally:  # the round counts even if the observer fails
+            await keep(Played(absent, report, seconds, metrics, coordinator.more))
         if not ledger.within_bounds():
             return "diverged"
+        if coordinator.watcher.stopped:
+            break
     return "done"

@@ -12,6 +12,10 @@ class AgentSnapshot(Record):
     policies: list[list[Kept]]
     """For each exchange."""
     links: LinksSnapshot
+    step: float | None = None
+    """That of its last round."""
+    attributes: dict[str, Own] | None = None
+    """What the algorithm keeps on itself."""
 
 
 class BlockSnapshot(Record):
@@ -20,6 +24,8 @@ class BlockSnapshot(Record):
     state: dict[str, Own]
     owed: dict[int, Array]
     memories: list[dict[str, Array]]
+    step: float | None = None
+    attributes: dict[str, Own] | None = None
 
 
 class Snapshot(Record):

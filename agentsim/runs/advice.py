@@ -11,12 +11,11 @@ from agentsim.analysis import step as steps
 from agentsim.mixing import rules
 from agentsim.mixing.sequence import MixingSequence
 from agentsim.roles.coordinator import Coordinator
-from agentsim.roles.metrics import COLUMNS, decibels
+from agentsim.roles.metrics import Columns, decibels
 from agentsim.scenario.build import Setup
-from agentsim.scenario.sequences import CLEAR_LEAD
+from agentsim.scenario.sequences import CLEAR_LEAD, wants_all_links
 from agentsim.support import log
 from agentsim.support.errors import times
-from agentsim.support.types import Array
 
 NEAR_DB = 20
 """A run is far from the optimum until its error has fallen by this much."""
@@ -24,10 +23,13 @@ _FEWEST_ROUNDS = 200
 """A shorter run is taken for a try-out."""
 
 
-def advise(coordinator: Coordinator, metrics: Callable[[], Iterator[Array]]) -> None:
+def advise(coordinator: Coordinator, metrics: Callable[[], Iterator[Columns]]) -> None:
     setup, rounds = coordinator.setup, coordinator.round
     goal = coordinator.start_msd / 10 ** (NEAR_DB / 10)
     fewest = max(_FEWEST_ROUNDS, 10 * setup.scenario.metrics_every)
+    usual = setup.problem.known and setup.uses_step and not (setup.draw or setup.graph.directed)
+    if not usual or setup.scenario.algorithm.schedule != "constant" or coordinator.watcher.stopped:
+        return
     if rounds < fewest or coordinator.msd <= goal or goal < 1e-20:
         return
     halfway, end = _levels(metrics(), rounds)
@@ -50,11 +52,11 @@ def advise(coordinator: Coordinator, metrics: Callable[[], Iterator[Array]]) -> 
     log.note(f"{opening}. To fall by {NEAR_DB} dB it needs {more} rounds in all. {remedy}".strip())
 
 
-def _levels(blocks: Iterator[Array], rounds: int) -> tuple[float, float]:
+def _levels(blocks: Iterator[Columns], rounds: int) -> tuple[float, float]:
     """The mean error over a tenth of the rounds: just before half way, and just before the end."""
     width, totals, rows = rounds // 10, np.zeros(2), np.zeros(2)
     for block in blocks:
-        round, msd = (block[:, COLUMNS.index(name)] for name in ("round", "msd"))
+        round, msd = block["round"], block["msd"]
         for place, last in enumerate((rounds // 2, rounds)):
             inside = msd[(last - width < round) & (round <= last)]
             totals[place] += inside.sum()
@@ -67,13 +69,13 @@ def _descent(setup: Setup) -> Callable[[float], float] | None:
     if not curvature.is_small(setup.problem):
         return None
     values, directions = np.linalg.eigh(curvature.mean_hessian(setup.problem))
-    parts = (setup.problem.solution.model @ directions) ** 2
+    parts = ((setup.problem.solution.model - setup.problem.start.mean(axis=0)) @ directions) ** 2
     return lambda rounds: float(parts @ np.exp(-2 * setup.step * values.clip(0) * rounds))
 
 
 def _for_floor(setup: Setup, excess: float) -> str:
     """Noise leaves an error in proportion to step / batch, and a bias one to the step's square."""
-    batch, tracking = setup.problem.batch, "tracker" in setup.state_fields
+    batch, exact = setup.problem.batch, not setup.is_biased
     remedies = []
     if batch:
         larger = 2 ** math.ceil(math.log2(min(batch * excess, 2**19)))
@@ -81,7 +83,7 @@ def _for_floor(setup: Setup, excess: float) -> str:
             f"Gradient noise sets a floor: with algorithm.step = {setup.step:g}, problem.batch = "
             f"{larger} would lower it by {decibels(larger / batch):.0f} dB."
         )
-    if not tracking:
+    if not exact:
         remedies.append(
             'Without a tracker, unlike data leave a bias: use algorithm.name = "aug-dgm", or '
             "lower it by 6 dB with half the step and twice the rounds."
@@ -91,7 +93,7 @@ def _for_floor(setup: Setup, excess: float) -> str:
 
 def _faster(setup: Setup) -> str | None:
     """The fewest changes to step, rule and batch that bring most of the speed that all can."""
-    problem, judge = setup.problem, steps.yardstick(setup.algorithm, setup.problem)
+    problem, judge = setup.problem, steps.yardstick(setup.method)
     now = steps.speed(judge, setup.sequence, problem, setup.step)
     options = []
     for rule, sequence in _sequences(setup):
@@ -113,6 +115,8 @@ def _faster(setup: Setup) -> str | None:
 
 def _sequences(setup: Setup) -> Iterator[tuple[str | None, MixingSequence]]:
     yield None, setup.sequence
+    if wants_all_links(setup.method):
+        return
     for rule in dict.fromkeys(["metropolis", rules.choose_rule(setup.graph)[0]]):
         if rule != setup.sequence.rule and setup.scenario.mixing.file is None:
             yield rule, rules.RULES[rule](setup.graph)

@@ -4,11 +4,13 @@ import math
 
 import numpy as np
 
+from agentsim.inputs import plugins
 from agentsim.mixing.sequence import TOLERANCE, MixingSequence
 from agentsim.network.injectors import link_number
 from agentsim.network.tally import Counts
 from agentsim.roles.coordinator import Coordinator
 from agentsim.roles.metrics import decibels
+from agentsim.roles.watcher import goal_of
 from agentsim.scenario.build import Setup
 from agentsim.support import log
 from agentsim.support.errors import count, listing
@@ -24,6 +26,8 @@ def divergence_advice(coordinator: Coordinator) -> str:
     fragile = setup.faults.loses_messages and setup.sequence.largest_norm > 1 + TOLERANCE
     if _breaks_tracking(setup, coordinator.messages):
         remedies.insert(0, 'algorithm.on_loss = "running-sum"')
+    elif cause := _upsets_a_sum(setup, coordinator.messages):
+        remedies.insert(0, cause[1])
     elif fragile:
         remedies.insert(0, 'mixing.rule = "metropolis", whose norms are within one')
     elif setup.problem.batch:
@@ -51,11 +55,13 @@ def diagnose(coordinator: Coordinator, earlier_links: dict[str, Array]) -> bool:
     for k, status in coordinator.membership.down.items():
         if k in coordinator.members:
             found.append(f"Agent {setup.graph.labels[k]} was still {status} when the run ended.")
-    if not found and coordinator.round >= 100 and msd > 10 * start + 1:
+    if not found and setup.uses_step and coordinator.round >= 100 and msd > 10 * start + 1:
         found.append(
             f"The error ended {decibels(msd) - decibels(start):.0f} dB above its start. Try an "
             f"algorithm.step below {setup.step:g}."
         )
+    if setup.scenario.stop_at_db is not None and not coordinator.watcher.stopped:
+        log.note(f"The rounds ran out before the error fell to {setup.scenario.stop_at_db:g} dB.")
     for message in found:
         log.warn(message)
     return bool(found)
@@ -90,7 +96,7 @@ def _named(coordinator: Coordinator, links: dict[str, Array], chosen: Array) -> 
 
 def _has_arrived(setup: Setup, msd: float) -> bool:
     """Whether the error is so small that nothing can be said to keep the run from the optimum."""
-    return msd <= 1e-16 * float(np.sum(setup.problem.solution.model**2)) + 1e-30
+    return msd <= max(goal_of(setup), 1e-16 * np.sum(setup.problem.solution.model**2) + 1e-30)
 
 
 def _level(msd: float) -> str:
@@ -130,6 +136,8 @@ def network_warnings(setup: Setup, messages: dict[str, int], msd: float) -> list
             f'Under on_loss = "{scenario.algorithm.on_loss}", a missing message or an agent that '
             f'leaves breaks gradient tracking for good, and {_level(msd)}. Use "running-sum".'
         )
+    if cause := _upsets_a_sum(setup, messages):
+        found.append(f"{cause[0]}, and {_level(msd)}. Use {cause[1]}.")
     for fault in setup.faults.injectors:
         cuts = fault.injector == "drop" and fault.options["rate"] == 1
         lasts = fault.start <= scenario.rounds < (fault.until or math.inf)
@@ -153,5 +161,25 @@ def _breaks_tracking(setup: Setup, messages: dict[str, int]) -> bool:
     return (
         scenario.algorithm.on_loss in ("self", "zero", "stale")
         and (left or bool(Counts.of(messages).missed))
-        and set(setup.exchanges) != {"model"}
+        and bool(setup.method.outline.kinds & {"tracker", "both"})
     )
+
+
+def _upsets_a_sum(setup: Setup, messages: dict[str, int]) -> tuple[str, str] | None:
+    """For a method such as EXTRA, which is exact because some sum over the agents stays zero:
+    what went wrong, and the remedy."""
+    scenario = setup.scenario
+    name, policy = plugins.short_name(scenario.algorithm.name), scenario.algorithm.on_loss
+    if setup.is_biased or setup.method.outline.kinds != {"model"}:
+        return None
+    own = plugins.is_own(scenario.algorithm.name)
+    if policy != "retransmit" and Counts.of(messages).missed:
+        cause = f'The policy "{policy}" {"may" if own else "does"} not make {name} exact under loss'
+        cause += ", as it mixes no tracker" * (policy == "running-sum")
+        remedy = 'algorithm.on_loss = "retransmit" for a fair comparison'
+        return cause, remedy
+    if not own and any(
+        c.start <= scenario.rounds and not c.keeps_state for c in setup.faults.crashes
+    ):
+        return f"No policy makes {name} exact when an agent leaves", '"aug-dgm" or "admm"'
+    return None

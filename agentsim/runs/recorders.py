@@ -2,6 +2,7 @@
 
 import math
 from array import array
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -10,14 +11,13 @@ from time import perf_counter
 import numpy as np
 
 from agentsim.inputs.code_digest import Digest
-from agentsim.roles.metrics import COLUMNS
+from agentsim.roles.metrics import COLUMNS, Columns
 from agentsim.roles.rounds import Played
 from agentsim.roles.snapshots import CoordinatorSnapshot, Snapshot
 from agentsim.storage.checkpoint import Checkpoint
-from agentsim.storage.result import metric_rows
+from agentsim.storage.metrics_file import metric_rows
 from agentsim.storage.run_folder import RunFolder
 from agentsim.support.log import Event
-from agentsim.support.types import Array
 
 CHECKPOINT_EVERY = 2.0
 """Seconds, or more where checkpoints would otherwise take over a twentieth of the time."""
@@ -33,9 +33,14 @@ class Recorder:
         self.events, self.stamped = events, 0
         """The log adds to `events`. The first `stamped` of them have been recorded."""
         self.numbers = array("d")
+        self.more: defaultdict[str, dict[int, float]] = defaultdict(dict)
+        """The further columns, each by row."""
 
     def add_round(self, played: Played) -> None:
-        self.numbers.extend(played.metrics or ())
+        if played.metrics:
+            for name, value in played.more.items():
+                self.more[name][len(self.numbers) // len(COLUMNS)] = value
+            self.numbers.extend(played.metrics)
 
     def add_events(self, round: int) -> None:
         """Those that have come since the last call."""
@@ -46,9 +51,14 @@ class Recorder:
     def flush(self) -> None:
         pass
 
-    def metrics(self) -> Callable[[], Iterator[Array]]:
+    def metrics(self) -> Callable[[], Iterator[Columns]]:
         """A way to read the metrics back, in blocks of rows."""
-        return partial(iter, [np.frombuffer(self.numbers).reshape(-1, len(COLUMNS))])
+        table = np.frombuffer(self.numbers).reshape(-1, len(COLUMNS))
+        columns = dict(zip(COLUMNS, table.T, strict=True))
+        for name, values in self.more.items():
+            columns[name] = np.full(len(table), np.nan)
+            columns[name][list(values)] = list(values.values())
+        return partial(iter, [columns])
 
 
 class FolderRecorder(Recorder):
@@ -73,7 +83,7 @@ class FolderRecorder(Recorder):
     def flush(self) -> None:
         self.folder.flush()
 
-    def metrics(self) -> Callable[[], Iterator[Array]]:
+    def metrics(self) -> Callable[[], Iterator[Columns]]:
         return partial(metric_rows, self.folder.path.absolute())
 
     def checkpoint(

@@ -6,10 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from agentsim.inputs import code_digest
+from agentsim.inputs import code_digest, plugins
 from agentsim.inputs.code_digest import Digest
 from agentsim.inputs.graphs.formats import read_own_graph
 from agentsim.inputs.sequences import load_sequence
+from agentsim.roles.start import start_error
 from agentsim.scenario import store
 from agentsim.scenario.build import Setup, build
 from agentsim.scenario.load import blame_source, load
@@ -24,7 +25,7 @@ from agentsim.support.errors import InputError, command
 from agentsim.support.types import Tables
 
 
-def reopen(path: Path, rounds: int | None) -> tuple[Setup, Checkpoint]:
+def reopen(path: Path, overrides: Tables) -> tuple[Setup, Checkpoint]:
     """With the folder's own scenario, graph and sequence, if nothing they depend on has changed."""
     stored = StoredCheckpoint.read(path)
     if change := store.difference(stored.heading.identity, run_identity(path)):
@@ -32,7 +33,6 @@ def reopen(path: Path, rounds: int | None) -> tuple[Setup, Checkpoint]:
             f"{path}: since the run began, {change}. Put that back, or start anew with "
             f"`{command('run', path)}`."
         )
-    overrides = {} if rounds is None else {"rounds": rounds}
     scenario = _with_its_code(path, overrides, stored.heading.code)
     with log.collect(quiet=True), blame_source(path / "scenario.toml"):
         setup = _as_it_was(scenario, path)
@@ -40,11 +40,16 @@ def reopen(path: Path, rounds: int | None) -> tuple[Setup, Checkpoint]:
     if "missing" not in checkpoint.coordinator.links:
         records = read_arrivals(path) if scenario.network.clock == "wall" else None
         migrations.count_missing(checkpoint.coordinator, records)
-    start = np.sum(setup.problem.solution.model**2)
-    if not np.isclose(checkpoint.coordinator.start_msd, start, rtol=1e-6):
+    saved, optimum = checkpoint.coordinator, setup.problem.solution.model
+    if checkpoint.code is None and plugins.is_own(scenario.problem.kind) and not saved.down:
+        saved.optimum = optimum  # the first release's was wrong for a loss that is not a mean
+    # That release also took every start to be zero.
+    elif not np.isclose(
+        [start_error(setup), float(optimum @ optimum)], saved.start_msd, rtol=1e-6
+    ).any():
         raise InputError(
             f"{path}: the scenario now gives other data than it did. Use the releases of "
-            "agentsim and NumPy that began the run."
+            "agentsim and NumPy that began the run, and seed what your own code draws."
         )
     return setup, checkpoint
 
@@ -70,7 +75,9 @@ def _with_its_code(path: Path, overrides: Tables, code: Digest | None) -> Scenar
 def _as_it_was(scenario: Scenario, path: Path) -> Setup:
     """The release that began the run may have read its files otherwise; that reading holds."""
     summary = read_summary(path)
-    graph = replace(read_own_graph(path / "graph.json"), name=summary["graph"])
+    graph = replace(
+        read_own_graph(path / "graph.json", scenario.topology.directed), name=summary["graph"]
+    )
     rebuild = partial(build, graph=graph, sequence=load_sequence(path / SEQUENCE), foresee=False)
     setup = rebuild(scenario)
     names = setup.problem.data.feature_names

@@ -35,7 +35,7 @@ def _replay(path: Path, out: FilePath | None, wanted: bool, stop: Stop) -> Resul
     with working(wanted) as (events, progress):
         if out is not None:
             run_folder.check_free(Path(out), overwrite=False)
-        setup, _ = reopen(path, rounds)
+        setup, _ = reopen(path, {"rounds": rounds, "stop_at_db": None})
         if setup.scenario.network.clock == "wall":
             engine: Engine = ReplayEngine(setup, run_folder.read_arrivals(path))
         else:

@@ -4,17 +4,19 @@ from functools import partial
 from pathlib import Path
 
 from agentsim.engines.choice import make_engine
+from agentsim.roles.watcher import Observer
 from agentsim.runs import signals
 from agentsim.runs.recorders import FolderRecorder
 from agentsim.runs.reopen import reopen
-from agentsim.runs.run import play_into, working
+from agentsim.runs.run import observed, play_into, working
 from agentsim.runs.session import Session
 from agentsim.runs.signals import Stop
 from agentsim.storage import places, run_folder
+from agentsim.storage.metrics_file import METRICS, length_up_to
 from agentsim.storage.result import Result, read_run, read_summary
 from agentsim.support import log
 from agentsim.support.errors import InputError
-from agentsim.support.types import FilePath
+from agentsim.support.types import FilePath, Tables
 
 
 def resume(
@@ -24,25 +26,29 @@ def resume(
     engine: str | None = None,
     workers: int | None = None,
     progress: bool = False,
+    observe: Observer | None = None,
 ) -> Result:
     """Go on from a run's last checkpoint, to `rounds` in all if that is given."""
-    return signals.blocking(partial(_resume, Path(folder), rounds, engine, workers, progress))
+    overrides = observed({} if rounds is None else {"rounds": rounds}, observe)
+    return signals.blocking(partial(_resume, Path(folder), overrides, engine, workers, progress))
 
 
 def _resume(
-    path: Path, total: int | None, engine: str | None, workers: int | None, wanted: bool, stop: Stop
+    path: Path, overrides: Tables, engine: str | None, workers: int | None, wanted: bool, stop: Stop
 ) -> Result:
     read_summary(path)
+    total = overrides.get("rounds")
     with places.locked(path), working(wanted) as (events, progress):
-        status = read_summary(path)["status"]
+        summary = read_summary(path)
+        status, stopped = summary["status"], summary.get("stopped")
         if status == "diverged":
             raise InputError(f"the run in {path} diverged. Start anew with a smaller step.")
-        setup, checkpoint = reopen(path, total)
+        setup, checkpoint = reopen(path, overrides)
         reached = checkpoint.coordinator.round
         if setup.scenario.rounds < reached:
             raise InputError(f"{path} has reached round {reached:,}. --rounds counts from round 1.")
         finished = status == "done" and (path / "report.html").exists()
-        if finished and reached == setup.scenario.rounds:
+        if finished and total in (None, reached) and (stopped or reached == setup.scenario.rounds):
             log.note(f"{path} is finished. To extend it, give --rounds above {reached:,}.")
             return read_run(path)
         before = checkpoint.engine.replace("replay", "asyncio")
@@ -61,4 +67,5 @@ def _resume(
         if total is not None:
             run_folder.set_rounds(path, total)
         log.logger().info(f"Going on from round {reached:,}.")
-        return play_into(folder, session, checkpoint.lengths)
+        kept = length_up_to(path / METRICS, reached, checkpoint.lengths[METRICS])
+        return play_into(folder, session, checkpoint.lengths | {METRICS: kept})

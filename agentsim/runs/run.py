@@ -8,6 +8,7 @@ from pathlib import Path
 from agentsim.engines.choice import make_engine
 from agentsim.reports.page import results_are_safe
 from agentsim.roles.protocol import Engine
+from agentsim.roles.watcher import Observer
 from agentsim.runs import signals
 from agentsim.runs.progress import shown
 from agentsim.runs.recorders import FolderRecorder, Recorder
@@ -31,14 +32,18 @@ def run(
     workers: int | None = None,
     overwrite: bool = False,
     progress: bool = False,
+    observe: Observer | None = None,
 ) -> Result:
     """Run a scenario: a TOML file, a dict of the same shape, or the demo.
 
     `overrides` maps dotted keys to values. Files are written only if `out` is given. A run that
-    diverges is returned with that status; one that fails raises `RunError`.
+    diverges is returned with that status; one that fails raises `RunError`. `observe` is
+    called with a `Round` after each round.
     """
     choice = partial(make_engine, engine, workers, None)
-    return signals.blocking(partial(start, scenario, overrides, out, overwrite, choice, progress))
+    return signals.blocking(
+        partial(start, scenario, observed(overrides, observe), out, overwrite, choice, progress)
+    )
 
 
 async def run_async(
@@ -50,11 +55,16 @@ async def run_async(
     workers: int | None = None,
     overwrite: bool = False,
     progress: bool = False,
+    observe: Observer | None = None,
 ) -> Result:
     """`run`, without holding up the caller's event loop."""
     choice = partial(make_engine, engine, workers, None)
-    work = partial(start, scenario, overrides, out, overwrite, choice, progress)
+    work = partial(start, scenario, observed(overrides, observe), out, overwrite, choice, progress)
     return await signals.awaiting(work)
+
+
+def observed(overrides: Mapping[str, Own] | None, observe: Observer | None) -> dict[str, Own]:
+    return dict(overrides or {}) | ({} if observe is None else {"observe": observe})
 
 
 def start(

@@ -73,7 +73,7 @@ class Session:
                 self.summary(),
                 models.copy(),
                 others[0].copy() if others else np.zeros_like(models),
-                self.coordinator.ledger.optimum,
+                self.coordinator.ledger.optimum * (1 if self.setup.problem.known else np.nan),
                 list(self.setup.graph.labels),
                 self.coordinator.link_totals(),
                 self.recorder.events,

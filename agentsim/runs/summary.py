@@ -1,11 +1,17 @@
 """What a run amounts to."""
 
+from pathlib import Path
+
 from agentsim.inputs import plugins
+from agentsim.problems.costs import WithoutTable
 from agentsim.roles.coordinator import Coordinator
 from agentsim.roles.metrics import decibels
 from agentsim.runs.ending import Ending
+from agentsim.scenario.build import Setup
+from agentsim.scenario.store import GIVEN
 from agentsim.storage.result import FORMAT
 from agentsim.storage.summary import FaultWindow, Summary
+from agentsim.support.errors import count, listing
 from agentsim.support.log import Event
 from agentsim.support.version import VERSION
 
@@ -16,7 +22,9 @@ def summarise(
     setup, members = coordinator.setup, coordinator.members
     scenario, data = setup.scenario, setup.problem.data
     warnings = [event["event"] for event in events if event["level"] == "warning"]
-    return {
+    problem, counts = setup.problem, coordinator.ledger.now.counts
+    level, start = (float(decibels(e)) for e in (coordinator.msd, coordinator.start_msd))
+    summary: Summary = {
         "format": FORMAT,
         "agentsim": VERSION,
         "status": ending.status,
@@ -28,16 +36,20 @@ def summarise(
         "rule": setup.sequence.rule,
         "tau": setup.sequence.tau,
         "epsilon": setup.sequence.epsilon,
+        "problem": _problem_text(setup),
         "algorithm": plugins.short_name(scenario.algorithm.name),
         "step": setup.step,
+        "uses_step": setup.uses_step,
         "on_loss": scenario.algorithm.on_loss,
         "engine": engine,
         "clock": scenario.network.clock,
         "rounds": coordinator.round,
         "metrics_every": scenario.metrics_every,
         "measured_round": coordinator.measured.round,
-        "msd_db": float(decibels(coordinator.msd)),
-        "start_msd_db": float(decibels(coordinator.start_msd)),
+        "msd_db": level if problem.known else None,
+        "start_msd_db": start if problem.known else None,
+        "stopped": coordinator.watcher.stopped,
+        "last": dict(coordinator.more),
         "test": setup.problem.test(coordinator.vectors[members, 0].mean(axis=0)),
         "virtual_seconds": coordinator.ledger.now.time,
         "wall_seconds": seconds,
@@ -50,3 +62,33 @@ def summarise(
         "classes": data.classes,
         "warnings": list(dict.fromkeys(warnings)),
     }
+    if not problem.known:
+        summary["stationarity_db"], summary["start_stationarity_db"] = level, start
+    if counts.gradient_rows >= 0:
+        summary["gradient_evaluations"] = float(counts.gradient_rows / problem.rows)
+        summary["local_solves"] = float(counts.solves / setup.graph.size)
+    return summary
+
+
+def _problem_text(setup: Setup) -> str:
+    section, problem = setup.scenario.problem, setup.problem
+    size = f"model size {problem.size:,}"
+    penalties = [f"{k} {v:g}" for k, v in (("l2", problem.l2), ("l1", problem.l1)) if v]
+    if section.kind == "average":
+        return ", ".join(["the average of the starting values", size, *penalties])
+    if isinstance(problem.cost, WithoutTable):
+        kinds = listing(
+            dict.fromkeys(
+                type(c.own).__name__ for c in problem.costs if isinstance(c, WithoutTable)
+            ),
+            3,
+        )
+        return ", ".join([f"a cost for each agent ({kinds})", size, *penalties])
+    data = "synthetic data" if section.data is None else "given data"
+    data = Path(section.data).name if isinstance(section.data, str) else data
+    data = "given data" if data == GIVEN["data"] else data
+    split = section.split if section.split_column is None else "by site"
+    rows = count(problem.rows, "row") + f" split {split}" * ("split" in setup.source.keys)
+    batch = f"batch {problem.batch:,}" if problem.batch else "full gradients"
+    kind = plugins.short_name(section.kind)
+    return ", ".join([f"{kind} on {data}", rows, size, *penalties, batch])

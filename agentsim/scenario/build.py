@@ -2,29 +2,39 @@
 
 from dataclasses import dataclass, replace
 
-from agentsim.algorithms.interface import Algorithm
-from agentsim.algorithms.probes import outline
+from agentsim.algorithms import schedules
+from agentsim.algorithms.interface import Algorithm, Exchange
+from agentsim.algorithms.promises import Method
+from agentsim.algorithms.schedules import Schedule
 from agentsim.analysis import step as steps
 from agentsim.graphs.graph import Graph
 from agentsim.inputs.graphs.keys import GraphKeys
 from agentsim.inputs.graphs.source import load_graph
+from agentsim.mixing import gossip
 from agentsim.mixing.sequence import MixingSequence
 from agentsim.problems.problem import Problem
 from agentsim.scenario.data import SPLIT_KEYS, SYNTHETIC_KEYS, TABLE_KEYS, ProblemSource
 from agentsim.scenario.faults import FaultPlan, plan_faults
+from agentsim.scenario.method import (
+    build_method,
+    build_schedule,
+    check_observer,
+    uses_step,
+    warn_of_mismatch,
+)
 from agentsim.scenario.own_code import OwnCode, warn_if_imported_otherwise
-from agentsim.scenario.parts import make_algorithm
 from agentsim.scenario.sequences import (
     LEARNED_KEYS,
     build_sequence,
-    faster_rule,
+    is_random,
     resolve_mixing,
-    rule_depends_on_problem,
+    rule_for,
     warn_if_fragile,
 )
 from agentsim.scenario.settings import Scenario
 from agentsim.support import limits, log, units
-from agentsim.support.errors import InputError, blame, listing
+from agentsim.support.copies import copy_of
+from agentsim.support.errors import blame, listing
 from agentsim.support.types import Progress, no_progress
 
 
@@ -36,9 +46,10 @@ class Setup:
     sequence: MixingSequence
     source: ProblemSource
     problem: Problem
-    algorithm: Algorithm
-    exchanges: list[str]
-    state_fields: tuple[str, ...]
+    method: Method
+    schedule: Schedule | None
+    typical: MixingSequence
+    """What the analysis plays: the sequence, or some rounds of a random one."""
     faults: FaultPlan
     code: OwnCode
     step_was_auto: bool = False
@@ -46,6 +57,32 @@ class Setup:
     @property
     def step(self) -> float:
         return float(self.scenario.algorithm.step)
+
+    @property
+    def algorithm(self) -> Algorithm:
+        return self.method.original
+
+    @property
+    def exchanges(self) -> list[Exchange]:
+        return self.method.outline.exchanges
+
+    @property
+    def uses_step(self) -> bool:
+        return uses_step(self.method)
+
+    @property
+    def is_biased(self) -> bool:
+        """Whether the method stops short of the optimum on perfect links too."""
+        return bool(getattr(self.algorithm, "biased", len(self.method.outline.fields) == 1))
+
+    @property
+    def draw(self) -> gossip.Draw | None:
+        """Of this trial's matrices, if they are random."""
+        scenario, mixing = self.scenario, self.scenario.mixing
+        if not is_random(mixing):
+            return None
+        seeds = scenario.seed, scenario.trial
+        return gossip.drawer(mixing.rule, self.graph, mixing.edge_chance, *seeds)
 
     @property
     def deadline(self) -> float | None:
@@ -60,13 +97,30 @@ class Setup:
         if mixing.file is not None or mixing.rule != "learned":
             unused += [("mixing", key) for key in LEARNED_KEYS]
         unused += [("problem", "alpha")] * (self.scenario.problem.split != "dirichlet")
-        data_keys = (*SYNTHETIC_KEYS, *SPLIT_KEYS, *TABLE_KEYS)
+        unused += [("mixing", "edge_chance")] * (mixing.rule != "random-subgraph")
+        timed = self.scenario.algorithm.schedule in schedules.NAMES[1:]
+        unused += [("algorithm", "schedule_rounds")] * (not timed)
+        data_keys = ("batch", *SYNTHETIC_KEYS, *SPLIT_KEYS, *TABLE_KEYS)
         return unused + [("problem", key) for key in data_keys if key not in self.source.keys]
 
     def check_storable(self) -> None:
         """Before the agents' vectors are put in a checkpoint or a message."""
         entries, remedy = self.graph.size * self.problem.size, "Use fewer agents or features."
         limits.check(entries, limits.STORED_VALUES, "model entries to store or send", remedy)
+
+    def with_copies(self) -> "Setup":
+        """Of the user's objects, so that no trial leaves anything in them for the next."""
+        scenario = self.scenario
+        copies = {
+            "algorithm": scenario.algorithm.model_copy(
+                update={"name": copy_of(scenario.algorithm.name)}
+            ),
+            "problem": scenario.problem.model_copy(update={"kind": copy_of(scenario.problem.kind)}),
+            "observe": copy_of(scenario.observe),
+        }
+        injectors = [f._replace(injector=copy_of(f.injector)) for f in self.faults.injectors]
+        faults = replace(self.faults, injectors=injectors)
+        return replace(self, scenario=scenario.model_copy(update=copies), faults=faults)
 
     def for_trial(self, trial: int) -> "Setup":
         if trial == self.scenario.trial:
@@ -91,41 +145,42 @@ def build(
     code = OwnCode(scenario)
     warn_if_imported_otherwise(scenario)
     graph = graph or build_graph(scenario)
-    by_speed = rule_depends_on_problem(scenario)
-    mixing = scenario.mixing if by_speed else resolve_mixing(scenario.mixing, graph)
-    if not by_speed and mixing.rule != "learned":  # learning takes a while, so it comes last
+    by_problem = scenario.mixing.rule == "auto" and scenario.mixing.file is None
+    mixing = scenario.mixing if by_problem else resolve_mixing(scenario.mixing, graph)
+    if not (by_problem or mixing.rule == "learned" or is_random(mixing)):
+        # Bad input shows before the slow work: solving for the optimum, and last of all learning.
         sequence = sequence or build_sequence(mixing, graph, scenario.seed, progress)
     source = ProblemSource(scenario.problem, graph, scenario.seed)
     problem = source.problem(scenario.trial)
-    with blame("algorithm.name"):
-        algorithm = make_algorithm(scenario.algorithm.name, scenario.algorithm.options)
-        exchanges, fields = outline(algorithm, problem.size)
-    for name, choice in (
-        ("problem", scenario.problem.kind),
-        ("algorithm", scenario.algorithm.name),
-    ):
-        if getattr(scenario, name).options and isinstance(choice, str) and ":" not in choice:
-            raise InputError(f"{name}.options: {choice} takes none. Remove the key.")
+    method, schedule = build_method(scenario, problem, graph), build_schedule(scenario)
+    check_observer(scenario)
     # All trials share the rule and the step of the first, so that they differ in their data alone.
     step, first = scenario.algorithm.step, problem
     if step == "auto" and scenario.trial:
         with log.collect(quiet=True):
             first = source.problem(0)
-    if by_speed:
-        mixing = faster_rule(mixing, graph, algorithm, first)
-    sequence = sequence or build_sequence(mixing, graph, scenario.seed, progress)
-    faults = plan_faults(scenario, graph, sequence.tau, len(exchanges))
+    if by_problem:
+        mixing = rule_for(scenario, graph, method, first)
+    if is_random(mixing):
+        typical = build_sequence(mixing, graph, scenario.seed, progress)
+        sequence = gossip.mean(typical)
+    else:
+        typical = sequence = sequence or build_sequence(mixing, graph, scenario.seed, progress)
+    faults = plan_faults(scenario, graph, sequence.tau, len(method.outline.exchanges))
     warn_if_fragile(sequence, faults)
+    warn_of_mismatch(scenario, method, sequence)
     setup = Setup(
-        scenario, graph, sequence, source, problem, algorithm, exchanges, fields, faults, code
+        scenario, graph, sequence, source, problem, method, schedule, typical, faults, code
     )
 
-    if isinstance(step, str):
+    if not uses_step(method):
+        step = 1.0 if isinstance(step, str) else step
+    elif isinstance(step, str):
         with blame("algorithm.step"):
-            step = steps.auto_step(algorithm, sequence, first, scenario.rounds)
+            step = steps.auto_step(method, typical, first, scenario.rounds)
         log.note(f"Step: {step:g}, chosen automatically.")
-    elif foresee:
-        steps.warn_if_unstable(algorithm, sequence, problem, step)
+    elif foresee and not schedule:
+        steps.warn_if_unstable(method, typical, problem, step)
     decided = {"mixing": mixing, "algorithm": scenario.algorithm.model_copy(update={"step": step})}
     automatic = scenario.algorithm.step == "auto"
     setup = replace(setup, scenario=scenario.model_copy(update=decided), step_was_auto=automatic)
@@ -133,6 +188,8 @@ def build(
     given = [
         (s, key) for s, key in setup.unused_keys if key in getattr(scenario, s).model_fields_set
     ]
+    if not uses_step(method) and scenario.algorithm.step not in ("auto", 1.0):
+        given.append(("algorithm", "step"))
     if given:
         log.note(f"No effect here: {listing(dict.fromkeys(map('.'.join, given)))}.")
     code.note_changes()

@@ -9,11 +9,12 @@ from pathlib import Path
 
 import numpy as np
 
-from agentsim.inputs import plugins
+from agentsim.inputs import cost_lists, plugins
 from agentsim.inputs.files import bundled
 from agentsim.inputs.graphs.source import is_file
 from agentsim.inputs.toml_file import read_toml
 from agentsim.scenario.fault_settings import KINDS
+from agentsim.scenario.points import is_word
 from agentsim.scenario.settings import Scenario
 from agentsim.scenario.validate import validate
 from agentsim.support import paths
@@ -22,8 +23,14 @@ from agentsim.support.types import Own, Tables
 
 Source = str | os.PathLike[str] | Mapping[str, Own] | None
 
-FILE_KEYS = (("topology", "graph"), ("mixing", "file"), ("problem", "data"), ("faults", "file"))
-PLUGIN_KEYS = (("problem", "kind"), ("algorithm", "name"), ("faults", "kind"))
+FILE_KEYS = (
+    *(("topology", "graph"), ("mixing", "file"), ("faults", "file")),
+    *(("problem", key) for key in ("data", "start", "optimum", "costs")),
+)
+PLUGIN_KEYS = (
+    *(("problem", "kind"), ("problem", "costs"), ("algorithm", "name"), ("algorithm", "schedule")),
+    *(("faults", "kind"), ("", "observe")),
+)
 
 
 def load(source: Source, overrides: Mapping[str, Own] | None = None) -> Scenario:
@@ -85,11 +92,22 @@ def entries(tables: Tables, keys: tuple[tuple[str, str], ...]) -> list[tuple[Tab
     """The tables that hold one of these keys, each with the key."""
     found = []
     for section, key in keys:
-        holders = tables.get(section)
+        holders = tables.get(section) if section else tables
         for table in holders if isinstance(holders, list) else [holders]:
-            if isinstance(table, dict) and key in table:
+            if isinstance(table, dict) and key in table and _is_of(keys, key, table[key]):
                 found.append((table, key))
     return found
+
+
+def all_entries(tables: Tables) -> list[tuple[Tables, str]]:
+    return entries(tables, FILE_KEYS) + entries(tables, PLUGIN_KEYS)
+
+
+def _is_of(keys: tuple[tuple[str, str], ...], key: str, value: Own) -> bool:
+    """Costs are code if a function makes them, and else a file. A word is neither."""
+    if key == "costs":
+        return (isinstance(value, list) or cost_lists.is_stored(value)) == (keys is FILE_KEYS)
+    return not is_word(key, value)
 
 
 def _find_fault(faults: list[Own], name: str, key: str) -> Own:
@@ -112,7 +130,7 @@ def anchored(tables: Tables, folder: Path) -> Tables:
     tables = dict(_copy(tables))
     if isinstance(tables.get("faults"), list):
         tables["faults"] = [{"kind": f} if callable(f) else f for f in tables["faults"]]
-    for table, key in entries(tables, FILE_KEYS + PLUGIN_KEYS):
+    for table, key in all_entries(tables):
         if isinstance(table[key], str):
             table[key] = paths.from_text(table[key])
     for table, key in entries(tables, FILE_KEYS):
@@ -132,6 +150,8 @@ def _copy(value: Own) -> Own:
     """A copy of the plain containers, with Python's variety reduced to TOML's."""
     if type(value) is dict or (isinstance(value, Mapping) and not hasattr(value, "files")):
         return {key: _copy(item) for key, item in value.items() if item is not None}
+    if hasattr(value, "gradient") or hasattr(value, "update") or callable(value):
+        return value  # the user's part, which may be a named tuple
     if isinstance(value, list | tuple | range):
         return [_copy(item) for item in value]
     if isinstance(value, os.PathLike):

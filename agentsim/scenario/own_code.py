@@ -1,6 +1,6 @@
 """The user's code in a scenario. Every process, and a resumed run, must have the same."""
 
-from agentsim.inputs import code_digest, plugins
+from agentsim.inputs import code_digest, cost_lists, plugins
 from agentsim.inputs.code_digest import Digest
 from agentsim.scenario.settings import Scenario
 from agentsim.support import log
@@ -12,8 +12,19 @@ _left_by_runs: dict[tuple[str, str], str] = {}
 
 
 def parts(scenario: Scenario) -> dict[str, Own]:
-    """The user's objects and references, by key."""
-    named = {"problem.kind": scenario.problem.kind, "algorithm.name": scenario.algorithm.name}
+    """The user's objects and references, by key. Of a list of costs, one of each class."""
+    algorithm, costs = scenario.algorithm, scenario.problem.costs
+    named = {"problem.kind": scenario.problem.kind, "algorithm.name": algorithm.name}
+    named["algorithm.schedule"] = algorithm.schedule
+    if cost_lists.is_stored(costs):
+        with blame("problem.costs"):
+            costs = list(dict(cost_lists.stored_parts(costs)))
+    elif isinstance(costs, list):
+        costs = list({type(cost): cost for cost in costs}.values())
+    if isinstance(costs, list):
+        named |= {f"problem.costs, class {i + 1}": cost for i, cost in enumerate(costs)}
+    elif costs is not None:
+        named["problem.costs"] = costs
     named |= {f"faults[{i}].kind": fault.kind for i, fault in enumerate(scenario.faults)}
     return {key: part for key, part in named.items() if plugins.is_own(part)}
 
@@ -21,11 +32,15 @@ def parts(scenario: Scenario) -> dict[str, Own]:
 class OwnCode:
     """A scenario's parts, as the user left them."""
 
-    def __init__(self, scenario: Scenario) -> None:
-        self.found = []
-        for key, part in parts(scenario).items():
+    def __init__(self, scenario: Scenario, *, observer: bool = False) -> None:
+        """An observer counts only in a sweep: in a run, no other process has it."""
+        self.named, self.found = parts(scenario), []
+        if observer and scenario.observe is not None:
+            self.named["observe"] = scenario.observe
+        for key, part in self.named.items():
             with blame(key.removesuffix(".kind") if key.startswith("faults") else key):
                 self.found.append(plugins.find(part))
+        self.injectors = self._injectors()
         now = code_digest.digest(self.found)
         self.digest: Digest = {name: _left_by_runs.get((name, v), v) for name, v in now.items()}
 
@@ -40,12 +55,18 @@ class OwnCode:
         return [name for name, _ in changed]
 
     def warn_of_changes(self) -> None:
-        if changed := self.note_changes():
+        objects = [key for key, now in self._injectors().items() if now != self.injectors[key]]
+        if changed := objects + self.note_changes():
             log.warn(
                 f"Running changed {listing(changed, 3)}, which other processes and a resumed run "
                 "do not share. If results depend on it, keep it in packet.memory or in the "
                 "algorithm's state."
             )
+
+    def _injectors(self) -> dict[str, str]:
+        """All links of a process share one, unlike the other objects."""
+        found = zip(self.named, self.found, strict=True)
+        return {key: code_digest.of_value(part) for key, part in found if key.startswith("faults")}
 
 
 def warn_if_imported_otherwise(scenario: Scenario) -> None:
@@ -58,5 +79,9 @@ def warn_if_imported_otherwise(scenario: Scenario) -> None:
 
 def as_imported(scenario: Scenario) -> dict[str, Own]:
     """Overrides that put the program's own imports in place of the files that it names."""
-    named = {key: part for key, part in parts(scenario).items() if isinstance(part, str)}
+    named = {
+        key: part
+        for key, part in parts(scenario).items()
+        if isinstance(part, str) and "," not in key
+    }
     return {key: live for key, part in named.items() if (live := plugins.imported(part))}

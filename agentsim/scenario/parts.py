@@ -9,8 +9,9 @@ from collections.abc import Callable
 from functools import partial
 from numbers import Real
 
-from agentsim.algorithms import interface
+from agentsim.algorithms import interface, schedules
 from agentsim.algorithms.interface import Algorithm
+from agentsim.algorithms.schedules import Schedule
 from agentsim.inputs import plugins
 from agentsim.network import injectors
 from agentsim.network.faults import Fault, Faults
@@ -23,7 +24,7 @@ from agentsim.support.types import Own, Tables
 
 def make_algorithm(name: Own, options: Tables) -> Algorithm:
     if isinstance(name, str) and name in interface.BUILT_IN:
-        return interface.built_in(name)
+        return interface.built_in(name, options)
     algorithm: Algorithm = plugins.make(name, options)
     if not (hasattr(algorithm, "start") and hasattr(algorithm, "update")):
         raise InputError("an algorithm needs `start` and `update`.")
@@ -39,6 +40,18 @@ def make_cost(kind: Own, options: Tables) -> Cost:
     if not (hasattr(cost, "loss") and hasattr(cost, "gradient")):
         raise InputError("a cost needs the methods `loss` and `gradient`.")
     return cost
+
+
+def make_schedule(source: Own, options: Tables) -> Schedule | None:
+    """`options` holds the period of a built-in one, beside the arguments of the user's."""
+    own = dict(options)
+    period = own.pop("schedule_rounds")
+    if not plugins.is_own(source):
+        return schedules.built_in(source, period)
+    schedule: Schedule = plugins.make(source, own)
+    if not callable(schedule):
+        raise InputError("a schedule is a function from a round to a factor for the step.")
+    return schedule
 
 
 def make_faults(faults: list[Fault], seed: int) -> Faults:

@@ -1,19 +1,20 @@
 """From the `[mixing]` section to a sequence."""
 
-from agentsim.algorithms.interface import Algorithm
+from agentsim.algorithms.promises import Method
 from agentsim.analysis import step as steps
 from agentsim.graphs.graph import Graph
 from agentsim.inputs.sequences import given_sequence
-from agentsim.mixing import rules
+from agentsim.mixing import gossip, rules
 from agentsim.mixing.exact import exact_tau
 from agentsim.mixing.fit import check_fits
 from agentsim.mixing.perturb import perturb
-from agentsim.mixing.sequence import TOLERANCE, MixingSequence
+from agentsim.mixing.sequence import DIRECTED, TOLERANCE, MixingSequence
+from agentsim.problems.costs import Average
 from agentsim.problems.problem import Problem
 from agentsim.scenario.faults import FaultPlan
 from agentsim.scenario.settings import Mixing, Scenario
 from agentsim.support import log
-from agentsim.support.errors import blame, times
+from agentsim.support.errors import InputError, blame, times
 from agentsim.support.types import Progress
 
 LEARNED_KEYS = ("tau", "objective", "nonnegative")
@@ -45,12 +46,32 @@ def rule_depends_on_problem(scenario: Scenario) -> bool:
     return mixing.rule == scenario.algorithm.step == "auto" and all(a is None for a in asked)
 
 
-def faster_rule(section: Mixing, graph: Graph, algorithm: Algorithm, problem: Problem) -> Mixing:
+def is_random(section: Mixing) -> bool:
+    return section.file is None and section.rule in gossip.NAMES
+
+
+def wants_all_links(method: Method) -> bool:
+    """Whether it is made for one matrix, used in every round."""
+    return "each" in method.outline.kinds or bool(getattr(method.original, "symmetric", False))
+
+
+def rule_for(scenario: Scenario, graph: Graph, method: Method, problem: Problem) -> Mixing:
+    """The section with the rule `auto` decided."""
+    section = scenario.mixing
+    if wants_all_links(method) and not (section.tau or graph.directed):
+        log.note("Mixing rule: metropolis, because the method is made for one fixed matrix.")
+        return section.model_copy(update={"rule": "metropolis"})
+    if rule_depends_on_problem(scenario) and not isinstance(problem.cost, Average):
+        return _faster_rule(section, graph, method, problem)
+    return resolve_mixing(section, graph)
+
+
+def _faster_rule(section: Mixing, graph: Graph, method: Method, problem: Problem) -> Mixing:
     """As `resolve_mixing`, unless Metropolis weights beat a short exact sequence on this problem.
     It takes a clear lead, since the exact sequence sends fewer messages."""
     if rules.choose_rule(graph)[0] != "exact" or exact_tau(graph) == 1:
         return resolve_mixing(section, graph)
-    judge = steps.yardstick(algorithm, problem)
+    judge = steps.yardstick(method)
     exact, metropolis = (
         steps.speed(judge, each, problem, steps.safe_step(judge, each, problem))
         for each in (rules.RULES["exact"](graph), rules.RULES["metropolis"](graph))
@@ -84,7 +105,13 @@ def warn_if_fragile(sequence: MixingSequence, faults: FaultPlan) -> None:
 
 
 def build_sequence(section: Mixing, graph: Graph, seed: int, progress: Progress) -> MixingSequence:
-    """`section` must be resolved."""
+    """`section` must be resolved. Of a random rule, this gives some typical rounds."""
+    if graph.directed and section.file is None and section.rule != DIRECTED:
+        raise InputError(f'mixing.rule: {section.rule} needs two-way links. Use "directed".')
+    if section.perturb is not None and (is_random(section) or section.rule == DIRECTED):
+        raise InputError(f"mixing.perturb does not apply to the rule {section.rule}. Remove it.")
+    if is_random(section):
+        return gossip.sample(section.rule, graph, section.edge_chance, seed)
     if section.file is not None:
         with blame(section.file if isinstance(section.file, str) else "mixing.file"):
             sequence = given_sequence(section.file, graph.labels)

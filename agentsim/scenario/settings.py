@@ -2,10 +2,12 @@
 
 from typing import Annotated
 
-from pydantic import AfterValidator, Field, PlainValidator, SkipValidation
+from pydantic import Field, PlainValidator, SkipValidation
 
+from agentsim.algorithms import schedules
 from agentsim.algorithms.interface import BUILT_IN
 from agentsim.inputs import link_values
+from agentsim.mixing import gossip
 from agentsim.mixing.rules import RULES
 from agentsim.network.policies import NAMES
 from agentsim.scenario.fault_settings import Timed
@@ -17,12 +19,6 @@ FORMAT = 1
 
 NonNegative = Annotated[float, Field(ge=0, le=1e100)]
 Delimiter = Annotated[str, Field(pattern=r'^[^\r\n"]$')]
-
-
-def _two_way(directed: bool) -> bool:
-    if directed:
-        raise ValueError("the algorithms need two-way links. Set it to false.")
-    return directed
 
 
 def _link_values(given: object) -> object:
@@ -40,9 +36,9 @@ class Topology(Section):
     """A family, a name in `topologies/`, or a file. From Python, also a networkx graph."""
     largest_component: bool = False
     """Accept a disconnected graph, and keep its largest part."""
-    directed: Annotated[bool, AfterValidator(_two_way)] | None = None
-    """`false` makes one-way edges two-way without a warning. `true` is refused: every algorithm
-    here needs two-way links."""
+    directed: bool | None = None
+    """`true` keeps edges [one-way](methods.md#directed-graphs), and makes a `ring` so. `false`
+    makes them two-way without a warning."""
     values: Annotated[str | dict[str, str], PlainValidator(_link_values)] | None = None
     """What a matrix's entries or the edges' weights are, such as `"delay_ms"`, `"rtt_ms"` or
     `"loss"`. A table says it of columns: `{avg = "rtt_ms"}`."""
@@ -58,9 +54,11 @@ class Topology(Section):
 
 
 class Mixing(Section):
-    rule: Annotated[str, one_of("auto", "learned", *RULES)] = "auto"
-    """`auto`, `exact`, `metropolis`, `learned`, `spectral`, `fdla`, `one-peer-exponential` or
-    `hyper-cuboid`."""
+    rule: Annotated[str, one_of("auto", "learned", *RULES, *gossip.NAMES)] = "auto"
+    """`auto`, `exact`, `metropolis`, `learned`, `spectral`, `fdla`, `one-peer-exponential`,
+    `hyper-cuboid`, `directed`, or new in every round `random-matching` or `random-subgraph`."""
+    edge_chance: Annotated[Share, Field(gt=0)] = 0.5
+    """For `random-subgraph`: the chance that an edge is used in a round."""
     tau: Annotated[int, Field(ge=1, le=limits.TAU)] | None = None
     """For `learned`: the length. By default the graph's diameter, but at most 8."""
     objective: Annotated[str, one_of("rate", "epsilon")] = "rate"
@@ -74,14 +72,29 @@ class Mixing(Section):
 
 
 class Problem(Section):
-    kind: Annotated[Own, one_of("least-squares", "logistic", own=True)] = "least-squares"
-    """`least-squares`, `logistic` (any number of classes), or your own cost."""
+    kind: Annotated[Own, one_of("least-squares", "logistic", "average", own=True)] = "least-squares"
+    """`least-squares`, `logistic` (any number of classes), the `average` of the agents' starting
+    values, or your own cost on a table."""
+    costs: Own = None
+    """In place of `kind` and data: a function that returns a [cost for each agent](own.md#costs).
+    From Python, also the list itself."""
     options: Tables = Field(default_factory=dict)
-    """Arguments for your own cost."""
+    """Arguments for your own cost, or for that function."""
+    size: Annotated[int, Field(ge=1, le=limits.DATA_VALUES)] | None = None
+    """The length of a model, for your own cost or `average`. By default that of `start`, or else
+    the number of features."""
+    start: Own = None
+    """A vector, a row for each agent, a file of either, or `"random"`: N(0, I) for each agent. By
+    default zero, and for `average` random."""
+    optimum: Own = None
+    """A vector or its file, or [`"unknown"`](own.md#an-unknown-optimum). By default it is solved
+    for."""
     batch: Annotated[int | str, number_or("full", int, limits.BATCH)] = 1
     """Rows for each gradient, drawn with replacement, or `"full"`."""
     l2: NonNegative = 0.0
     """Adds l2/2 times the squared length of the model, intercept included."""
+    l1: NonNegative = 0.0
+    """Adds l1 times the model's 1-norm, intercept included. It needs a proximal method."""
     features: Annotated[int, Field(ge=1, le=limits.FEATURES)] = 20
     """Synthetic data: M."""
     samples: Annotated[int, Field(ge=1)] = 30
@@ -91,7 +104,8 @@ class Problem(Section):
     heterogeneity: NonNegative = 0.0
     """Synthetic data: the standard deviation of each agent's true model around the common one."""
     data: Own = None
-    """A file. From Python, also a pandas DataFrame or a pair (features, targets)."""
+    """A file. From Python, also a pandas DataFrame, a pair (features, targets), or a list with
+    such a pair for each agent."""
     target: Name | None = None
     """The column to predict, by name or by number from 1. By default the last."""
     standardize: bool = True
@@ -132,11 +146,16 @@ class Problem(Section):
 
 class Algorithm(Section):
     name: Annotated[Own, one_of(*BUILT_IN, own=True)] = "aug-dgm"
-    """`aug-dgm`, `diging`, `next`, `atc-diffusion`, `dgd`, or your own algorithm."""
+    """One of the [built-in methods](methods.md), or your own."""
     options: Tables = Field(default_factory=dict)
-    """Arguments for your own algorithm."""
+    """The method's arguments."""
     step: Annotated[float | str, number_or("auto", float, 1e100)] = "auto"
     """A number, or `"auto"`."""
+    schedule: Annotated[Own, one_of(*schedules.NAMES, own=True)] = "constant"
+    """What multiplies the step after t rounds: `constant`, `inverse` 1 / (1 + t/T), `inverse-sqrt`
+    its root, `halving` every T rounds, or your own function of the round."""
+    schedule_rounds: Annotated[int, Field(ge=1, le=limits.ROUNDS)] = 100
+    """That T."""
     on_loss: Annotated[str, one_of(*NAMES)] = "running-sum"
     """`running-sum`, `retransmit`, `stale`, `self` or `zero`."""
 
@@ -170,6 +189,10 @@ class Scenario(Section):
     metrics_every: Annotated[int, Field(ge=1, le=limits.ROUNDS)] = 1
     """Gather the agents' vectors only in every n-th round, the first and the last. It saves peers
     most of their traffic, and changes no model. Sweeps measure every round."""
+    stop_at_db: Annotated[float, Field(ge=-400, le=1000)] | None = None
+    """End, as `done`, when the error has fallen to this."""
+    observe: Own = None
+    """[Your function](own.md#observers) of each measured round, whose numbers join the metrics."""
     topology: Topology = Field(default_factory=Topology)
     mixing: Mixing = Field(default_factory=Mixing)
     problem: Problem = Field(default_factory=Problem)

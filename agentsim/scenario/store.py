@@ -4,20 +4,29 @@ import hashlib
 import json
 from pathlib import Path
 
-from agentsim.inputs import plugins
+from agentsim.inputs import cost_lists, plugins
 from agentsim.inputs.data.source import given_arrays
 from agentsim.inputs.files import fingerprint, raw_bytes
 from agentsim.inputs.graphs.assemble import from_networkx
 from agentsim.inputs.graphs.keys import GraphKeys
 from agentsim.inputs.sequences import given_sequence
+from agentsim.inputs.vectors import given_vectors
 from agentsim.scenario.build import Setup
 from agentsim.scenario.fields import Section
 from agentsim.scenario.load import FILE_KEYS, PLUGIN_KEYS, entries
 from agentsim.scenario.settings import SECTIONS, Scenario
 from agentsim.support import log, writing
+from agentsim.support.errors import blame
 from agentsim.support.types import Own, Tables
 
-GIVEN = {"graph": "given-graph.json", "data": "given-data.npz", "file": "given-sequence.npz"}
+GIVEN = {
+    "graph": "given-graph.json",
+    "data": "given-data.npz",
+    "file": "given-sequence.npz",
+    "start": "given-start.npz",
+    "optimum": "given-optimum.npz",
+    "costs": cost_lists.FILE,
+}
 """The files that stand for what Python gave as objects."""
 
 
@@ -31,7 +40,9 @@ def freeze(setup: Setup, *, keep_objects: bool = False) -> tuple[Tables, dict[st
         tables[section].pop(key, None)
     if not keep_objects:
         _name_objects(tables)
-    return tables, _file_objects(tables)
+        if str(tables.get("observe")).startswith("<object>"):
+            del tables["observe"]  # the run does not depend on it
+    return tables, _file_objects(tables, keep_objects)
 
 
 def gather(tables: Tables, files: dict[str, bytes]) -> None:
@@ -55,8 +66,9 @@ def identity(scenario: Scenario) -> dict[str, str]:
     _name_objects(tables)
     files = _file_objects(tables)
     for table, key in entries(tables, FILE_KEYS):
-        if table[key] in files:
-            table[key] = f"sha256:{hashlib.sha256(files[table[key]]).hexdigest()}"
+        if content := files.get(table[key]):
+            unnamed = key == "costs" and b"<object>" in content
+            table[key] = "<object> " * unnamed + f"sha256:{hashlib.sha256(content).hexdigest()}"
     for table, key in entries(tables, PLUGIN_KEYS):
         importable = plugins.is_reference(table[key]) and not plugins.split(table[key])[0].endswith(
             ".py"
@@ -97,7 +109,7 @@ def _tables(scenario: Scenario, *, defaults: bool) -> Tables:
             if defaults or type(value) not in plain or not _equal(value, usual.get(key))
         }
 
-    tables = {key: value for key, value in table(scenario).items() if isinstance(value, int)}
+    tables = {k: v for k, v in table(scenario).items() if k not in (*SECTIONS, "faults")}
     nested: Tables = {name: table(getattr(scenario, name)) for name in SECTIONS}
     faults = {"faults": list(map(table, scenario.faults))} if scenario.faults else {}
     return tables | nested | faults
@@ -107,15 +119,23 @@ def _equal(value: Own, default: Own) -> bool:
     return type(value) is type(default) and bool(value == default)
 
 
-def _file_objects(tables: Tables) -> dict[str, bytes]:
+def _file_objects(tables: Tables, keep_objects: bool = False) -> dict[str, bytes]:
     files = {}
     for table, key in entries(tables, FILE_KEYS):
-        if isinstance(given := table[key], str):
+        if isinstance(given := table[key], str) or (key == "costs" and keep_objects):
             continue
         if key == "graph":
             with log.collect(quiet=True):
-                graph = from_networkx(given, GraphKeys(values=table.pop("values", None)))
+                graph = from_networkx(
+                    given,
+                    GraphKeys(values=table.pop("values", None), directed=table.get("directed")),
+                )
             content = writing.json_text(graph.node_link(), None).encode()
+        elif key == "costs":
+            content = cost_lists.to_bytes(given)
+        elif key in ("start", "optimum"):
+            with blame(f"problem.{key}"):
+                content = writing.npz_bytes(values=given_vectors(given))
         elif key == "data":
             content = writing.npz_bytes(**given_arrays(given))
         else:
@@ -129,6 +149,8 @@ def _name_objects(tables: Tables) -> None:
     for table, key in entries(tables, PLUGIN_KEYS):
         if not isinstance(table[key], str):
             table[key], options = plugins.describe(table[key])
+            if options and key in ("observe", "schedule"):  # these have no table of options
+                table[key], options = f"<object>:{plugins.short_name(table[key])}", {}
             if any(table is fault for fault in tables.get("faults", [])):
                 table.update(options | table)
             elif options:

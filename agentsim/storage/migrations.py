@@ -40,6 +40,7 @@ def count_missing(saved: CoordinatorSnapshot, records: Iterable[RoundRecord] | N
         delivered = np.array([in_time[link] for link in ends], dtype=np.int64)
     links |= {"delivered": delivered, "missing": unharmed - delivered}
     saved.counts["missing"] = int(links["missing"].sum())
+    saved.counts["gradient_rows"] = -(2**62)  # nor the work, which stays unknown while negative
 
 
 def _coordinator(old: Map) -> Map:
@@ -61,7 +62,7 @@ def _agent(old: object, setup: Setup) -> Map:
     )
     kept = [
         [_kept(part) for part in (typed(list[object], policy) if kind == "both" else [policy])]
-        for kind, policy in zip(setup.exchanges, policies, strict=True)
+        for (kind, _), policy in zip(setup.exchanges, policies, strict=True)
     ]
     fields = ("due", "sender", "round", "payload")
     named = [[dict(zip(fields, message, strict=True)) for message in heap] for heap in held]
@@ -70,7 +71,7 @@ def _agent(old: object, setup: Setup) -> Map:
 
 
 def _state(old: object, setup: Setup) -> Map:
-    return dict(zip(setup.state_fields, typed(list[object], old), strict=True))
+    return dict(zip(setup.method.outline.fields, typed(list[object], old), strict=True))
 
 
 def _kept(old: object) -> Map:

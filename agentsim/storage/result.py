@@ -2,12 +2,13 @@
 
 import csv
 import io
-import itertools
 import json
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,13 +16,18 @@ from agentsim.inputs.arrays import read_arrays
 from agentsim.inputs.files import read_text
 from agentsim.network.tally import MISHAPS
 from agentsim.roles.link_counts import LINK_COLUMNS
-from agentsim.roles.metrics import COLUMNS, decibels
+from agentsim.roles.metrics import COLUMNS, Columns, decibels, error_in
 from agentsim.storage import places
-from agentsim.storage.summary import Summary, measured_round
+from agentsim.storage.metrics_file import metric_rows
+from agentsim.storage.summary import Summary, error_db, measured_round
 from agentsim.support.errors import InputError, command
 from agentsim.support.log import Event
 from agentsim.support.packing import typed
 from agentsim.support.types import Array
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 FORMAT = 1
 _KEPT_ROUNDS = 20_000
@@ -37,15 +43,17 @@ class Result:
     trackers: Array
     """K x M; zeros for an algorithm without one."""
     optimum: Array
+    """NaN if it is unknown."""
     labels: list[str]
     links: dict[str, Array]
     """Totals for each directed link, by column."""
     events: list[Event]
     folder: Path | None
-    _rows: Callable[[], Iterator[Array]] = field(kw_only=True)
+    _rows: Callable[[], Iterator[Columns]] = field(kw_only=True)
 
     def __repr__(self) -> str:
-        return f"Result({self.status}, {self.summary['rounds']} rounds, {self.msd_db:.1f} dB)"
+        rounds, level = self.summary["rounds"], error_db(self.summary)
+        return f"Result({self.status}, {rounds} rounds, {level:.1f} dB)"
 
     @property
     def status(self) -> str:
@@ -53,21 +61,37 @@ class Result:
 
     @property
     def msd_db(self) -> float:
-        """The error in the last round."""
-        return float(self.summary["msd_db"])
+        """The error in the last round. NaN if the optimum is unknown."""
+        level = self.summary["msd_db"]
+        return math.nan if level is None else float(level)
 
     @cached_property
     def metrics(self) -> dict[str, Array]:
         """The columns of `metrics.csv`, with an entry for each round that was measured."""
-        table = np.concatenate([np.empty((0, len(COLUMNS))), *self._rows()])
-        table = table[table[:, 0] <= measured_round(self.summary)]
-        round, msd = table[-1, [0, COLUMNS.index("msd")]] if len(table) else (0, None)
-        if round < measured_round(self.summary) or (
-            msd and abs(decibels(msd) - self.msd_db) > 1e-6
+        blocks, last = list(self._rows()), measured_round(self.summary)
+        blocks = blocks or [dict.fromkeys(COLUMNS, np.empty(0))]
+        table = {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
+        kept = table["round"] <= last
+        table = {n: v[kept].astype(np.int64 if n in _WHOLE else float) for n, v in table.items()}
+        fits = len(table["round"]) and table["round"][-1] == last
+        if last and not (
+            fits and abs(decibels(error_in(table)[-1]) - error_db(self.summary)) < 1e-6
         ):
             raise InputError(f"the metrics.csv in {self.folder} is no longer this run's.")
-        columns = zip(COLUMNS, table.T, strict=True)
-        return {name: v.astype(np.int64 if name in _WHOLE else float) for name, v in columns}
+        return table
+
+    def plot(
+        self, y: str | Sequence[str] | None = None, *, x: str = "round", ax: "Axes | None" = None
+    ) -> "Figure":
+        """The errors, or these columns of `metrics`, against `round`, `time` or `bytes`."""
+        from agentsim.reports.run_plots import plot_run
+
+        return plot_run(self, y, x, ax)
+
+    def _repr_html_(self) -> str:
+        from agentsim.reports.notebook import show_run
+
+        return show_run(self)
 
 
 def keep_metrics(result: Result) -> Result:
@@ -117,17 +141,3 @@ def _read_links(path: Path) -> dict[str, Array]:
     header, *rows = csv.reader(io.StringIO(read_text(path)))
     names = LINK_COLUMNS if "missing" in header else LINK_COLUMNS[:-2]
     return {n: np.array([row[header.index(n)] for row in rows], dtype=np.int64) for n in names}
-
-
-def metric_rows(folder: Path) -> Iterator[Array]:
-    """`metrics.csv` in blocks of rows, so that a long run is never in memory at once."""
-    path = folder / "metrics.csv"
-    if not path.is_file():
-        raise InputError(f"{path} is missing. Restore it from a copy, or run again.")
-    with places.damage(path), path.open(encoding="utf-8-sig") as file:
-        header = file.readline().strip().split(",")
-        used = [header.index(name) for name in COLUMNS]
-        while lines := list(itertools.islice(file, 4096)):
-            whole = [line.replace(",,", ",nan,") for line in lines if line.endswith("\n")]
-            if whole:
-                yield np.loadtxt(whole, delimiter=",", usecols=used, ndmin=2)

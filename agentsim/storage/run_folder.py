@@ -7,7 +7,7 @@ those, so the files end as if nothing had happened. All other files are replaced
 import os
 import tomllib
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
@@ -17,13 +17,13 @@ from agentsim.engines.replay import RoundRecord
 from agentsim.inputs.files import read_text
 from agentsim.network.links import TRACE_COLUMNS
 from agentsim.roles.link_counts import LINK_COLUMNS
-from agentsim.roles.metrics import COLUMNS, Metrics
 from agentsim.roles.rounds import Played
 from agentsim.scenario import store
 from agentsim.scenario.build import Setup
-from agentsim.scenario.load import FILE_KEYS, PLUGIN_KEYS, entries, load
-from agentsim.storage import places
+from agentsim.scenario.load import all_entries, load
+from agentsim.storage import metrics_file, places
 from agentsim.storage.checkpoint import CHECKPOINT
+from agentsim.storage.metrics_file import METRICS
 from agentsim.storage.result import Result, read_summary
 from agentsim.storage.summary import Summary
 from agentsim.support import packing, paths, writing
@@ -33,7 +33,7 @@ from agentsim.support.types import Tables
 
 ARRIVALS, SEQUENCE = "arrivals.msgpack", "sequence.npz"
 FILES = (
-    *("metrics.csv", "events.jsonl", "trace.csv", ARRIVALS, CHECKPOINT, "state.npz", "links.csv"),
+    *(METRICS, "events.jsonl", "trace.csv", ARRIVALS, CHECKPOINT, "state.npz", "links.csv"),
     *("report.html", "graph.json", SEQUENCE, *store.GIVEN.values(), "scenario.toml"),
     "summary.json",
 )
@@ -55,8 +55,8 @@ def _never_began(path: Path) -> bool:
     begun = any((path / name).exists() for name in (CHECKPOINT, "state.npz", ARRIVALS))
     if begun or read_summary(path)["status"] != "running":
         return False
-    metrics = path / "metrics.csv"
-    return not metrics.exists() or metrics.stat().st_size <= len(writing.csv_text([COLUMNS]))
+    metrics = path / METRICS
+    return not metrics.exists() or metrics.stat().st_size <= len(metrics_file.header([]))
 
 
 class RunFolder:
@@ -64,6 +64,8 @@ class RunFolder:
         self.path = path
         self.streams: dict[str, IO[bytes]] = {}
         self.identity: dict[str, str] = {}
+        self.more: list[str] = []
+        """The further columns of the metrics."""
 
     def create(self, setup: Setup, summary: Summary, overwrite: bool) -> None:
         """The caller holds the folder's lock."""
@@ -74,7 +76,7 @@ class RunFolder:
         state = 8 * setup.problem.size * (8 * setup.graph.size + 4 * len(setup.graph.edges))
         places.check_writable(self.path, 100 * rows + state + 2**20)
         inputs = {path.resolve() for path in store.input_files(tables)}
-        for table, key in entries(tables, FILE_KEYS + PLUGIN_KEYS):
+        for table, key in all_entries(tables):
             table[key] = paths.as_text(table[key])
         text = scenario_text(tables)
         with writing.disk_errors(self.path):  # no kill may leave it beside the new run's files
@@ -95,25 +97,32 @@ class RunFolder:
     @contextmanager
     def streaming(self, setup: Setup, lengths: dict[str, int]) -> Iterator[None]:
         network = setup.scenario.network
-        headers = {"metrics.csv": writing.csv_text([COLUMNS]), "events.jsonl": ""}
+        headers = {METRICS: metrics_file.header([]).decode(), "events.jsonl": ""}
         headers |= {"trace.csv": writing.csv_text([TRACE_COLUMNS])} if network.trace else {}
         headers |= {ARRIVALS: ""} if network.clock == "wall" else {}
-        with ExitStack() as stack:
+        try:
             for name, header in headers.items():
                 path, length = self.path / name, lengths.get(name, 0)
                 if length and not (path.is_file() and path.stat().st_size >= length):
                     raise InputError(f"{path} is shorter than at the checkpoint. Restore it.")
                 with writing.disk_errors(path):
                     self.streams[name] = stream = path.open("ab")
-                    stack.callback(_close, stream)
                     stream.truncate(length)
                     stream.seek(length)
                     stream.write(b"" if length else header.encode())
+            self.more = (
+                metrics_file.further_names(self.path / METRICS) if lengths.get(METRICS) else []
+            )
             yield
+        finally:
+            for each in self.streams.values():
+                _close(each)
 
     def add_round(self, played: Played) -> None:
         if played.metrics:
-            self._append("metrics.csv", _line(played.metrics))
+            if new := [name for name in played.more if name not in self.more]:
+                self._add_columns(new)
+            self._append(METRICS, metrics_file.line(played.metrics, self.more, played.more))
         if played.report.trace:
             self._append("trace.csv", writing.csv_text(sorted(played.report.trace)).encode())
         if ARRIVALS in self.streams:
@@ -151,6 +160,14 @@ class RunFolder:
         writing.write(self.path / "links.csv", writing.csv_text([list(links), *rows]))
         self.write_summary(result.summary)
 
+    def _add_columns(self, names: list[str]) -> None:
+        path = self.path / METRICS
+        self.more += names
+        with writing.disk_errors(path):
+            self.streams[METRICS].close()
+            metrics_file.widen(path, self.more, len(names))
+            self.streams[METRICS] = path.open("ab")
+
     def _append(self, name: str, content: bytes) -> None:
         try:
             self.streams[name].write(content)
@@ -169,9 +186,9 @@ def scenario_text(tables: Tables) -> str:
 
 
 def run_identity(path: Path) -> dict[str, str]:
-    """Of a folder's scenario, however many rounds and however much patience it is given."""
+    """Of a folder's scenario, however long it is to run, be waited for or be watched."""
     patience = (f"network.{key}" for key in ("max_tries", "round_timeout", "heartbeat_timeout"))
-    return store.identity(load(path, dict.fromkeys(["rounds", *patience])))
+    return store.identity(load(path, dict.fromkeys(["rounds", "stop_at_db", "observe", *patience])))
 
 
 def read_arrivals(folder: Path) -> Iterator[RoundRecord]:
@@ -185,10 +202,6 @@ def read_arrivals(folder: Path) -> Iterator[RoundRecord]:
 def set_rounds(folder: Path, rounds: int) -> None:
     path = folder / "scenario.toml"
     writing.write(path, scenario_text(tomllib.loads(read_text(path)) | {"rounds": rounds}))
-
-
-def _line(metrics: Metrics) -> bytes:
-    return (",".join(map(str, metrics)).replace("nan", "") + "\n").encode()
 
 
 def _close(stream: IO[bytes]) -> None:

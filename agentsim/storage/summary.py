@@ -23,7 +23,9 @@ class Summary(TypedDict):
     rule: str
     tau: int
     epsilon: float | None
+    problem: NotRequired[str]
     algorithm: str
+    uses_step: NotRequired[bool]
     step: float
     on_loss: str
     engine: str
@@ -32,8 +34,17 @@ class Summary(TypedDict):
     metrics_every: NotRequired[int]
     measured_round: NotRequired[int]
     """That of the error and the models. A run that broke off may have gone further."""
-    msd_db: float
-    start_msd_db: float
+    stopped: NotRequired[bool]
+    """Whether `stop_at_db` or an observer ended the run."""
+    msd_db: float | None
+    start_msd_db: float | None
+    stationarity_db: NotRequired[float]
+    start_stationarity_db: NotRequired[float]
+    """These two take the place of those two where the optimum is unknown."""
+    last: NotRequired[dict[str, float | None]]
+    """The further columns of the metrics, in the last round."""
+    gradient_evaluations: NotRequired[float]
+    local_solves: NotRequired[float]
     test: Scores | None
     virtual_seconds: float
     wall_seconds: float
@@ -47,3 +58,8 @@ class Summary(TypedDict):
 
 def measured_round(summary: Summary) -> int:
     return summary.get("measured_round", summary["rounds"])
+
+
+def error_db(summary: Summary) -> float:
+    level = summary["msd_db"]
+    return summary["stationarity_db"] if level is None else level

@@ -32,6 +32,12 @@ def reconcile(folder: Path, plan: Plan) -> Plan:
         return packing.replace(plan, trials=max(old.trials, plan.trials))
 
 
+def for_tuning(folder: Path) -> Path:
+    """Tuning is a sweep of its own, inside."""
+    places.check_unused(folder, _FILES, PLAN, "a sweep")
+    return folder / "tuning"
+
+
 def begin(folder: Path, plan: Plan) -> None:
     """The caller holds the folder's lock."""
     whole = {"format": FORMAT, "agentsim": VERSION, **packing.fields(reconcile(folder, plan))}

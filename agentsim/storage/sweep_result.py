@@ -2,11 +2,12 @@
 
 import itertools
 import math
-from collections import Counter
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,7 +17,18 @@ from agentsim.support.errors import count
 from agentsim.support.packing import Record
 from agentsim.support.types import Array, Own, Row
 
-TO_TARGET = ("rounds_to_target", "seconds_to_target", "bytes_to_target")
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+TO_TARGET = ("rounds_to_target", "seconds_to_target", "bytes_to_target", "gradients_to_target")
+COSTS = ("time", "bytes", "gradients")
+RESERVED = (
+    *COSTS,
+    *("setting", "trial", "name", "msd_db", "margin_db", "trials", "done", "diverged", "failed"),
+    *("steady_margin_db", "reached_target", "settled"),
+)
+"""Columns of a sweep's tables, beside those that are measured of a trial."""
 
 
 class Plan(Record):
@@ -29,6 +41,8 @@ class Plan(Record):
     """The identity of each."""
     code: list[Digest] | None = None
     """Of each one's own parts."""
+    tuned: list[Row] | None = None
+    """For each, the values that tuning chose."""
 
 
 class Part(Record):
@@ -39,6 +53,8 @@ class Part(Record):
     rounds: Array
     """Where the curves have their points."""
     curves: Array
+    more: dict[str, Array] | None = None
+    """Likewise for the `COSTS`, and the columns of the problem and the observer."""
 
     @property
     def order(self) -> tuple[int, int]:
@@ -54,8 +70,11 @@ class Sweep:
     settings: list[Row]
     """As `summary.csv`: a row for each setting. Means are over the trials that are `done`."""
     curves: list[dict[str, Array]]
-    """For each setting: `round`, `msd_db`, and `margin_db`, half its 95% confidence interval."""
+    """For each setting: `round`, `msd_db`, and `margin_db`, half its 95% confidence interval;
+    then the means of `time`, `bytes`, `gradients` and any further columns."""
     folder: Path | None
+    tuned: list[Row] = field(default_factory=list)
+    """For each setting, the values that tuning chose."""
 
     def __repr__(self) -> str:
         return f"Sweep({count(len(self.settings), 'setting')}, {count(len(self.rows), 'run')})"
@@ -65,6 +84,26 @@ class Sweep:
         """`rows` by column. A missing number is NaN."""
         columns = {name: [row[name] for row in self.rows] for name in self.rows[0]}
         return {k: np.array([math.nan if x is None else x for x in v]) for k, v in columns.items()}
+
+    def plot(
+        self,
+        y: str = "msd_db",
+        *,
+        x: str = "round",
+        panels: str | None = None,
+        ax: "Axes | Sequence[Axes] | None" = None,
+    ) -> "Figure":
+        """The mean curves of the error or of another column, against `round`, `time`, `bytes` or
+        `gradients`. With a varied key as `x`, a point for each setting. Of two keys, one gets a
+        colour and the other `panels`; `ax` is one axes for all, or one for each panel."""
+        from agentsim.reports.sweep_plots import plot_sweep
+
+        return plot_sweep(self, y, x, panels, ax)
+
+    def _repr_html_(self) -> str:
+        from agentsim.reports.notebook import show_sweep
+
+        return show_sweep(self)
 
     def warnings(self) -> list[str]:
         statuses = Counter(row["status"] for row in self.rows if row["status"] != "done")
@@ -111,22 +150,62 @@ def gather(plan: Plan, parts: Iterable[Part], folder: Path | None) -> Sweep:
     """`parts` come in order of setting and trial, so that sums do not depend on who was first."""
     vary = plan.vary
     choices = [dict(zip(vary, each, strict=True)) for each in itertools.product(*vary.values())]
-    rows: list[list[Row]] = [[] for _ in choices]
-    means, marks = [Mean() for _ in choices], [np.empty(0)] * len(choices)
+    tuned = plan.tuned or [{} for _ in choices]
+    gathered = [_Setting({"setting": j, **choices[j], **tuned[j]}) for j in range(len(choices))]
     for part in parts:
-        number = part.setting
-        marks[number] = part.rounds
-        for row, curve in zip(part.rows, part.curves, strict=True):
-            rows[number].append({"setting": number, **choices[number], **row})
+        gathered[part.setting].add(part)
+    rows = [row for each in gathered for row in sorted(each.rows, key=lambda row: row["trial"])]
+    settings, curves = [each.summary() for each in gathered], [each.curves() for each in gathered]
+    return Sweep(vary, plan.target_db, _filled(rows), _filled(settings), curves, folder, tuned)
+
+
+class _Setting:
+    def __init__(self, keys: Row) -> None:
+        self.keys, self.rows = keys, list[Row]()
+        self.rounds, self.error = np.empty(0), Mean()
+        self.more: dict[str, Mean] = defaultdict(Mean)
+
+    def add(self, part: Part) -> None:
+        self.rounds = part.rounds
+        for place, row in enumerate(part.rows):
+            self.rows.append(self.keys | row)
             if row["status"] == "done":
-                means[number].add(curve)
-    curves = []
-    for rounds, mean in zip(marks, means, strict=True):
-        level, margin = (np.broadcast_to(each, rounds.shape) for each in mean.decibels())
-        curves.append({"round": rounds, "msd_db": level, "margin_db": margin})
-    settings = [{"setting": j, **choices[j], **_summarise(own)} for j, own in enumerate(rows)]
-    flat = sorted(itertools.chain(*rows), key=lambda row: (row["setting"], row["trial"]))
-    return Sweep(vary, plan.target_db, flat, settings, curves, folder)
+                self.error.add(part.curves[place])
+                for name, values in (part.more or {}).items():
+                    self.more[name].add(values[place])
+
+    def curves(self) -> dict[str, Array]:
+        """They end where the last trial did."""
+        level, margin = (np.broadcast_to(each, self.rounds.shape) for each in self.error.decibels())
+        whole = {"round": self.rounds, "msd_db": level, "margin_db": margin}
+        whole |= {name: np.asarray(mean.mean) for name, mean in self.more.items()}
+        ends = [row["rounds_run"] for row in self.rows if row["status"] == "done"]
+        kept = int(np.searchsorted(self.rounds, max(ends))) + 1 if ends else len(self.rounds)
+        return {name: column[:kept] for name, column in whole.items()}
+
+    def summary(self) -> Row:
+        curves, stopped = self.curves(), any(row.get("stopped") for row in self.rows)
+        settled = bool(self.error.number) and not (stopped or _is_falling(curves["msd_db"]))
+        further = {n: float(curves[n][-1]) for n in self.more if n not in COSTS}
+        return (
+            self.keys | _summarise(self.rows) | {"settled": settled, "stopped": stopped} | further
+        )
+
+
+def _is_falling(levels: Array) -> bool:
+    """Over its last two fifths, by a decibel, or slowly but in every one of eight stretches."""
+    late = 10 ** (levels[-max(2, 2 * len(levels) // 5) :] / 10)
+    if len(late) < 8:
+        return True
+    first, second = (decibels(half.mean()) for half in np.array_split(late, 2))
+    eighths = [stretch.mean() for stretch in np.array_split(late, 8)]
+    return bool(first - second > (0.05 if (np.diff(eighths) < 0).all() else 1))
+
+
+def _filled(rows: list[Row]) -> list[Row]:
+    """All with the same columns."""
+    empty: Row = dict.fromkeys(name for row in rows for name in row)
+    return [empty | row for row in rows]
 
 
 def _summarise(rows: list[Row]) -> Row:
@@ -138,7 +217,9 @@ def _summarise(rows: list[Row]) -> Row:
     # A trial that never reaches the target counts as endless, so it cannot flatter the median.
     medians = {
         name: float(
-            np.median([math.inf if row[name] is None else row[name] for row in rows] or [math.inf])
+            np.median(
+                [math.inf if row.get(name) is None else row[name] for row in rows] or [math.inf]
+            )
         )
         for name in TO_TARGET
     }

@@ -5,18 +5,17 @@ from typing import TypedDict
 
 import numpy as np
 
-from agentsim.algorithms.probes import is_linear_in_blocks
 from agentsim.analysis import curvature
 from agentsim.analysis.stability import ErrorDynamics, rounds_per_10_db
 from agentsim.analysis.step import steepest_dynamics
 from agentsim.analysis.theorem import NOT_STRONGLY_CONVEX, Constants, Theorem, theorem_1
 from agentsim.inputs import plugins
-from agentsim.problems.costs import LeastSquares, Logistic, Softmax
+from agentsim.problems.costs import Average, LeastSquares, Logistic, Softmax
 from agentsim.runs.progress import shown
 from agentsim.scenario.build import Setup, build
 from agentsim.scenario.load import Source, blame_source, load
 from agentsim.support import blas
-from agentsim.support.errors import listing
+from agentsim.support.errors import InputError, listing
 from agentsim.support.types import Own
 
 
@@ -54,6 +53,8 @@ def analyze(
         with blame_source(scenario):
             setup = build(settings, show, foresee=False)
         sequence, problem = setup.sequence, setup.problem
+        if not problem.known:
+            raise InputError("the analysis needs an optimum. Remove problem.optimum, or give one.")
         beta, sigma, zeta = curvature.noise(problem)
         constants: Constants = {
             "nu": curvature.strong_convexity(problem),
@@ -81,7 +82,7 @@ def analyze(
                 constants,
                 _unmet(setup),
             ),
-            "stability": _stability(setup) if is_linear_in_blocks(setup.algorithm) else None,
+            "stability": _stability(setup) if setup.method.linear else None,
         }
 
 
@@ -95,17 +96,22 @@ def _unmet(setup: Setup) -> list[str]:
         *["it is about aug-dgm alone"] * (setup.scenario.algorithm.name != "aug-dgm"),
         *[f"the sequence fails Assumption 3 ({listing(failed)})"] * bool(failed),
         *[NOT_STRONGLY_CONVEX] * flattens,
+        *["the sequence is random"] * bool(setup.draw),
+        *["the step changes"] * (setup.scenario.algorithm.schedule != "constant"),
     ]
 
 
 def _stability(setup: Setup) -> Stability:
     """With full gradients. It is exact for least squares, and else for the cost at its steepest."""
-    problem, exact = setup.problem, isinstance(setup.problem.cost, LeastSquares)
+    problem, exact = setup.problem, isinstance(setup.problem.cost, LeastSquares | Average)
+    exact = exact and not (
+        problem.l1 or setup.draw or setup.scenario.algorithm.schedule != "constant"
+    )
     if exact and (curvature.is_small(problem) or setup.graph.size * problem.size**2 <= 2e7):
         hessians = curvature.local_hessians(problem, problem.solution.model)
-        dynamics = [ErrorDynamics(setup.algorithm, setup.sequence, hessians)]
+        dynamics = [ErrorDynamics(setup.method, setup.typical, hessians)]
     else:
-        dynamics, exact = steepest_dynamics(setup.algorithm, setup.sequence, problem), False
+        dynamics, exact = steepest_dynamics(setup.method, setup.typical, problem), False
     rate = dynamics[0].rate(setup.step) if exact else None
     return {
         "exact": exact,

@@ -1,7 +1,7 @@
 """A sweep's settings, each built once and made into a job for the workers."""
 
 import itertools
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,7 +10,6 @@ import numpy as np
 from agentsim.algorithms.interface import BUILT_IN
 from agentsim.engines.batch.engine import obstacle, require
 from agentsim.inputs import plugins
-from agentsim.inputs.code_digest import Digest
 from agentsim.mixing.sequence import MixingSequence
 from agentsim.scenario import store
 from agentsim.scenario.build import Setup, build
@@ -23,7 +22,7 @@ from agentsim.storage.run_folder import SEQUENCE
 from agentsim.storage.sweep_result import Part
 from agentsim.studies.trials import Job
 from agentsim.support import log
-from agentsim.support.errors import blame, listing
+from agentsim.support.errors import InputError, blame, listing
 from agentsim.support.types import Own, Progress, Tables
 
 _BLOCK = 32
@@ -33,9 +32,30 @@ _BLOCK = 32
 @dataclass
 class Setting:
     name: str
-    scenario: Scenario
-    identity: dict[str, str]
-    code: Digest
+    tables: Tables
+    grid: dict[str, list[Own]]
+    """The values among which tuning is to choose."""
+
+    def __post_init__(self) -> None:
+        with blame(self.name):
+            self.scenario = validate(overridden(self.tables, {"metrics_every": None}))
+            self.code = OwnCode(self.scenario, observer=True).digest
+            self.identity = store.identity(self.scenario)
+
+    def with_values(self, values: Tables, name: str | None = None) -> "Setting":
+        return Setting(name or self.name, overridden(self.tables, values), {})
+
+
+def values_of(given: Mapping[str, Iterable[Own]] | None) -> dict[str, list[Own]]:
+    """Of `vary` or `tune`."""
+    found = {}
+    for key, each in (given or {}).items():
+        if key.strip() == "trial":
+            raise InputError("trial cannot be varied. Use --trials.")
+        if isinstance(each, str) or not isinstance(each, Iterable) or not (values := list(each)):
+            raise InputError(f"{key}: give a list of values to vary it over.")
+        found[key] = [value.item() if isinstance(value, np.generic) else value for value in values]
+    return found
 
 
 def labels_of(values: list[Own]) -> list[Own]:
@@ -49,16 +69,32 @@ def labels_of(values: list[Own]) -> list[Own]:
     return list(itertools.starmap(label, enumerate(values)))
 
 
-def combinations(tables: Tables, values: dict[str, list[Own]]) -> list[Setting]:
-    settings = []
+def choices(values: dict[str, list[Own]]) -> Iterator[tuple[Tables, Tables]]:
+    """Each combination of the values, and of their labels."""
     for choice in itertools.product(*(zip(v, labels_of(v), strict=True) for v in values.values())):
         chosen = dict(zip(values, choice, strict=True))
-        name = listing(f"{key}={label}" for key, (_, label) in chosen.items())
-        with blame(name):
-            changes = {key: value for key, (value, _) in chosen.items()}
-            scenario = validate(overridden(tables, changes | {"metrics_every": None}))
-            code = OwnCode(scenario).digest
-            settings.append(Setting(name, scenario, store.identity(scenario), code))
+        yield {k: value for k, (value, _) in chosen.items()}, {k: x for k, (_, x) in chosen.items()}
+
+
+def combinations(
+    tables: Tables,
+    named: Mapping[str, Mapping[str, Own]],
+    values: dict[str, list[Own]],
+    grid: dict[str, list[Own]],
+) -> list[Setting]:
+    """A named setting may have a `tune` of its own. A key that it sets is not tuned."""
+    settings = []
+    for title, own in (named or {"": {}}).items():
+        if not isinstance(own, Mapping):
+            raise InputError(f"settings: give {title!r} a dict of dotted keys, as for `overrides`.")
+        keys = {key: value for key, value in own.items() if key != "tune"}
+        own_grid = values_of(own.get("tune", {k: v for k, v in grid.items() if k not in keys}))
+        if twice := [key for key in values if key in keys or key in own_grid]:
+            raise InputError(f"{twice[0]} is varied, and also set or tuned. Choose one.")
+        for changes, labels in choices(values):
+            name = listing([str(title)] * bool(named) + [f"{k}={x}" for k, x in labels.items()])
+            with blame(name):
+                settings.append(Setting(name, overridden(tables, keys | changes), own_grid))
     return settings
 
 
@@ -99,10 +135,11 @@ def prepare(
         if step_key in steps and scenario.algorithm.step == "auto":
             scenario = _decided(scenario, rules.get(step_key), steps[step_key])
         by_speed = rule_depends_on_problem(scenario)
+        by_method = scenario.mixing.rule == "auto" and not scenario.mixing.tau
         unrelated = ("problem", "algorithm", "rounds", *faultless)
         sequence_key = scenario.mixing.rule + _key(setting, unrelated)
         with log.collect(quiet=True) as events, blame(setting.name):
-            known = None if by_speed else sequences.get(sequence_key)
+            known = None if by_method else sequences.get(sequence_key)
             setup = build(scenario, sequence=known, foresee=False)
             chosen = _engine(setup, engine)
         steps[step_key] = setup.step
@@ -149,8 +186,8 @@ def _engine(setup: Setup, asked: str) -> str:
 
 
 def _block(setup: Setup, engine: str) -> int:
-    if engine != "batch":
-        return 1
+    if engine != "batch" or setup.scenario.observe is not None:
+        return 1  # an observer sees one trial after another
     longest = max(shard.features.size for shard in setup.problem.data.shards)
     values = setup.graph.size * longest + 4 * len(setup.graph.edges) * setup.problem.size
     return int(np.clip(2e7 / (values + setup.scenario.rounds), 1, _BLOCK))

@@ -7,7 +7,7 @@ from agentsim.reports import plots
 from agentsim.reports.page import Page
 from agentsim.runs import signals
 from agentsim.storage import places
-from agentsim.studies.figures import paper, random_graphs, robustness
+from agentsim.studies.figures import methods, paper, random_graphs, robustness
 from agentsim.studies.figures.study import Study
 from agentsim.support import blas, log, writing
 from agentsim.support.errors import InputError, suggest
@@ -20,6 +20,7 @@ FIGURES = {
     "4": ("Figure 4: steady-state error against tau", paper.error_against_tau),
     "5": ("Figure 5: exact, learned and static sequences", paper.tau_against_epsilon),
     "robustness": ("Robustness: loss and delay", robustness.robustness),
+    "methods": ("The methods compared", methods.methods),
 }
 
 
@@ -31,8 +32,9 @@ def reproduce(
     workers: int | None = None,
     progress: bool = False,
 ) -> Path:
-    """Make one of the paper's figures (1 to 5), `all` five, or the `robustness` study, each as
-    PNG, PDF and CSV. Returns the path of the report. `quick` only shows that it all runs."""
+    """Make one of the paper's figures (1 to 5), `all` five, or the study of `robustness` or of
+    `methods`, each as PNG, PDF and CSV. Returns the report's path. `quick` only shows that it runs.
+    """
     name = str(figure).lower().removeprefix("figure").removeprefix("fig").lstrip("- ")
     if name != "all" and name not in FIGURES:
         raise InputError(f"{figure!r} is not a figure. {suggest(figure, ['all', *FIGURES])}")
@@ -40,7 +42,8 @@ def reproduce(
     places.check_writable(folder, 2**23)
     report = folder / ("report.html" if name == "all" else f"report-{name}.html")
     chosen = [each for each in FIGURES if each == name or (name == "all" and each.isdigit())]
-    stems = [f"figure-{n}" for n in chosen] + list(robustness.PANELS) * (name == "robustness")
+    studies = {"robustness": robustness.PANELS, "methods": methods.PANELS}
+    stems = studies.get(name) or [f"figure-{n}" for n in chosen]
     if taken := [p for p in folder.glob("*") if p == report or p.name.split(".")[0] in stems]:
         raise InputError(f"{taken[0]} exists already. Remove it, or choose another --out.")
 

@@ -18,10 +18,10 @@ from agentsim.scenario.load import anchored
 from agentsim.scenario.own_code import OwnCode
 from agentsim.scenario.validate import validate
 from agentsim.storage.run_folder import SEQUENCE
-from agentsim.storage.sweep_result import Part
+from agentsim.storage.sweep_result import RESERVED, Part
 from agentsim.studies.courses import Course, courses
 from agentsim.support import blas, log, packing
-from agentsim.support.errors import RunError
+from agentsim.support.errors import InputError, RunError
 from agentsim.support.types import Array, Own, Row, Tables
 from agentsim.support.version import VERSION
 
@@ -59,14 +59,20 @@ def work(job: Job) -> bytes:
             (folder / file).parent.mkdir(exist_ok=True)
             (folder / file).write_bytes(content)
         scenario = validate(anchored(job.tables, folder))
-        _check_code(OwnCode(scenario), job.code)
+        code = OwnCode(scenario, observer=True)
+        _check_code(code, job.code)
         setup = build(scenario, sequence=load_sequence(folder / SEQUENCE), foresee=False)
-        rows, curves = [], []
-        for trial, course in courses(setup, job.trials, job.engine):
-            rows.append({"trial": trial, **measure(course, setup, job), "message": course.message})
-            curves.append(_curve(course.msd, scenario.rounds))
-    marks = _stretches(scenario.rounds)[1:]
-    return packing.pack(Part(job.setting, rows, marks, np.array(curves)))
+        ends = _stretches(scenario.rounds)
+        taken = dict(courses(setup, job.trials, job.engine, ends.tolist()))
+        code.note_changes()
+        rows = [{"trial": trial, **measure(course, setup, job)} for trial, course in taken.items()]
+        curves = np.array([_means(course, ends) for course in taken.values()])
+        columns = [course.more | _costs(course) for course in taken.values()]
+        more = {
+            name: np.array([_latest(each.get(name, np.empty(0)), ends) for each in columns])
+            for name in dict.fromkeys(name for each in columns for name in each)
+        }
+    return packing.pack(Part(job.setting, rows, ends[1:], curves, more))
 
 
 def _check_code(here: OwnCode, code: Digest) -> None:
@@ -81,9 +87,11 @@ def _check_code(here: OwnCode, code: Digest) -> None:
 def measure(course: Course, setup: Setup, job: Job) -> Row:
     reached = np.flatnonzero(metrics.decibels(course.msd) <= job.target_db)[:1].tolist()
     done, tau = course.status == "done", setup.sequence.tau
-    return {
+    stopped = done and len(course.msd) < setup.scenario.rounds
+    level = course.msd[-1] if stopped else steady(course.msd, tau) if done else None
+    row: Row = {
         "status": course.status,
-        "steady_msd_db": metrics.decibels(steady(course.msd, tau)) if done else None,
+        "steady_msd_db": None if level is None else metrics.decibels(level),
         "final_msd_db": metrics.decibels(course.msd[-1]) if len(course.msd) else None,
         "rounds_to_target": reached[0] + 1 if reached and done else None,
         "seconds_to_target": course.time[reached[0]] if reached and done else None,
@@ -96,7 +104,16 @@ def measure(course: Course, setup: Setup, job: Job) -> Row:
         "tau": tau,
         "epsilon": setup.sequence.epsilon,
         "step": setup.step,
+        "message": course.message,
+        "gradients_to_target": course.gradients[reached[0]] if reached and done else None,
+        "stopped": stopped,
+        "error": "msd" if setup.problem.known else "stationarity",
     }
+    for name, column in course.more.items():
+        if name in row or name in RESERVED:
+            raise InputError(f"in a sweep, an observer cannot name a column {name!r}. Rename it.")
+        row[name] = _latest(column, np.array([0, len(column)]))[0]
+    return row
 
 
 def steady(msd: Array, tau: int) -> float:
@@ -108,8 +125,18 @@ def _stretches(rounds: int) -> Array:
     return np.append(np.arange(0, rounds, math.ceil(rounds / CURVE_POINTS)), rounds)
 
 
-def _curve(msd: Array, rounds: int) -> Array:
-    """The mean over each stretch of rounds."""
-    ends = _stretches(rounds)
-    padded = np.append(msd, np.full(rounds - len(msd), np.nan))
+def _costs(course: Course) -> dict[str, Array]:
+    return {"time": course.time, "bytes": course.bytes, "gradients": course.gradients}
+
+
+def _means(course: Course, ends: Array) -> Array:
+    """The error over each stretch of rounds. A trial that was stopped stays where it was."""
+    rest = course.msd[-1] if course.status == "done" else np.nan
+    padded = np.append(course.msd, np.full(ends[-1] - len(course.msd), rest))
     return np.asarray(np.add.reduceat(padded, ends[:-1]) / np.diff(ends))
+
+
+def _latest(column: Array, ends: Array) -> Array:
+    """The last value that was measured by the end of each stretch."""
+    measured = np.flatnonzero(~np.isnan(column))
+    return np.asarray(np.append(np.nan, column[measured])[np.searchsorted(measured, ends[1:])])

@@ -18,6 +18,7 @@ from agentsim.support.types import Array
 
 __all__ = [
     "Record",
+    "can_pack",
     "fields",
     "pack",
     "replace",
@@ -41,6 +42,13 @@ def pack(value: object) -> bytes:
         value
     )
     return packed
+
+
+def can_pack(value: object) -> bool:
+    try:
+        return bool(pack(value))
+    except (TypeError, KeyError, OverflowError, ValueError):
+        return False
 
 
 def unpack(data: bytes) -> object:

@@ -69,7 +69,8 @@ def csv_text(rows: Iterable[Sequence[object]]) -> str:
 
 
 def csv_records(rows: Sequence[Row]) -> str:
-    return csv_text([list(rows[0]), *(list(row.values()) for row in rows)])
+    names = list(dict.fromkeys(name for row in rows for name in row))
+    return csv_text([names, *([row.get(name) for name in names] for row in rows)])
 
 
 def _cell(value: object) -> object:

@@ -7,7 +7,8 @@ from scipy.optimize import linprog
 
 import agentsim
 from agentsim.problems.costs import Logistic, Softmax
-from agentsim.problems.optimum import solve
+from agentsim.problems.optimum import of_pooled
+from agentsim.problems.smooth import Local
 
 
 def has_optimum(features, targets, classes):
@@ -37,6 +38,10 @@ def draw(seed):
     if seed % 3 == 2:
         features = features * 10.0 ** random.integers(-2, 3, features.shape[1])
     return features, targets, classes
+
+
+def solve(cost, features, targets, l2, size):
+    return of_pooled(Local(cost, features, targets, l2=l2), np.zeros(size), 0.0)
 
 
 def verdicts(seed):

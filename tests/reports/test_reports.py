@@ -53,7 +53,8 @@ def test_a_run_report_has_its_plots_and_labels_stay_text(made):
 def test_comparisons_and_sweeps_save_figures_for_papers(made):
     folder, _ = made
     assert {"a", "b"} <= drawn_text(folder / "both" / "report.html")
-    assert "50, dgd (3 diverged)" in drawn_text(folder / "sweep" / "report.html")
+    drawn = drawn_text(folder / "sweep" / "report.html")
+    assert {"algorithm.step = 50", "dgd (3 diverged)"} <= drawn
     for name in (
         "both/figures/msd-by-round",
         *(f"sweep/figures/{n}" for n in ("curves", "against", "heat-map")),

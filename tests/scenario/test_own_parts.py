@@ -143,12 +143,12 @@ def test_mistakes_in_an_injector_are_explained(injector, words):
         run(faults=[injector])
 
 
-def test_an_exchange_in_only_some_rounds_is_explained():
+def test_ever_more_exchanges_are_explained():
     class Moody(Diminishing):
         async def update(self, state, mix, grad, step):
             for _ in range(state.round):
                 model = await mix(state.model)
             return Counted(model, state.round + 1)
 
-    with pytest.raises(agentsim.RunError, match="same exchanges"):
+    with pytest.raises(agentsim.InputError, match="between 1 and 16 times"):
         run(algorithm__name=Moody)

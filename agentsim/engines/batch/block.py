@@ -2,7 +2,10 @@
 
 import numpy as np
 
-from agentsim.algorithms.immediate import Immediate
+from agentsim.algorithms.immediate import Bound, Immediate
+from agentsim.algorithms.interface import next_place
+from agentsim.algorithms.schedules import step_in, with_step
+from agentsim.algorithms.view import BlockView
 from agentsim.engines.batch.links import BlockLinks
 from agentsim.network import codec
 from agentsim.network.tally import Counts
@@ -18,47 +21,55 @@ class Block:
         self.setup = setup = trials[0]
         self.links = BlockLinks(setup, [trial.scenario.trial for trial in trials])
         self.gradient = _block_gradient(trials)
-        self.mix = Immediate(self._combine)
+        self.mix, self.plan = Immediate(self._combine), setup.exchanges
+        self.algorithm = Bound(setup.algorithm, BlockView(setup.problem.l1))
         self.round = self.sent = self.bytes = 0
         """The last round played, and what each trial sent in it."""
-        self.lost: list[Array] = []
-        """For each exchange of that round, links x trials."""
-        self.slowest = [0.0] * len(setup.exchanges)
+        self.lost: dict[int, Array] = {}
+        """For each exchange made in that round, links x trials."""
+        self.slowest = [0.0] * len(self.plan)
         """No fault that a block can have takes time."""
-        size = setup.problem.size
-        self._sizes = [
-            sum(
-                codec.frame_size(sender, exchange, size * (1 + (kind == "both")))
-                for exchange, kind in enumerate(setup.exchanges)
-            )
-            for sender in range(setup.graph.size)
+        agents = range(setup.graph.size)
+        sizes = [
+            [codec.frame_size(sender, place, sum(exchange.sizes)) for sender in agents]
+            for place, exchange in enumerate(self.plan)
         ]
         self._bytes = [
-            int(np.take(self._sizes, phase.senders).sum()) for phase in self.links.phases
+            np.take(sizes, phase.senders, axis=1).sum(axis=1).tolist()
+            for phase in self.links.phases
         ]
-        start = np.zeros((setup.graph.size, len(trials), size))
-        self.state = setup.algorithm.start(start, self.gradient.grad, setup.step)
+        self._rows = np.broadcast_to(self.gradient.rows_in_a_call, (len(agents), len(trials), 1))
+        self._rows = self._rows.sum(axis=0).ravel()
+        """Of each trial's agents together, in one call of `grad`."""
+        start = np.stack([trial.problem.start for trial in trials], axis=1)
+        self.algorithm.agent.round, self.step = 1, step_in(1, setup.step, setup.schedule)
+        self.state = self.algorithm.start(start, self.gradient.grad, self.step)
 
     def play(self, round: int) -> None:
-        number = (round - 1) % len(self.links.phases)
-        self.round, self.phase, self.lost = round, self.links.phases[number], []
+        number, setup = (round - 1) % len(self.links.phases), self.setup
+        self.round, self.phase, self.lost = round, self.links.phases[number], {}
+        self.place, self.algorithm.agent.round = -1, round
         self.gradient.open(round)
-        self.state = self.mix.play(
-            self.setup.algorithm, self.state, self.gradient.grad, self.setup.step
-        )
+        if setup.schedule:
+            before, self.step = self.step, step_in(round, setup.step, setup.schedule)
+            self.state = with_step(self.state, before, self.step)
+        self.state = self.mix.play(self.algorithm, self.state, self.gradient.grad, self.step)
         self.sent = len(self.phase.senders) * len(self.lost)
-        self.bytes = self._bytes[number] + self.sent * codec.growth(round)
+        self.bytes = sum(map(self._bytes[number].__getitem__, self.lost))
+        self.bytes += self.sent * codec.growth(round)
+        self.calls, self.gradient.calls = self.gradient.calls, 0
 
     def counts(self) -> Counts:
         """Those of the last round."""
-        dropped = np.concatenate(self.lost).sum(axis=0) if self.phase.stages else 0
-        return Counts(self.sent, dropped, bytes=self.bytes)
+        some = self.phase.stages and self.lost
+        dropped = np.concatenate(list(self.lost.values())).sum(axis=0) if some else 0
+        return Counts(self.sent, dropped, bytes=self.bytes, gradient_rows=self.calls * self._rows)
 
     def _combine(self, kind: str, block: Array) -> Array:
-        exchange = len(self.mix.kinds) - 1
-        if exchange == len(self.lost):
-            self.lost.append(self.links.losses(self.phase, self.round, exchange))
-        return self.links.mix(self.phase, exchange, kind, block, self.lost[exchange])
+        if len(self.mix.made) > len(self.lost):
+            self.place = next_place(self.plan, self.place + 1, self.mix.made[-1])
+            self.lost[self.place] = self.links.losses(self.phase, self.round, self.place)
+        return self.links.mix(self.phase, self.place, kind, block, self.lost[self.place])
 
 
 def _block_gradient(trials: list[Setup]) -> Gradient:

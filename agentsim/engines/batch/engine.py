@@ -2,11 +2,13 @@
 
 from collections.abc import Collection
 
-from agentsim.algorithms.probes import is_linear_in_blocks
+from agentsim.algorithms.interface import advance_of
 from agentsim.engines.batch.block import Block
 from agentsim.inputs import plugins
-from agentsim.network.tally import DROPPED, Mishap
+from agentsim.mixing.sequence import DIRECTED
+from agentsim.network.tally import DROPPED, Mishap, Skipped
 from agentsim.problems.costs import BUILT_IN
+from agentsim.roles import briefing
 from agentsim.roles.host import vectors_of
 from agentsim.roles.protocol import Order, Outcome, Report
 from agentsim.roles.snapshots import BlockSnapshot, Snapshot
@@ -24,8 +26,12 @@ def obstacle(setup: Setup) -> str | None:
         return f"the policy {scenario.algorithm.on_loss!r}"
     if type(setup.problem.cost) not in BUILT_IN.values():
         return "a cost of your own"
-    if not is_linear_in_blocks(setup.algorithm):
-        return "an algorithm that is not linear in blocks of agents and trials"
+    if not setup.problem.known:
+        return "a problem whose optimum is unknown"
+    if setup.draw or setup.sequence.rule == DIRECTED:
+        return f"the rule {setup.sequence.rule!r}"
+    if not setup.method.on_blocks or advance_of(setup.algorithm, 1):
+        return "an algorithm that does not work on blocks of agents and trials"
     if scenario.network.clock == "wall":
         return "the wall clock"
     return "a trace of messages" if scenario.network.trace else None
@@ -49,7 +55,9 @@ class BatchEngine:
         if saved and saved.block:
             block = self.block
             block.state = block.state._replace(**saved.block.state)
-            block.links.owed = saved.block.owed
+            block.links.owed, block.gradient.calls = saved.block.owed, 0
+            block.step = block.step if saved.block.step is None else saved.block.step
+            vars(block.algorithm.algorithm).update(saved.block.attributes or {})
             for notes, stored in zip(block.links.memories, saved.block.memories, strict=True):
                 notes.update(stored)
 
@@ -60,17 +68,31 @@ class BatchEngine:
         block = self.block
         block.play(round)
         mishaps = []
-        for lost in block.lost:
+        for lost in block.lost.values():
             if len(links := lost[:, 0].nonzero()[0]):
                 ends = block.phase.senders[links].tolist(), block.phase.receivers[links].tolist()
                 mishaps += [Mishap(DROPPED, *link) for link in zip(*ends, strict=True)]
         states = map(block.state._make, zip(*block.state, strict=True))
         vectors = vectors_of(list(states)) if measured else b""
-        return Report(self.agents, vectors, block.sent, block.bytes, mishaps, block.slowest)
+        report = Report(self.agents, vectors, block.sent, block.bytes, mishaps, block.slowest)
+        skipped = [
+            Skipped(place, *link)
+            for place in range(len(block.plan))
+            if place not in block.lost
+            for link in zip(
+                block.phase.senders.tolist(), block.phase.receivers.tolist(), strict=True
+            )
+        ]
+        rows = block.counts().of_trial(0).gradient_rows
+        return report._replace(skipped=skipped, gradient_rows=int(rows))
 
     async def snapshot(self) -> Snapshot:
         block = self.block
-        whole = BlockSnapshot(block.state._asdict(), block.links.owed, block.links.memories)
+        own = vars(block.algorithm.algorithm)
+        kept = {name: own[name] for name in briefing.brief(block.setup).attributes if name in own}
+        whole = BlockSnapshot(
+            block.state._asdict(), block.links.owed, block.links.memories, block.step, kept
+        )
         return Snapshot({}, whole)
 
     async def stop(self, outcome: Outcome) -> None:

@@ -57,6 +57,7 @@ class ZmqEngine:
         self.setup, self.listen, self.interrupted = setup, listen, stop
         setup.check_storable()
         self.brief = briefing.portable(briefing.brief(setup))
+        self.parts = briefing.references(setup)
         agents, network = setup.graph.size, setup.scenario.network
         peers = workers or (agents if listen else default_workers(agents))
         if not 1 <= peers <= agents:
@@ -257,8 +258,9 @@ class ZmqEngine:
         return Welcome(
             run=run,
             brief=self.brief,
+            parts=self.parts,
             code=self.setup.code.digest,
-            holdings=briefing.holdings(self.setup, seat.agents),
+            holdings=briefing.holdings(self.setup, seat.agents, portable=True),
             saved={k: self.saved[k] for k in seat.agents if k in self.saved},
             seats=[other.number for other in self.seats for _ in other.agents],
             links=sum(len(self.setup.graph.neighbours[k]) for k in seat.agents),
@@ -282,5 +284,8 @@ def _merge(reports: list[Report], refused: int) -> Report:
         arrivals=[each for report in reports for each in report.arrivals],
         dead_links=[link for report in reports for link in report.dead_links],
         unheard=[link for report in reports for link in report.unheard],
+        skipped=[each for report in reports for each in report.skipped],
+        gradient_rows=sum(report.gradient_rows for report in reports),
+        solves=sum(report.solves for report in reports),
         refused=refused + sum(report.refused for report in reports),
     )

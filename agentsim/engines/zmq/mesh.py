@@ -27,7 +27,7 @@ from agentsim.roles.protocol import NotFinite, Orphan
 from agentsim.support.packing import typed
 
 Frames = dict[tuple[int, int], bytes]
-"""By sender and receiver."""
+"""By sender and receiver. It is empty if the sender sat the exchange out."""
 Bundle = list[tuple[int, bytes]]
 LookAround = Callable[[list[int]], None]
 """Called now and then during a wait, with the peers that have long been silent."""
@@ -47,13 +47,16 @@ class Mesh:
         self.run, self.seat, self.seats = welcome.run, welcome.seat, welcome.seats
         self.timeout = min(int(welcome.timeout * 1000), 2**30)
         brief = host.brief
-        self.sizes = [8 * brief.size * (1 + (kind == "both")) for kind in brief.exchanges]
-        self.largest = (welcome.links + 1) * (max(self.sizes) + 2 * HEADER_LIMIT)
+        self.sizes = [8 * sum(exchange.sizes) for exchange in brief.exchanges]
+        """Of each exchange's payloads; 0 for any."""
+        self.longest = 8 * brief.longest if 0 in self.sizes else 0
+        self.largest = (welcome.links + 1) * (max(*self.sizes, self.longest) + 2 * HEADER_LIMIT)
         self.addresses: dict[int, str] = {}
         self.outlets: dict[int, Socket] = {}
         self.round = 0
         self.here, self.wall_clock, self.pack = host.holdings, brief.wall_clock, Packer().pack
-        self.expected: list[tuple[int, int]] = []
+        self.expected: list[list[tuple[int, int]]] = []
+        """For each exchange, the links from other peers."""
         self.pending: list[Frames] = []
         """For each exchange, the frames of this round."""
         self.posted: list[dict[int, Bundle]] = []
@@ -75,13 +78,15 @@ class Mesh:
         self.addresses = addresses
 
     def open_round(self, round: int) -> None:
-        self.round, self.posted, self.lost, self.expected = round, [], set(), []
+        self.round, self.posted, self.lost = round, [], set()
         self.copies, self.markers = {}, []
         self.pending = [{} for _ in self.sizes]
+        self.expected = [[] for _ in self.sizes]
         for receiver, agent in self.host.playing.items():
-            for sender in agent.phase(round).senders:
-                if sender not in self.here:
-                    self.expected.append((sender, receiver))
+            for expected, phase in zip(self.expected, agent.phases(round), strict=True):
+                for sender in phase.senders:
+                    if sender not in self.here:
+                        expected.append((sender, receiver))
 
     def exchange(self, exchange: int, look_around: LookAround) -> None:
         """Send what the agents have posted, and return when their inboxes are ready."""
@@ -90,11 +95,11 @@ class Mesh:
             self._await_time(exchange, look_around)
             return
         arrived, mail = self.pending[exchange], self.host.mail[exchange]
-        self._await_frames(arrived, look_around)
-        for link in self.expected:
-            if link in arrived:
-                mail[link[1]].append(arrived[link])
-            else:
+        self._await_frames(exchange, look_around)
+        for link in self.expected[exchange]:
+            if frame := arrived.get(link):
+                mail[link[1]].append(frame)
+            elif frame is None:
                 self.host.tally.unheard.append(link)
 
     def heard_from(self, agents: list[int]) -> list[Orphan]:
@@ -103,14 +108,15 @@ class Mesh:
             Orphan(to, frame)
             for each in self.pending
             for (k, to), frame in each.items()
-            if k in agents
+            if k in agents and frame
         ]
 
-    def _await_frames(self, arrived: Frames, look_around: LookAround) -> None:
+    def _await_frames(self, exchange: int, look_around: LookAround) -> None:
+        arrived = self.pending[exchange]
         looked = probed = monotonic()
         while True:
             silent = set()
-            for link in self.expected:
+            for link in self.expected[exchange]:
                 if link not in arrived and link[0] not in self.lost:
                     silent.add(self.seats[link[0]])
             if not silent:
@@ -128,7 +134,7 @@ class Mesh:
         host, began = self.host, monotonic()
         host.admit(exchange, began)
         if not host.brief.rules.deadline:
-            self._await_frames(self.pending[exchange], look_around)
+            self._await_frames(exchange, look_around)
         looked = monotonic()
         while (now := monotonic()) < (end := host.exchange_end(began)):
             if self.inlet.poll(int(1000 * min(end - now, POLL)) + 1):
@@ -143,6 +149,10 @@ class Mesh:
         for receiver, inbox in self.host.mail[exchange].items():
             while inbox and receiver not in self.here:
                 bundles.setdefault(self.seats[receiver], []).append((receiver, inbox.pop()))
+        for place, sender, receiver in self.host.tally.skipped:
+            if place == exchange and receiver not in self.here:  # so that it does not wait
+                empty = self.host.post.encode(sender, self.round, exchange, b"")
+                bundles.setdefault(self.seats[receiver], []).append((receiver, empty))
         for seat, bundle in bundles.items():
             self._send(seat, (self.run, bundle))
         self.posted.append(bundles)
@@ -166,7 +176,7 @@ class Mesh:
             for exchange, (copy, arrived) in enumerate(
                 zip(marker.copies, self.pending, strict=False)
             )
-            for link in self.expected
+            for link in self.expected[exchange]
             if self.seats[link[0]] == marker.seat and link not in arrived
         }
 
@@ -225,21 +235,26 @@ class Mesh:
             and 0 <= sender < len(self.seats)
             and 0 < round <= self.round
             and exchange >= 0
-            and len(payload) == self.sizes[exchange]
+            and (len(payload) == self.sizes[exchange] or self._may_have(exchange, len(payload)))
             and _is_finite(payload)
         ):
             raise BadMessage("not a frame of this run")
         if round == self.round:
             if (sender, receiver) in self.pending[exchange]:
                 return
-            self.pending[exchange][sender, receiver] = frame
+            self.pending[exchange][sender, receiver] = frame if payload else b""
         late_counts = self.host.brief.rules.deadline
         if (
             self.wall_clock
+            and payload
             and (round == self.round or late_counts)
             and receiver in self.host.agents
         ):
             self.host.mail[exchange][receiver].append(frame)
+
+    def _may_have(self, exchange: int, length: int) -> bool:
+        """An empty payload says that nothing is sent."""
+        return length <= (0 if self.sizes[exchange] else self.longest) and length % 8 == 0
 
 
 def _is_finite(payload: bytes) -> bool:

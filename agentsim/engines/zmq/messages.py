@@ -29,6 +29,7 @@ class Hello(Record):
 class Welcome(Record):
     run: bytes
     brief: Brief
+    parts: list[str]
     code: Digest
     """Of the user's parts, as the coordinator has them."""
     holdings: dict[int, Holding]

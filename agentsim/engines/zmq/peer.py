@@ -167,9 +167,7 @@ class Peer:
 
 
 def _check_code(welcome: Welcome) -> None:
-    brief = welcome.brief
-    parts = (brief.cost.source, brief.algorithm.source, *(f.injector for f in brief.faults))
-    here = code_digest.digest(map(plugins.find, filter(plugins.is_own, parts)))
+    here = code_digest.digest(map(plugins.find, welcome.parts))
     if found := code_digest.difference(welcome.code, "at the coordinator", here, "at the peer"):
         raise RunError(f"your code is not the same on both sides: {found}. {code_digest.REMEDY}")
 

@@ -12,12 +12,15 @@ from agentsim.support.errors import InputError, count, listing
 from agentsim.support.names import words
 from agentsim.support.types import Array
 
+SHARD_ROWS = "shard_rows"
 _FEATURES = ("x", "features", "data", "images", "inputs", "a", "fea", "arr0")
 _TARGETS = ("y", "targets", "target", "labels", "label", "outputs", "b", "gnd", "arr1")
 
 
 def pooled(arrays: Arrays, file: str | None) -> Pooled:
     """With a `file`, how they were read is said."""
+    lengths = arrays.get(SHARD_ROWS)
+    arrays = {name: array for name, array in arrays.items() if name != SHARD_ROWS}
     names = _pair(arrays)
     features = numeric(arrays, names[0])
     targets, levels = _targets(arrays, names[1])
@@ -46,7 +49,11 @@ def pooled(arrays: Arrays, file: str | None) -> Pooled:
             f"{f'; not used: {rest}' * bool(rest)}."
         )
     labels = [str(j + 1) for j in range(features.shape[-1])]
-    return Pooled(features, labels, Column("targets", targets, levels))
+    if lengths is not None:
+        whole = lengths.ndim == 1 and lengths.dtype.kind in "iu" and lengths.min(initial=1) > 0
+        if not (whole and targets.shape == (lengths.sum(),)):
+            raise InputError(f"{SHARD_ROWS!r} must list each agent's rows, and add up to all.")
+    return Pooled(features, labels, Column("targets", targets, levels), shard_rows=lengths)
 
 
 def _pair(arrays: Arrays) -> tuple[str, str]:

@@ -27,11 +27,18 @@ class Pooled:
     """The `TableKeys` that have a say in a source of this kind."""
     texts: list[Column] = field(default_factory=list)
     """The text columns that some of the features stand for."""
+    shard_rows: Array | None = None
+    """Where the rows are those of one agent after another, how many each has."""
 
     @property
     def is_sharded(self) -> bool:
-        """Whether the features are K x N x M, and so split already."""
-        return self.features.ndim == 3
+        return self.features.ndim == 3 or self.shard_rows is not None
+
+    def by_agent(self, rows: Array) -> list[Array]:
+        """The features or the targets of data that are split already."""
+        if self.shard_rows is None:
+            return list(rows)
+        return np.split(rows, np.cumsum(self.shard_rows)[:-1])
 
 
 def encode(table: Table, keys: TableKeys) -> Pooled:

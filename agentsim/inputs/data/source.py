@@ -57,6 +57,8 @@ def given_arrays(data: Own) -> arrays.Arrays:
     if frames.is_data_frame(data):
         return frames.from_data_frame(data).to_arrays()
     try:
+        if _is_list_of_shards(data):
+            return _joined(data)
         features, targets = (data["features"], data["targets"]) if hasattr(data, "keys") else data
         if frames.is_data_frame(features) and np.asarray(features).dtype.kind not in "biuf":
             return given_arrays(features.assign(**{"the target": np.ravel(targets)}))
@@ -68,9 +70,32 @@ def given_arrays(data: Own) -> arrays.Arrays:
         raise
     except (KeyError, TypeError, ValueError):
         raise InputError(
-            "expected a file's name, a data frame, or the arrays (features, targets). For unequal "
-            "shards, use a table and problem.split_column."
+            "expected a file's name, a data frame, the arrays (features, targets), or a list "
+            "with such a pair for each agent."
         ) from None
+
+
+def _is_list_of_shards(data: Own) -> bool:
+    return isinstance(data, list) and all(
+        isinstance(pair, list)
+        and len(pair) == 2
+        and np.ndim(pair[0]) == 2
+        and np.shape(pair[1])[1:] in ((), (1,))
+        for pair in data
+    )
+
+
+def _joined(shards: list[list[Own]]) -> arrays.Arrays:
+    for k, (features, targets) in enumerate(shards):
+        rows, width = np.shape(features)
+        if not rows or rows != np.size(targets) or width != np.shape(shards[0][0])[1]:
+            raise InputError(
+                f"agent {k} has features shaped {(rows, width)} and {np.size(targets):,} targets. "
+                "Each needs a row or more, a target for each row, and the features of agent 0."
+            )
+    features = np.concatenate([arrays.dense(features) for features, _ in shards])
+    whole = given_arrays((features, np.concatenate([np.ravel(t) for _, t in shards])))
+    return whole | {array_data.SHARD_ROWS: np.array([np.size(targets) for _, targets in shards])}
 
 
 def _from_arrays(found: arrays.Arrays, file: str | None, keys: TableKeys) -> Pooled:

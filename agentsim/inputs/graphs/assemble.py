@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 
-from agentsim.graphs.graph import Graph, edge_array
+from agentsim.graphs.graph import Graph, arc_array, edge_array
 from agentsim.inputs import link_values
 from agentsim.inputs.graphs.keys import GraphKeys
 from agentsim.inputs.numerals import number
@@ -31,6 +31,8 @@ class Parsed:
     """How the file was read, for the notice."""
     directed: bool = False
     """Whether the file says that its edges go one way."""
+    states_direction: bool = False
+    """Whether the format always says so, as a list of pairs does not."""
     lists_both_ends: bool = False
     """Whether the format has each edge twice as a matter of course."""
     is_matrix: bool = False
@@ -59,7 +61,11 @@ def assemble(name: str, parsed: Parsed, keys: GraphKeys) -> Graph:
     limits.check(len(edges), limits.EDGES, "edges")
     labels = _labels(ids, described, remarks)
     both_ways = len(arcs) - len(edges)
-    if both_ways and not parsed.directed and not parsed.lists_both_ends:
+    two_way = not parsed.directed and (parsed.states_direction or parsed.is_matrix)
+    one_way = bool(keys.directed) and not two_way and both_ways < len(edges)
+    if one_way:
+        remarks.append(f"{len(edges) - both_ways:,} go one way only")
+    elif both_ways and not parsed.directed and not parsed.lists_both_ends:
         remarks.append(f"joined {count(both_ways, 'reverse edge')}")
     if parsed.form:
         remarks.insert(
@@ -72,16 +78,18 @@ def assemble(name: str, parsed: Parsed, keys: GraphKeys) -> Graph:
         (log.warn if parsed.directed else log.note)(
             f"{name}: {len(edges) - both_ways:,} of {count(len(edges), 'edge')} go one way only, "
             f"such as {labels[a]} to {labels[b]}, and were made two-way. Set topology.directed = "
-            "false if that is meant."
+            "false if that is meant, or true to keep them."
         )
     places = {k: place for k, about in enumerate(described) if (place := _place(about))}
-    return Graph(name, tuple(labels), edges, places, _links(arcs))
+    return Graph(
+        name, tuple(labels), edges, places, _links(arcs), arc_array(arcs) if one_way else None
+    )
 
 
 def from_networkx(graph: Own, keys: GraphKeys) -> Graph:
     nodes, edges = dict(graph.nodes(data=True)), list(graph.edges(data=True))
     directed = hasattr(graph, "is_directed") and graph.is_directed()
-    return assemble("graph", Parsed(nodes, edges, directed=directed), keys)
+    return assemble("graph", Parsed(nodes, edges, directed=directed, states_direction=True), keys)
 
 
 def _known_values(

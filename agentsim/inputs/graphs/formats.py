@@ -39,10 +39,10 @@ def read_graph(path: Path, keys: GraphKeys) -> Graph:
         return assemble(path.name, _parse(read_content(path), keys), keys)
 
 
-def read_own_graph(path: Path) -> Graph:
+def read_own_graph(path: Path, directed: bool | None = None) -> Graph:
     """One that agentsim wrote or ships, of which there is nothing to say."""
     with log.collect(quiet=True):
-        return read_graph(path, GraphKeys())
+        return read_graph(path, GraphKeys(directed=directed))
 
 
 def _parse(content: Content, keys: GraphKeys) -> Parsed:

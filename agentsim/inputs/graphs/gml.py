@@ -31,7 +31,9 @@ def parse(text: str) -> Parsed:
     for a, b, _ in links:
         if a not in by_id or b not in by_id:
             raise InputError(f"the edge from {a} to {b} ends at no node. Add the node.")
-    return Parsed(by_id, links, "GML", dict(graphs[0]).get("directed") == "1")
+    return Parsed(
+        by_id, links, "GML", dict(graphs[0]).get("directed") == "1", states_direction=True
+    )
 
 
 def _children(block: Block, name: str) -> list[Block]:

@@ -77,5 +77,11 @@ def _node_link(document: Tables) -> Parsed:
     for ids in ({node: node for node in nodes}, by_position, by_name):
         if ends <= ids.keys():
             edges = [(ids[str(a)], ids[str(b)], about) for a, b, about in edges]
-            return Parsed(nodes, edges, "node-link JSON", document.get("directed") is True)
+            return Parsed(
+                nodes,
+                edges,
+                "node-link JSON",
+                document.get("directed") is True,
+                "directed" in document,
+            )
     raise InputError(f'an edge ends at {min(map(str, ends - nodes.keys()))!r}, not in "nodes".')

@@ -1,10 +1,11 @@
 """From what a user names as a graph to a connected `Graph`."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 from agentsim.graphs.families import EXAMPLES, family
-from agentsim.graphs.graph import Graph, parts
+from agentsim.graphs.graph import Graph, arc_array, parts
 from agentsim.inputs.files import bundled
 from agentsim.inputs.graphs.assemble import from_networkx
 from agentsim.inputs.graphs.formats import read_graph, read_own_graph
@@ -44,16 +45,27 @@ def load_graph(source: Own, seed: int = 0, keys: GraphKeys = _DETECT) -> Graph:
         hint = suggest(source, [*named, *EXAMPLES.values()])
         raise InputError(f"{source!r} is not a family, a ready topology or a file. {hint}")
 
-    largest, *others = parts(graph.adjacency)
+    if keys.directed and not graph.directed:
+        graph = _one_way(graph)
+    largest, *others = parts(graph.hears)
     if not others:
         return graph
     if not keys.largest_component:
         sizes = listing(len(part) for part in (largest, *others))
+        fault = "not strongly connected" if graph.directed else "disconnected"
         raise InputError(
-            f"{graph.name} is disconnected: its {len(others) + 1} parts have {sizes} nodes. "
+            f"{graph.name} is {fault}: its {len(others) + 1} parts have {sizes} nodes. "
             "Join them, or set topology.largest_component = true."
         )
     left = [graph.labels[k] for part in others for k in part]
     log.note(f"{graph.name}: kept the largest part, without {count(len(left), 'node')}: "
              f"{listing(left)}.")  # fmt: skip
     return graph.subgraph(largest)
+
+
+def _one_way(graph: Graph) -> Graph:
+    if not graph.name.startswith("ring:") or graph.size < 3:
+        log.note(f"topology.directed has no effect: every edge of {graph.name} goes both ways.")
+        return graph
+    log.note(f"In the directed {graph.name}, each agent sends to the next alone.")
+    return replace(graph, arcs=arc_array((k, (k + 1) % graph.size) for k in range(graph.size)))

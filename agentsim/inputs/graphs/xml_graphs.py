@@ -57,7 +57,7 @@ def _graphml(root: Element) -> Parsed:
         (edge.attrib["source"], edge.attrib["target"], attributes(edge, "edge")) for edge in listed
     ]
     directed = any(edge.get("directed", one_way) == "true" for edge in listed)
-    return Parsed(nodes, edges, "GraphML", directed)
+    return Parsed(nodes, edges, "GraphML", directed, states_direction=True)
 
 
 def _gexf(root: Element) -> Parsed:
@@ -79,7 +79,13 @@ def _gexf(root: Element) -> Parsed:
     edges: list[Edge] = [
         (edge.attrib["source"], edge.attrib["target"], attributes(edge, "edge")) for edge in listed
     ]
-    return Parsed(nodes, edges, "GEXF", any(e.get("type", usual) == "directed" for e in listed))
+    return Parsed(
+        nodes,
+        edges,
+        "GEXF",
+        any(e.get("type", usual) == "directed" for e in listed),
+        states_direction=True,
+    )
 
 
 def _sndlib(root: Element) -> Parsed:

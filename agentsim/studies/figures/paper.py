@@ -11,7 +11,7 @@ from agentsim.inputs.graphs.source import load_graph
 from agentsim.mixing.learned import learn
 from agentsim.mixing.sequence import MixingSequence
 from agentsim.reports import plots
-from agentsim.reports.sweep_report import draw_curve, shortfall
+from agentsim.reports.sweep_plots import draw_curve, shortfall
 from agentsim.roles.metrics import decibels
 from agentsim.runs.run import run
 from agentsim.studies.design import design

@@ -10,7 +10,7 @@ from agentsim.mixing.learned import learn
 from agentsim.mixing.static import metropolis
 from agentsim.network.policies import NAMES
 from agentsim.reports import plots
-from agentsim.reports.sweep_report import draw_points
+from agentsim.reports.sweep_plots import draw_points
 from agentsim.studies.figures.study import Panel, Study, quoted
 from agentsim.support.types import Keyword, Row
 

@@ -14,7 +14,7 @@ from agentsim.scenario.load import load
 from agentsim.storage.sweep_result import Sweep, points
 from agentsim.studies.sweep import sweep
 from agentsim.support import log
-from agentsim.support.types import Own, Row
+from agentsim.support.types import Keyword, Own, Row
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -44,7 +44,12 @@ class Study:
         return quick if self.quick else full
 
     def sweep(
-        self, keys: Row, vary: Mapping[str, Iterable[Own]], trials: int, target_db: float = -20
+        self,
+        keys: Row,
+        vary: Mapping[str, Iterable[Own]],
+        trials: int,
+        target_db: float = -20,
+        **options: Keyword,
     ) -> Sweep:
         with log.collect(quiet=True):
             return sweep(
@@ -55,6 +60,7 @@ class Study:
                 target_db=target_db,
                 workers=self.size(self.workers, 1),
                 progress=self.progress,
+                **options,
             )
 
 

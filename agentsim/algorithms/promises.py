@@ -1,0 +1,92 @@
+"""Whether an algorithm suits the batch engine and the analysis. It may declare that, as
+`on_blocks` and `linear`; otherwise it is tested, at the model's real size."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from agentsim.algorithms.immediate import Bound, Immediate
+from agentsim.algorithms.interface import Algorithm
+from agentsim.algorithms.probes import Outline
+from agentsim.support import streams
+from agentsim.support.types import Array, Own
+
+_ROUNDS = 12
+_SCALES = np.array([[1e-9], [1e-3], [1], [1e3], [1e9]])
+"""Clipping, thresholds and rounding show at one of them."""
+
+
+class Method(Bound):
+    """An algorithm as the analysis plays it: on blocks, long after the start, and without l1."""
+
+    def __init__(self, algorithm: Algorithm, outline: Outline, size: int) -> None:
+        super().__init__(algorithm)
+        self.original, self.outline, self.size = algorithm, outline, size
+
+    @cached_property
+    def on_blocks(self) -> bool:
+        """Whether a block of agents and trials gets what each would get alone."""
+        return self._holds("on_blocks", self._is_as_alone, [self.size])
+
+    @cached_property
+    def linear(self) -> bool:
+        """Whether, as well, every round is the same linear map, on models of any size."""
+        changes = "round" in self.outline.uses or self.outline.attributes
+        if changes or getattr(self.original, "advance", "round") != "round":
+            return bool(getattr(self.original, "linear", False))
+        return self.on_blocks and self._holds("linear", self._is_additive, [3, self.size])
+
+    @cached_property
+    def gain(self) -> float:
+        """How many steps a linear method goes in a round, down a constant slope."""
+        state, mix, places = self.start(np.zeros(1), np.ones_like, 1.0), Immediate(_same), []
+        for _ in range(200):
+            state = mix.play(self, state, np.ones_like, 1.0)
+            places.append(float(state.model[0]))
+        return max(1.0, round(places[-2] - places[-1], 1))
+
+    def _holds(self, name: str, test: Callable[[Array], bool], sizes: list[int]) -> bool:
+        if hasattr(self.original, name):
+            return bool(getattr(self.original, name))
+        random = streams.generator("promises")
+        try:
+            with np.errstate(all="ignore"):
+                return all(test(random.normal(size=(2, len(_SCALES), n)) * _SCALES) for n in sizes)
+        except Exception:  # the user's code, on shapes that it was not written for
+            return False
+
+    def _is_as_alone(self, block: Array) -> bool:
+        alone = [[self._played(vector) for vector in trials] for trials in block]
+        return all(
+            _close(together[k, t], alone[k][t][field])
+            for field, together in enumerate(self._played(block))
+            for k, t in np.ndindex(block.shape[:2])
+        )
+
+    def _is_additive(self, block: Array) -> bool:
+        one, other, steps = block[0], -3 * block[1], np.full((len(_SCALES), 1), 0.1)
+        whole, *parts = (np.array(self._played(x, steps)) for x in (one + other, one, other))
+        small, large = (np.array(self._played(one[2] * scale)) / scale for scale in (1e-9, 1e9))
+        rows = zip(whole.swapaxes(0, 1), np.add(*parts).swapaxes(0, 1), strict=True)
+        return _close(small, large) and all(_close(*pair) for pair in rows)
+
+    def _played(self, model: Array, step: Own = 0.1) -> list[Array]:
+        def grad(model: Array) -> Array:
+            return np.asarray(model * np.linspace(-1, 2, model.shape[-1]))
+
+        bound, mix = Bound(self.original), Immediate(lambda kind, vector: vector / 2)
+        bound.agent.round = 1
+        state = bound.start(model.copy(), grad, step)
+        for round in range(1, _ROUNDS + 1):
+            bound.agent.round = round
+            state = mix.play(bound, state, grad, step)
+        return list(state)
+
+
+def _same(kind: str, vector: Array) -> Array:
+    return vector
+
+
+def _close(one: Array, other: Array) -> bool:
+    return one.shape == other.shape and bool(abs(one - other).max() <= 1e-9 * abs(other).max())

@@ -1,0 +1,75 @@
+"""The `agent` that an algorithm is given. `interface.Agent` says what each name means."""
+
+import math
+
+import numpy as np
+
+from agentsim.problems.gradient import Gradient
+from agentsim.problems.proximal import Proximal
+from agentsim.problems.smooth import Local, shrink
+from agentsim.support import streams
+from agentsim.support.types import Array
+
+
+class BlockView:
+    """All that holds for a whole block of agents."""
+
+    def __init__(self, l1: float = 0.0) -> None:
+        self.l1 = l1
+        self.round = 10**6
+        """Far from the start, until someone sets it."""
+
+    def shrink(self, centre: Array, reach: float) -> Array:
+        return shrink(centre, reach * self.l1) if self.l1 else centre
+
+
+class View(BlockView):
+    def __init__(
+        self,
+        index: int,
+        count: int,
+        local: Local,
+        l1: float,
+        gradient: Gradient,
+        seeds: tuple[int, int],
+    ) -> None:
+        """`seeds` are the scenario's seed and trial."""
+        self.index, self.count, self.l1, self.rows = index, count, l1, len(local.targets)
+        self.neighbours: tuple[int, ...] = ()
+        self._local, self._gradient, self._seeds = local, gradient, seeds
+        self._proximal = Proximal(local, l1)
+        self.single_rows = self.solves = 0
+        """Work done since these were last set to zero."""
+
+    def open(
+        self, round: int, heard: tuple[int, ...], weights: Array, *, starting: bool = False
+    ) -> None:
+        self.round, self._heard, self._weights = round, heard, weights
+        self._draws = dict.fromkeys((False, True), -(10**9) * starting)  # `start` has its own
+
+    @property
+    def weights(self) -> dict[int, float]:
+        return dict(zip(self._heard, self._weights.tolist(), strict=True))
+
+    def random(self, shape: int | tuple[int, ...] = (), *, shared: bool = False) -> Array:
+        self._draws[shared] += 1
+        owner, size = "all" if shared else self.index, math.prod(np.atleast_1d(shape).tolist())
+        stream = streams.key(*self._seeds, "algorithm", owner, self.round, self._draws[shared])
+        numbers: Array = streams.uniform(stream, np.arange(size, dtype=np.uint64)).reshape(shape)[
+            ()
+        ]
+        return numbers
+
+    def loss(self, model: Array) -> float:
+        return self._local.value(model) + self.l1 * float(abs(model).sum())
+
+    def prox(self, centre: Array, reach: float) -> Array:
+        self.solves += 1
+        return self._proximal(centre, reach)
+
+    def sample(self) -> Array:
+        return self._gradient.draw()
+
+    def row_gradients(self, model: Array, rows: Array) -> Array:
+        self.single_rows += len(rows)
+        return np.array([self._local.on_rows(slice(n, n + 1)).gradient(model) for n in rows])

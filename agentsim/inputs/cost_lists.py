@@ -1,0 +1,62 @@
+"""`problem.costs`: an object for each agent, and how it gets to another process."""
+
+import inspect
+from pathlib import Path
+
+from agentsim.inputs import plugins
+from agentsim.inputs.files import raw_bytes
+from agentsim.support import packing
+from agentsim.support.errors import InputError, count, user_errors
+from agentsim.support.types import Own, Tables
+from agentsim.support.version import check_format
+
+FORMAT = 1
+FILE = "given-costs.msgpack"
+
+
+def given_costs(given: Own, options: Tables, offered: Tables) -> list[Own]:
+    """From a list, a stored list, or a function that makes one. That is called with the options,
+    and with those of the `offered` arguments that it names."""
+    if is_stored(given):
+        costs = [plugins.make(*part) for part in stored_parts(given)]
+    elif isinstance(given, list):
+        costs = given
+    else:
+        make = plugins.find(given)
+        if not callable(make):
+            raise InputError(
+                "give a list with a cost for each agent, or a function that makes one."
+            )
+        with user_errors(plugins.short_name(given)):
+            names = inspect.signature(make).parameters
+            costs = list(make(**{k: v for k, v in offered.items() if k in names} | options))
+    if len(costs) != offered["count"]:
+        raise InputError(
+            f"there are {count(len(costs), 'cost')} for {count(offered['count'], 'agent')}. Choose "
+            "a graph of that size."
+        )
+    for k, cost in enumerate(costs):
+        if inspect.isclass(cost) or not (hasattr(cost, "loss") and hasattr(cost, "gradient")):
+            raise InputError(f"agent {k} needs an object with `loss(w)` and `gradient(w)`.")
+    return costs
+
+
+def is_stored(given: Own) -> bool:
+    return isinstance(given, str) and (given.endswith(FILE) or not plugins.is_reference(given))
+
+
+def to_bytes(costs: list[Own]) -> bytes:
+    """Each one's class and arguments. The class is named, and not stored."""
+    return b"".join(packing.seal(FORMAT, [plugins.describe(cost, arrays=True) for cost in costs]))
+
+
+def stored_parts(file: str) -> list[tuple[str, Tables]]:
+    path = Path(file)
+    data = raw_bytes(path)
+    try:
+        _, content = packing.unseal(data, lambda version: check_format(version, FORMAT, path))
+        return packing.typed(list[tuple[str, Tables]], content)
+    except InputError:
+        raise
+    except ValueError:
+        raise InputError(f"{file} holds no costs. Name a function, as file.py:name.") from None

@@ -1,0 +1,40 @@
+"""An agent's local solve: the minimiser of its cost plus |w - centre|^2 / (2 reach)."""
+
+import numpy as np
+
+from agentsim.problems.costs import Average, LeastSquares, WithoutTable
+from agentsim.problems.newton import minimise
+from agentsim.problems.optimum import DENSE
+from agentsim.problems.smooth import Local, Pulled
+from agentsim.support.errors import RunError
+from agentsim.support.types import Array
+
+_INVERTED = 1000
+
+
+class Proximal:
+    def __init__(self, local: Local, l1: float) -> None:
+        self.local, self.l1 = local, l1
+        self.reach = 0.0
+        """That for which `inverse` and `offset` hold."""
+
+    def __call__(self, centre: Array, reach: float) -> Array:
+        cost, size = self.local.cost, len(centre)
+        if not reach > 0:
+            raise RunError(f"the second argument of `agent.prox` must be positive, not {reach}.")
+        if not self.l1 and isinstance(cost, WithoutTable) and hasattr(cost.own, "prox"):
+            with_l2 = 1 + reach * self.local.l2
+            return np.asarray(cost.own.prox(centre / with_l2, reach / with_l2), float)
+        if not self.l1 and isinstance(cost, LeastSquares | Average) and size <= _INVERTED:
+            return self._of_quadratic(centre, reach)
+        if not np.isfinite(centre).all():
+            return centre  # the run has diverged, and will be told so
+        pulled = Pulled(self.local, centre, reach)
+        return minimise(pulled, centre, self.l1, dense=size <= DENSE).model
+
+    def _of_quadratic(self, centre: Array, reach: float) -> Array:
+        if reach != self.reach:
+            zero, identity = np.zeros(len(centre)), np.eye(len(centre))
+            self.inverse = np.linalg.inv(reach * self.local.curve(zero, identity) + identity)
+            self.reach, self.offset = reach, reach * self.local.gradient(zero)
+        return np.asarray(self.inverse @ (centre - self.offset))

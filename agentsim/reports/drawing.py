@@ -1,0 +1,21 @@
+"""A Matplotlib figure that needs no pyplot. Importing this imports Matplotlib."""
+
+import io
+
+from matplotlib.figure import Figure
+
+from agentsim.reports import plots
+from agentsim.support.types import Keyword
+
+
+class Drawing(Figure):
+    """It shows in a notebook, and is saved with fonts that journals accept."""
+
+    def savefig(self, *arguments: Keyword, **options: Keyword) -> None:
+        with plots.style():
+            super().savefig(*arguments, **options)
+
+    def _repr_png_(self) -> bytes:
+        buffer = io.BytesIO()
+        self.savefig(buffer, format="png", dpi=100)
+        return buffer.getvalue()

@@ -1,0 +1,145 @@
+"""The curves of one run."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from agentsim.network.tally import MISHAPS
+from agentsim.reports import plots
+from agentsim.roles.metrics import COLUMNS, Columns, decibels, error_in
+from agentsim.storage.result import Result
+from agentsim.storage.summary import FaultWindow
+from agentsim.support.errors import InputError, suggest
+from agentsim.support.types import Array
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+POINTS = 2000
+X_COLUMNS = {"round": "round", "time": "time", "bytes": "total_bytes"}
+_ERRORS = ("msd", "centroid_error", "consensus_error")
+_BELOW_DB = 60
+"""A part of the error that lies this far below the whole is rounding, or of no interest."""
+
+
+def plot_run(result: Result, y: str | Sequence[str] | None, x: str, axes: Axes | None) -> Figure:
+    curves = thinned(result, POINTS)
+    if x not in X_COLUMNS:
+        raise InputError(f"{x!r} is not an x axis. {suggest(x, X_COLUMNS)}")
+    names = [y] if isinstance(y, str) else list(y or ())
+    if unknown := [name for name in names if name not in curves]:
+        raise InputError(f"the metrics have no {unknown[0]!r}. {suggest(unknown[0], curves)}")
+    with plots.style():
+        axes = axes or plots.figure()[1][0]
+        if names:
+            draw_columns(axes, curves, names, x)
+        else:
+            draw_errors(axes, curves, x)
+        shade(axes, result.summary["fault_windows"], curves["round"], along(curves, x), named=True)
+        if len(axes.get_legend_handles_labels()[0]) > 1:
+            axes.legend()
+    return plots.figure_of(axes)
+
+
+def along(curves: Columns, x: str) -> Array:
+    return curves[X_COLUMNS[x]] / plots.X_AXES[x][1]
+
+
+def draw_errors(axes: Axes, curves: Columns, x: str = "round", *, parts: bool = True) -> list[str]:
+    """Returns the names of the curves drawn."""
+    whole, known = decibels(error_in(curves)), not np.isnan(curves["msd"]).all()
+    title, dot = plots.error_title(known), "o" if len(whole) == 1 else None
+    drawn = [title.removesuffix(" (dB)")]
+    look: plots.Look = {"linewidth": 1.8, "zorder": 5, "marker": dot}
+    axes.plot(along(curves, x), whole, label=drawn[0], **plots.line(0), **look)
+    centre = ("centroid error", curves["centroid_error"])
+    others = (
+        centre if known else ("squared gradient", curves["gradient_norm"] ** 2),
+        ("consensus error", curves["consensus_error"]),
+        ("tracking error, squared", curves["tracking_error"] ** 2),
+    )
+    for number, (name, values) in enumerate(others if parts else (), 1):
+        level = decibels(values)
+        matters = (level > whole - _BELOW_DB) & (level > whole.max(initial=0) - 260)
+        if matters.mean() > 0.05:
+            look = {"linewidth": 0.7, "zorder": 5 - number, "marker": dot}
+            axes.plot(
+                along(curves, x),
+                np.where(matters, level, np.nan),
+                label=name,
+                **plots.line(number),
+                **look,
+            )
+            drawn.append(name)
+    axes.set(xlabel=plots.X_AXES[x][0], ylabel="dB" if len(drawn) > 1 else title)
+    return drawn
+
+
+def draw_columns(axes: Axes, curves: Columns, names: list[str], x: str = "round") -> None:
+    """Errors are drawn in decibels, if nothing else is."""
+    in_db = set(names) <= set(_ERRORS)
+    for number, name in enumerate(names):
+        measured = ~np.isnan(curves[name])
+        values = decibels(curves[name][measured]) if in_db else curves[name][measured]
+        look: plots.Look = plots.line(number) | {"marker": "o" if measured.sum() < 12 else None}
+        axes.plot(along(curves, x)[measured], values, label=plots.label(name), **look)
+    title = plots.label(names[0]) if len(names) == 1 else ""
+    axes.set(xlabel=plots.X_AXES[x][0], ylabel=f"{title} (dB)".strip() if in_db else title)
+    if not in_db:
+        plots.scale_to_fit(axes, np.concatenate([curves[name] for name in names]))
+
+
+def shade(
+    axes: Axes, windows: list[FaultWindow], rounds: Array, x: Array, *, named: bool = False
+) -> None:
+    spans: dict[tuple[int, float], list[str]] = {}
+    for window in windows[:50]:
+        if len(rounds) and window["start"] <= rounds[-1]:
+            spans.setdefault((window["start"], window["until"] or math.inf), []).append(
+                window["kind"]
+            )
+    for number, (ends, kinds) in enumerate(spans.items()):
+        left, right = np.interp(ends, rounds, x)
+        axes.axvspan(left, right, color="#777777", alpha=0.12, linewidth=0)
+        if named and number < 8:
+            name = plots.label(", ".join(dict.fromkeys(kinds)))
+            place: plots.Look = {
+                "xycoords": axes.get_xaxis_transform(),
+                "va": "top",
+                "color": "#555555",
+            }
+            axes.annotate(f" {name}", (left, 0.99 - 0.05 * (number % 4)), fontsize=8, **place)
+
+
+def thinned(result: Result, points: int) -> Columns:
+    """The mean of each stretch of rounds. Every n-th row would beat against the period."""
+    stretch, before = max(1, math.ceil(rows_of(result) / points)), 0.0
+    names, kept, rest = list(COLUMNS), [], None
+    for block in result._rows():
+        if not len(block["round"]):
+            continue
+        rounds, before = np.diff(block["round"], prepend=before), block["round"][-1]
+        block = block | {name: block[name] / rounds for name in ("sent", *MISHAPS)}
+        names, table = list(block), np.column_stack(list(block.values()))
+        table = table if rest is None else np.concatenate([rest, table])
+        whole = len(table) // stretch * stretch
+        kept.append(_mean(table[:whole].reshape(-1, stretch, len(names))))
+        rest = table[whole:]
+    if rest is not None and len(rest):
+        kept.append(_mean(rest[None]))
+    return dict(zip(names, np.concatenate([np.empty((0, len(names))), *kept]).T, strict=True))
+
+
+def rows_of(result: Result) -> float:
+    return result.summary["rounds"] / result.summary.get("metrics_every", 1)
+
+
+def _mean(stretches: Array) -> Array:
+    """Of what was measured in each."""
+    measured = np.sum(~np.isnan(stretches), axis=1)
+    return np.asarray(np.nansum(stretches, axis=1) / np.where(measured, measured, np.nan))

@@ -1,0 +1,219 @@
+"""A sweep's mean curves, and its results against a varied key."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from agentsim.reports import plots
+from agentsim.storage.sweep_result import COSTS, TO_TARGET, Sweep
+from agentsim.support.errors import InputError, suggest
+from agentsim.support.types import Array, Keyword, Own, Row
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
+    from matplotlib.figure import Figure
+
+_MOST_CURVES = 16
+_MOST_PANELS = 12
+
+
+def plot_sweep(
+    sweep: Sweep, y: str, x: str, panels: str | None, given: Axes | Sequence[Axes] | None
+) -> Figure:
+    is_key, curves = x in sweep.vary, {name for curve in sweep.curves for name in curve}
+    y = "steady_msd_db" if is_key and y == "msd_db" else y
+    _check(x, "x", [*(name for name in plots.X_AXES if name in curves), *sweep.vary])
+    _check(
+        y, "y", ["steady_msd_db", *TO_TARGET] * is_key + ["msd_db"] * (not is_key) + further(sweep)
+    )
+    across = _panel_keys(sweep) if panels is None else [_check(panels, "panels", list(sweep.vary))]
+    axes = [] if given is None else list(np.ravel(np.array(given, dtype=object)))
+    across = [] if is_key or len(axes) == 1 else across
+    shown = list(groups(sweep.settings, across).items())[:_MOST_PANELS]
+    if axes and len(axes) != len(shown):
+        raise InputError(f"ax must be one axes, or {len(shown)}: one for each panel.")
+    coloured = [key for key in varied(sweep) if key not in (*across, x)]
+    with plots.style():
+        axes = axes or plots.grid(len(shown), sharey=True)[1]
+        for panel, (_, rows) in zip(axes, shown, strict=True):
+            if is_key:
+                draw_against(panel, sweep, y, x)
+            else:
+                _draw_curves(panel, sweep, rows, coloured, y, x)
+            if across:
+                panel.set_title(
+                    plots.label(", ".join(f"{key} = {rows[0][key]}" for key in across), 40),
+                    parse_math=False,
+                )
+            if given is None and (spec := panel.get_subplotspec()) and not spec.is_first_col():
+                panel.set_ylabel("")
+        made, entries = plots.figure_of(axes[0]), axes[0].get_legend_handles_labels()
+        if coloured and given is None:
+            made.legend(*entries, loc="outside right upper", title=legend_title(coloured))
+        elif coloured:
+            axes[0].legend(*entries, title=legend_title(coloured))
+    return made
+
+
+def varied(sweep: Sweep) -> list[str]:
+    return [key for key, values in sweep.vary.items() if len(values) > 1]
+
+
+def further(sweep: Sweep) -> list[str]:
+    """The columns of the problem and the observer."""
+    names = dict.fromkeys(name for curve in sweep.curves for name in curve)
+    return [name for name in names if name not in ("round", "msd_db", "margin_db", *COSTS)]
+
+
+def left_out(sweep: Sweep) -> str:
+    panels = groups(sweep.settings, _panel_keys(sweep))
+    all_drawn = len(panels) <= _MOST_PANELS and len(sweep.settings) <= len(panels) * _MOST_CURVES
+    return "" if all_drawn else " Only some of the settings are drawn."
+
+
+def end_title(sweep: Sweep) -> str:
+    if not _knows_optimum(sweep):
+        return "squared gradient + consensus error at the end"
+    return "MSD at the end" if any(map(unsettled, sweep.settings)) else "steady MSD"
+
+
+def legend_title(keys: list[str]) -> str | None:
+    return plots.label(", ".join(key for key in keys if key != "name")) or None
+
+
+def unsettled(row: Row) -> str:
+    if row["settled"] or not row["done"]:
+        return ""
+    return ", stopped" if row["stopped"] else ", still falling"
+
+
+def shortfall(row: Row) -> str:
+    missing = [f"{row[status]} {status}" for status in ("diverged", "failed") if row[status]]
+    return f" ({', '.join(missing)})" if missing else ""
+
+
+def draw_curve(
+    axes: Axes, curve: dict[str, Array], name: str, number: int, y: str = "msd_db", x: str = "round"
+) -> None:
+    """The error gets its confidence band."""
+    look, nothing = plots.line(number), np.full(len(curve["round"]), np.nan)
+    along, level = curve.get(x, nothing) / plots.X_AXES[x][1], curve.get(y, nothing)
+    axes.plot(along, level, label=plots.label(name, 64), **look)
+    if y == "msd_db":
+        band = (level - curve["margin_db"], level + curve["margin_db"])
+        axes.fill_between(along, *band, color=look["color"], alpha=0.2, linewidth=0)
+
+
+def draw_points(
+    axes: Axes,
+    x: Sequence[float],
+    rows: list[Row],
+    column: str,
+    name: str,
+    number: int,
+    **look: Keyword,
+) -> None:
+    """A cross marks a setting in which some trials did not finish; at the top edge, all. A hollow
+    mark is an error that had not levelled off."""
+    look = plots.line(number) | {"marker": plots.MARKERS[number % len(plots.MARKERS)]} | look
+    y = np.array([row[column] for row in rows], dtype=float)
+    margins = [row["steady_margin_db"] if column == "steady_msd_db" else None for row in rows]
+    axes.plot(x, y, label=plots.label(name, 64), **look)
+    axes.errorbar(x, y, np.array(margins, dtype=float), fmt="none", color=look["color"], lw=1)
+    for place, level, row in zip(x, y, rows, strict=True):
+        cross = {"marker": "x", "markersize": 9, "color": look["color"], "clip_on": False}
+        if column == "steady_msd_db" and row.get("settled") is False:
+            axes.plot(place, level, markerfacecolor="white", zorder=3, **look)
+        if row["done"] < row["trials"] and math.isfinite(level):
+            axes.plot(place, level, **cross)
+        elif not row["done"]:
+            axes.set_ymargin(0.2)
+            axes.plot(
+                place, 0.98 - 0.022 * (number % 5), transform=axes.get_xaxis_transform(), **cross
+            )
+
+
+def draw_against(axes: Axes, sweep: Sweep, column: str, key: str) -> None:
+    """Only numbers are joined by lines."""
+    values, others = sweep.vary[key], [other for other in varied(sweep) if other != key]
+    numeric, series = (
+        is_numeric(values),
+        list(groups(sweep.settings, others).items())[:_MOST_CURVES],
+    )
+    for number, (name, rows) in enumerate(series):
+        if numeric:
+            rows = sorted(rows, key=lambda row: row[key])
+            draw_points(axes, [row[key] for row in rows], rows, column, name, number)
+        else:
+            aside = (number - (len(series) - 1) / 2) * min(0.1, 0.7 / len(series))
+            places = [values.index(row[key]) + aside for row in rows]
+            draw_points(axes, places, rows, column, name, number, linestyle="none", markersize=6)
+    title = column.replace("_to_target", f" to {sweep.target_db:g} dB")
+    title = f"{end_title(sweep)} (dB)" if column == "steady_msd_db" else plots.label(title)
+    axes.set(xlabel=plots.label(key) * (key != "name"), ylabel=title)
+    if not numeric:
+        ticks(axes.xaxis, values)
+        axes.set_xlim(-0.5, len(values) - 0.5)
+    elif min(values) > 0 and max(values) >= 20 * min(values):
+        plots.log_scale(axes, "x")
+
+
+def groups(settings: list[Row], keys: list[str]) -> dict[str, list[Row]]:
+    found: dict[str, list[Row]] = {}
+    for row in settings:
+        found.setdefault(", ".join(str(row[key]) for key in keys), []).append(row)
+    return found
+
+
+def is_numeric(values: list[Own]) -> bool:
+    return all(type(value) in (int, float) for value in values)
+
+
+def ticks(axis: Axis, values: list[Own]) -> None:
+    places = range(0, len(values), math.ceil(len(values) / 14))
+    names = [plots.label(values[j], 20) for j in places]
+    slanted = axis is axis.axes.xaxis and sum(map(len, names)) > 36
+    look: plots.Look = {"rotation": 30, "ha": "right"} if slanted else {}
+    axis.set_ticks(places, names, **look)
+
+
+def _draw_curves(
+    axes: Axes, sweep: Sweep, rows: list[Row], keys: list[str], y: str, x: str
+) -> None:
+    some = np.unique(np.linspace(0, len(rows) - 1, _MOST_CURVES).round().astype(int))
+    one_panel, short = len(rows) == len(sweep.settings), []
+    for number, row in enumerate(rows[j] for j in some):
+        name = ", ".join(plots.label(row[key], 32) for key in keys) or "mean"
+        draw_curve(
+            axes, sweep.curves[row["setting"]], name + shortfall(row) * one_panel, number, y, x
+        )
+        short += [name + shortfall(row)] * bool(shortfall(row))
+    if short and not (one_panel and keys):  # the legend is for all panels
+        place: plots.Look = {"transform": axes.transAxes, "ha": "right", "va": "top", "size": 8}
+        axes.text(0.98, 0.98, "\n".join(short), parse_math=False, **place)
+    title = plots.error_title(_knows_optimum(sweep)) if y == "msd_db" else plots.label(y)
+    axes.set(xlabel=plots.X_AXES[x][0], ylabel=title)
+    if y != "msd_db":
+        plots.scale_to_fit(axes, np.concatenate([curve.get(y, []) for curve in sweep.curves]))
+
+
+def _panel_keys(sweep: Sweep) -> list[str]:
+    """The colour goes to names and categories, and else to the key with most values."""
+    keys = varied(sweep)
+    ranks = {k: (k == "name", not is_numeric(sweep.vary[k]), len(sweep.vary[k])) for k in keys}
+    return [key for key in keys if key != max(keys, key=ranks.__getitem__)]
+
+
+def _knows_optimum(sweep: Sweep) -> bool:
+    return all(row.get("error") != "stationarity" for row in sweep.rows)
+
+
+def _check(name: str, argument: str, known: list[str]) -> str:
+    if name not in known:
+        raise InputError(f"{argument} cannot be {name!r} here. {suggest(name, known)}")
+    return name

@@ -1,0 +1,35 @@
+"""Where the agents are before the first round."""
+
+from typing import NoReturn
+
+import numpy as np
+
+from agentsim.inputs import plugins
+from agentsim.roles import briefing
+from agentsim.roles.host import Host
+from agentsim.roles.membership import Membership
+from agentsim.roles.protocol import Part
+from agentsim.roles.watcher import errors_of
+from agentsim.scenario.build import Setup
+from agentsim.support.copies import copy_of
+from agentsim.support.types import Array
+
+
+def start_models(setup: Setup) -> Array:
+    """A user's `start` may move the models that it is given."""
+    if not plugins.is_own(setup.scenario.algorithm.name):
+        return setup.problem.start
+    brief = briefing.brief(setup)
+    brief = brief._replace(algorithm=Part(copy_of(setup.algorithm), {}))
+    host = Host(brief, briefing.holdings(setup, range(setup.graph.size)), {}, _no_wait)
+    host.obey(1, Membership(setup.graph, setup.sequence, [], setup.draw).update(1, ()))
+    return np.array([agent.state.model for agent in host.agents.values()])
+
+
+def start_error(setup: Setup) -> float:
+    problem, everyone = setup.problem, list(range(setup.graph.size))
+    return errors_of(start_models(setup), problem, problem.solution.model, everyone).error
+
+
+def _no_wait() -> NoReturn:
+    raise AssertionError("no round is played")

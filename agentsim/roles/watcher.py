@@ -1,0 +1,129 @@
+"""What is measured of the models after a round, and whether the run should end there."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from numbers import Real
+from typing import NamedTuple
+
+import numpy as np
+
+from agentsim.inputs import plugins
+from agentsim.problems.problem import Problem
+from agentsim.roles import metrics
+from agentsim.scenario.build import Setup
+from agentsim.support.errors import RunError, explain
+from agentsim.support.types import Array
+
+MOST_COLUMNS = 256
+BESIDE_ERROR = ("loss", "gradient_norm")
+HELD_OUT = ("test_loss", "test_accuracy")
+
+Numbers = dict[str, float]
+"""Further columns of the metrics, in one round."""
+
+
+@dataclass
+class Round:
+    """What an observer is shown. The arrays are its own to keep."""
+
+    round: int
+    time: float
+    models: Array
+    """K x M. An agent that left keeps its last row."""
+    agents: list[int]
+    """Those that have not left."""
+    optimum: Array | None
+    trial: int
+    _stopped: bool = field(default=False, repr=False)
+
+    def stop(self) -> None:
+        """End the run after this round, as `done`."""
+        self._stopped = True
+
+
+Observer = Callable[[Round], object]
+
+
+class Errors(NamedTuple):
+    error: float
+    """The mean square deviation. Where the optimum is unknown, the squared gradient at the mean
+    model takes the place of the centroid error in it."""
+    centroid: float
+    consensus: float
+    more: Numbers
+
+
+def errors_of(models: Array, problem: Problem, optimum: Array, members: list[int]) -> Errors:
+    """`models` are the members'."""
+    centroid, consensus = map(float, metrics.errors(models, optimum))
+    if problem.known:
+        return Errors(centroid + consensus, centroid, consensus, {})
+    loss, slope = problem.loss_and_slope(models.mean(axis=0), members)
+    more = dict(zip(BESIDE_ERROR, (loss, slope), strict=True))
+    return Errors(slope * slope + consensus, math.nan, consensus, more)
+
+
+def goal_of(setup: Setup) -> float:
+    """The error at which a run stops."""
+    level = setup.scenario.stop_at_db
+    return -1.0 if level is None else 10 ** (level / 10)
+
+
+class Watcher:
+    """Of one run, or of one trial in a block."""
+
+    def __init__(self, setup: Setup) -> None:
+        self.problem, self.trial, named = (
+            setup.problem,
+            setup.scenario.trial,
+            setup.scenario.observe,
+        )
+        self.observer = None if named is None else plugins.make(named, {})
+        self.has_work = bool(self.observer or self.problem.data.held_out)
+        self.taken = {*metrics.COLUMNS, *(() if self.problem.known else BESIDE_ERROR)}
+        self.taken |= {*HELD_OUT} if self.problem.data.held_out else set()
+        self.names: set[str] = set()
+        self.stopped = False
+
+    def held_out(self, models: Array) -> Numbers:
+        """Of the mean model."""
+        scores = self.problem.test(models.mean(axis=0)) if self.problem.data.held_out else None
+        found: Mapping[str, object] = scores or {}
+        return {f"test_{k}": v for k, v in found.items() if isinstance(v, float)}
+
+    def observe(
+        self, round: int, time: float, models: Array, members: list[int], optimum: Array
+    ) -> Numbers:
+        if self.observer is None:
+            return {}
+        known = optimum.copy() if self.problem.known else None
+        view = Round(round, time, models.copy(), list(members), known, self.trial)
+        try:
+            returned = self.observer(view)
+        except Exception as error:
+            raise RunError(f"the observer failed in round {round}: {explain(error)}") from error
+        self.stopped |= view._stopped
+        if returned is None or isinstance(returned, bool | np.bool_):
+            return {}
+        if not isinstance(returned, Mapping):
+            raise RunError('an observer returns nothing, or a dict such as {"spread": 0.3}.')
+        if not self.names.issuperset(returned):
+            self._admit(returned)
+        return {name: _number(name, value) for name, value in returned.items()}
+
+    def _admit(self, names: Mapping[str, object]) -> None:
+        for name in names:
+            if not (isinstance(name, str) and name.isprintable() and name) or name in self.taken:
+                raise RunError(f"an observer cannot name a column {name!r}. Choose another name.")
+        self.names.update(names)
+        if len(self.names) > MOST_COLUMNS:
+            raise RunError(f"an observer may make {MOST_COLUMNS} columns. Keep arrays in a list.")
+
+
+def _number(name: str, value: object) -> float:
+    if isinstance(value, np.ndarray | np.generic) and value.size == 1:
+        value = value.item()
+    if value is not None and not isinstance(value, Real):
+        raise RunError(f"the observer's {name!r} is a {type(value).__name__}. Return one number.")
+    return math.nan if value is None else float(value)

@@ -1,0 +1,81 @@
+"""From the `[algorithm]` section to a checked method that suits the problem and the graph."""
+
+from agentsim.algorithms.interface import advance_of
+from agentsim.algorithms.probes import FIRST_ROUNDS, outline
+from agentsim.algorithms.promises import Method
+from agentsim.algorithms.schedules import Schedule, step_in
+from agentsim.graphs.graph import Graph
+from agentsim.inputs import plugins
+from agentsim.mixing.sequence import MixingSequence
+from agentsim.problems.costs import Average
+from agentsim.problems.problem import Problem
+from agentsim.scenario.parts import make_algorithm, make_schedule
+from agentsim.scenario.settings import Scenario
+from agentsim.support import log, packing
+from agentsim.support.errors import InputError, blame, listing, user_errors
+
+
+def build_method(scenario: Scenario, problem: Problem, graph: Graph) -> Method:
+    section, own = scenario.algorithm, plugins.is_own(scenario.algorithm.name)
+    with blame("algorithm.name" if own else "algorithm.options"):
+        algorithm = make_algorithm(section.name, section.options)
+    name = plugins.short_name(section.name)
+    with blame("algorithm.name"):
+        found = outline(algorithm, problem, graph.receivers, own=own)
+        advance_of(algorithm, len(found.exchanges))
+        if graph.directed and getattr(algorithm, "symmetric", False):
+            raise InputError(f'{name} needs two-way links. On a directed graph, use "push-pull".')
+        if problem.l1 and not found.uses & {"prox", "shrink", "l1"}:
+            raise InputError(
+                f'{name} would ignore problem.l1. Use "nids", "extra", "exact-diffusion" or "admm"'
+                + ", or have yours call agent.shrink" * own
+                + "."
+            )
+        if section.name == "consensus" and not isinstance(problem.cost, Average):
+            raise InputError('consensus only averages. Set problem.kind = "average".')
+    if lost := [key for key, value in found.attributes.items() if not packing.can_pack(value)]:
+        log.warn(
+            f"{name} keeps {listing(lost)} on itself, which no checkpoint can hold: a resumed run "
+            "starts that afresh. Keep arrays in the state, and draw from agent.random."
+        )
+    return Method(algorithm, found, problem.size if own else 8)
+
+
+def uses_step(method: Method) -> bool:
+    """Of the built-in methods, those that take no gradient have none."""
+    home = getattr(method.original, "__module__", None) or getattr(method.original, "__name__", "")
+    takes_gradients = bool(method.outline.uses & {"grad", "row_gradients"})
+    return takes_gradients or not home.startswith("agentsim.")
+
+
+def build_schedule(scenario: Scenario) -> Schedule | None:
+    section = scenario.algorithm
+    with blame("algorithm.schedule"), user_errors("the schedule"):
+        schedule = make_schedule(section.schedule, {"schedule_rounds": section.schedule_rounds})
+        step_in(1, 1.0, schedule)
+    return schedule
+
+
+def check_observer(scenario: Scenario) -> None:
+    named = scenario.observe
+    if named is None:
+        return
+    with blame("observe"):
+        if not (plugins.is_own(named) and callable(plugins.make(named, {}))):
+            raise InputError("give a function of one argument, or name one as file.py:name.")
+
+
+def warn_of_mismatch(scenario: Scenario, method: Method, sequence: MixingSequence) -> None:
+    name, found, tau = plugins.short_name(scenario.algorithm.name), method.outline, sequence.tau
+    if found.kinds == {"model"} and not sequence.assumptions()["doubly_stochastic"]:
+        log.warn(
+            f"These weights' columns do not sum to one, so {name} goes to the optimum of a "
+            'weighted sum of the costs. "push-pull" finds the true one.'
+        )
+    if plugins.is_own(scenario.algorithm.name) and not advance_of(method.original, 1):
+        used = {(round - 1) % tau for round in found.mixing_rounds}
+        if 0 < len(used) < tau <= FIRST_ROUNDS // 4 and len(found.mixing_rounds) >= tau:
+            log.warn(
+                f"{name} mixes only in rounds that use {len(used)} of the sequence's {tau} "
+                'matrices. Give it an `advance`, or set mixing.rule = "metropolis".'
+            )

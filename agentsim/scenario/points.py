@@ -1,0 +1,62 @@
+"""`problem.start` and `problem.optimum`."""
+
+import numpy as np
+
+from agentsim.inputs.vectors import given_vectors
+from agentsim.scenario import settings
+from agentsim.support.errors import InputError, blame
+from agentsim.support.types import Array, Own
+
+WORDS = {"start": "random", "optimum": "unknown"}
+
+
+def is_word(key: str, value: Own) -> bool:
+    return isinstance(value, str) and value == WORDS.get(key)
+
+
+class Points:
+    def __init__(self, section: settings.Problem, agents: int) -> None:
+        self.agents, self.averages = agents, section.kind == "average"
+        self.drawn = is_word("start", section.start) or (section.start is None and self.averages)
+        self.known = not is_word("optimum", section.optimum)
+        self.starts = _read("start", section.start, "models")
+        self.best = _read("optimum", section.optimum, "optimum")
+        if self.starts is not None and self.averages and self.starts.shape == (agents,):
+            if section.size in (None, 1):  # a number for each agent
+                self.starts = self.starts[:, None]
+        elif (
+            self.starts is not None and self.starts.shape[1:] == (1,) and len(self.starts) != agents
+        ):
+            self.starts = self.starts.ravel()
+
+    @property
+    def size(self) -> int | None:
+        """The length of a model, if a given one tells."""
+        if self.starts is not None and self.starts.ndim:
+            return int(self.starts.shape[-1])
+        return None if self.best is None else self.best.size
+
+    def start(self, size: int, random: np.random.Generator) -> Array:
+        if self.drawn:
+            return random.normal(size=(self.agents, size))
+        given = np.zeros(size) if self.starts is None else self.starts
+        if given.shape == (size, 1):
+            given = given.ravel()
+        if given.shape not in ((), (size,), (1, size), (self.agents, size)):
+            raise InputError(
+                f"problem.start has shape {given.shape}. Give {size:,} numbers, or such a row "
+                f"for each of the {self.agents:,} agents."
+            )
+        return np.broadcast_to(given, (self.agents, size))
+
+    def optimum(self, size: int) -> Array | None:
+        if self.best is not None and np.atleast_1d(self.best.squeeze()).shape != (size,):
+            raise InputError(f"problem.optimum has shape {self.best.shape}. Give {size:,} numbers.")
+        return None if self.best is None else self.best.ravel()
+
+
+def _read(key: str, given: Own, name: str) -> Array | None:
+    if given is None or is_word(key, given):
+        return None
+    with blame(f"problem.{key}"):
+        return given_vectors(given, name)

@@ -1,0 +1,27 @@
+"""A copy of the user's object for each agent, so that agents share nothing but messages."""
+
+from copy import deepcopy
+from types import ModuleType
+from typing import Generic, TypeVar
+
+T = TypeVar("T")
+
+
+def copy_of(part: T) -> T:
+    """Modules, built-in parts and objects that cannot be copied are shared."""
+    if isinstance(part, ModuleType) or type(part).__module__.startswith("agentsim."):
+        return part
+    try:
+        return deepcopy(part)
+    except Exception:  # such as one that holds a lock or a file
+        return part
+
+
+class Copies(Generic[T]):
+    """Agent 0 gets the object itself, so the user can look at it afterwards."""
+
+    def __init__(self, part: T) -> None:
+        self.unused, self.pristine = [part], copy_of(part)
+
+    def take(self, agent: int) -> T:
+        return self.unused.pop() if agent == 0 and self.unused else copy_of(self.pristine)
