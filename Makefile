@@ -7,7 +7,7 @@ BIN := .venv/bin
 endif
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e
 
-.PHONY: run test lint browser benchmark
+.PHONY: run test lint browser notebook benchmark
 
 run: .venv/.run
 	$(BIN)/agentsim run $(SCENARIO)
@@ -23,6 +23,9 @@ lint: .venv/.check
 
 browser: .venv/.check
 	$(BIN)/pytest -q -m browser
+
+notebook: .venv/.check
+	$(BIN)/pytest -q -m notebook
 
 benchmark: .venv/.run
 	$(BIN)/python benchmarks/run.py $(OPTIONS)

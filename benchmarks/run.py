@@ -22,6 +22,30 @@ HERE = Path(__file__).resolve().parent
 ENVIRONMENT = os.environ | ONE_THREAD
 FAULTY = {"network.deadline": "100ms", "faults.delay.time": "20ms", "faults.delay.jitter": "5ms"}
 SYNTHETIC = {"problem.data": None}
+ADMM = {"algorithm.options": {"penalty": 0.8, "relaxation": 0.7}}
+LED = {"algorithm.options": {"local_steps": 3, "dual_step": 0.2}}
+LASSO = {"problem.l1": 0.3}
+SAME_METHODS = (
+    ("aug-dgm", {}, "decent-bench", "AugDGM", {}),
+    ("dgd", {}, "decent-bench", "DGD", {}),
+    ("atc-diffusion", {}, "decent-bench", "ATC", {}),
+    ("extra", {}, "decent-bench", "EXTRA", {}),
+    ("exact-diffusion", {}, "decent-bench", "ED", {}),
+    ("nids", {}, "decent-bench", "NIDS", {}),
+    ("admm", ADMM, "decent-bench", "ADMM", {"arguments": {"penalty": 0.8, "relaxation": 0.7}}),
+    (
+        "led",
+        LED,
+        "decent-bench",
+        "LED",
+        {"arguments": {"num_local_steps": 3, "step_size": 0.02, "aux_step_size": 0.2}},
+    ),
+    ("admm", ADMM, "tvopt", "admm", {"arguments": {"penalty": 0.8, "rel": 0.7}}),
+    ("extra", LASSO, "tvopt", "pg_extra", {"l1": 0.3}),
+    ("nids", LASSO, "tvopt", "nids", {"l1": 0.3}),
+    ("exact-diffusion", LASSO, "tvopt", "prox_ed", {"l1": 0.3}),
+)
+"""agentsim's name and keys, and the other tool's name and settings."""
 
 
 class Bench:
@@ -192,9 +216,21 @@ def under_loss(b):
         row(tool, *(f"{10 * np.log10(error):+.0f} dB" for error in errors))
 
 
+def methods(b):
+    """After 30 rounds, while the models are still far from the optimum and from each other."""
+    print("\n| Method | against | largest difference | at most 1e-10 |\n|---|---|---|---|")
+    for name, keys, tool, method, theirs in SAME_METHODS:
+        ours = b.call("agentsim", 30, set={"algorithm.name": name, **keys})
+        rounds = theirs.get("rounds", 30)
+        other = b.call(tool, method=method, **theirs | {"rounds": rounds})
+        gap = abs(np.subtract(ours["models"], other["models"])).max()
+        label = name + ", with l1" * ("l1" in theirs)
+        row(label, f"{tool} {method}", f"{gap:.1g}", verdict(gap <= 1e-10))
+
+
 ROWS = (
     *(against_decent_bench, against_tvopt, faults, batch, against_disropt, against_bare_zmq),
-    *(start, many_agents, large_graph, long_vectors, long_runs, help_text, under_loss),
+    *(start, many_agents, large_graph, long_vectors, long_runs, help_text, under_loss, methods),
 )
 
 

@@ -35,10 +35,11 @@ def commands(block):
 
 
 @pytest.mark.usefixtures("no_report")
-@pytest.mark.parametrize("name", ["tutorial.md", "python.md"])
+@pytest.mark.parametrize("name", ["tutorial.md", "python.md", "own.md"])
 def test_a_page_runs_from_top_to_bottom(name, monkeypatch):
     monkeypatch.setattr(sweep_report, "write_sweep_report", lambda *_: None)
-    names = {}
+    monkeypatch.setattr("loky.cpu_count", lambda: 1)
+    names = {"__name__": "__main__"}
     for language, file, block in blocks(name):
         if file:
             Path(file).write_text(block)
@@ -68,6 +69,23 @@ def test_commands_parse_scenarios_run_and_links_lead_somewhere(name):
         if anchor:
             headings = re.findall(r"(?m)^#+ (.*)", path.read_text(encoding="utf-8").lower())
             assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings]
+
+
+def test_a_new_method_and_its_figure_take_under_30_lines():
+    _, _, example = blocks("own.md")[0]
+    assert len(example.splitlines()) < 30 and "savefig" in example
+
+
+@pytest.mark.notebook
+def test_the_example_notebook_runs_and_shows_its_figures():
+    import nbclient
+    import nbformat
+
+    notebook = nbformat.read(ROOT / "examples" / "comparison.ipynb", 4)
+    nbclient.execute(notebook, timeout=600)
+    shown = [each.get("data", {}) for cell in notebook.cells for each in cell.get("outputs", [])]
+    assert sum("<img" in each.get("text/html", "") for each in shown) == 2
+    assert sum("image/png" in each for each in shown) == 2 and Path("comparison.pdf").exists()
 
 
 def test_the_scenario_reference_is_current():

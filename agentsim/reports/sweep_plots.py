@@ -189,9 +189,10 @@ def _draw_curves(
     one_panel, short = len(rows) == len(sweep.settings), []
     for number, row in enumerate(rows[j] for j in some):
         name = ", ".join(plots.label(row[key], 32) for key in keys) or "mean"
-        draw_curve(
-            axes, sweep.curves[row["setting"]], name + shortfall(row) * one_panel, number, y, x
-        )
+        curve = sweep.curves[row["setting"]]
+        if len(some) > len(plots.COLOURS):  # so many bands would hide the curves
+            curve = curve | {"margin_db": np.nan * curve["margin_db"]}
+        draw_curve(axes, curve, name + shortfall(row) * one_panel, number, y, x)
         short += [name + shortfall(row)] * bool(shortfall(row))
     if short and not (one_panel and keys):  # the legend is for all panels
         place: plots.Look = {"transform": axes.transAxes, "ha": "right", "va": "top", "size": 8}

@@ -1,4 +1,4 @@
-"""tvopt's Aug-DGM. It keeps no metrics."""
+"""tvopt's Aug-DGM, or another of its methods. It keeps no metrics."""
 
 import time
 
@@ -15,8 +15,12 @@ if SETTINGS.get("loss"):
 else:
     network = networks.Network(links, weights)
 cost = costs.SeparableCost([costs.Quadratic(*each) for each in zip(hessians, offsets, strict=True)])
+problem = {"f": cost, "network": network}
+if l1 := SETTINGS.get("l1"):
+    problem["g"] = costs.SeparableCost([costs.Norm_1(offsets.shape[1], l1) for _ in links])
+method = getattr(distributed_solvers, SETTINGS.get("method", "aug_dgm"))
+arguments = SETTINGS.get("arguments") or {"step": SETTINGS["step"]}
 began = time.perf_counter()
-models = distributed_solvers.aug_dgm(
-    {"f": cost, "network": network}, SETTINGS["step"], 0, SETTINGS["rounds"]
-)
+models = method(problem, **arguments, num_iter=SETTINGS["rounds"])
+models = models[0] if isinstance(models, tuple) else models
 answer(time.perf_counter() - began, models[:, 0].T)
