@@ -161,6 +161,8 @@ def draw_against(axes: Axes, sweep: Sweep, column: str, key: str) -> None:
         axes.set_xlim(-0.5, len(values) - 0.5)
     elif min(values) > 0 and max(values) >= 20 * min(values):
         plots.log_scale(axes, "x")
+    else:
+        axes.locator_params("x", nbins=6)
 
 
 def groups(settings: list[Row], keys: list[str]) -> dict[str, list[Row]]:

@@ -1,5 +1,6 @@
 """A sweep's trials, gathered into tables and mean curves."""
 
+import re
 import itertools
 import math
 from collections import Counter, defaultdict
@@ -29,6 +30,8 @@ RESERVED = (
     *("steady_margin_db", "reached_target", "settled"),
 )
 """Columns of a sweep's tables, beside those that are measured of a trial."""
+_OWN_LEVEL = re.compile(r", and the error ended at \S+ dB")
+"""What makes the same warning differ from trial to trial."""
 
 
 class Plan(Record):
@@ -112,7 +115,8 @@ class Sweep:
             f"Of {count(len(self.rows), 'trial')}, {tally}. Means cover only the trials that "
             "finished; the others are counted beside them."
         )
-        said = Counter(row["message"] for row in self.rows if row["message"]).most_common(5)
+        messages = (_OWN_LEVEL.sub("", row["message"]) for row in self.rows if row["message"])
+        said = Counter(messages).most_common(5)
         return [unfinished] * bool(statuses) + [f"{count(n, 'trial')}: {text}" for text, n in said]
 
 

@@ -25,9 +25,9 @@ _OTHERS = ("aug-dgm", "diging", "next", "push-pull", "momentum-tracking", "gt-sa
 _BIASED = ("atc-diffusion", "dgd", "momentum-diffusion", "clipped-gossip")
 _COSTS = {"round": "rounds", "bytes": "megabytes", "gradients": "gradients"}
 _CAPTION = (
-    f"Median costs of reaching {_TARGET_DB} dB on the 16-ring: least squares, unlike data, Metropolis "
-    "weights and full gradients. gt-saga samples 4 of 30 rows. Each method is tuned for each loss "
-    "rate on other trials. * marks those that are exact only under retransmit, and run under it: "
+    f"Median costs of reaching {_TARGET_DB} dB on the 16-ring: least squares, unlike data, "
+    "Metropolis weights and full gradients. gt-saga samples 4 of 30 rows. Each method is tuned for "
+    "each loss rate on other trials. * marks those that need retransmit to be exact, and get it: "
     "its waits take no rounds, but show in the bytes. Gradients are passes over an agent's data; "
     "ADMM's local solve counts as one, though it costs more. The methods without a correction "
     "never get there."
