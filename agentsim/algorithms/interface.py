@@ -87,7 +87,7 @@ def next_place(plan: Sequence[Exchange | None], start: int, exchange: Exchange) 
         raise RunError(
             f"the algorithm made an exchange ({exchange.kind}, of shape {exchange.sizes}) that "
             "it did not make when it was tried out. Have each of its exchanges occur, in their "
-            "order, within the first 64 rounds."
+            "order, within the first 64 rounds or at the multiples of a period."
         )
     return plan.index(exchange, start)
 

@@ -1,5 +1,7 @@
 """What an algorithm does, found by playing it alone on a stand-in cost. That also checks it."""
 
+import math
+import random
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -19,8 +21,9 @@ from agentsim.support.types import Array, Own
 
 MOST_EXCHANGES = 16
 FIRST_ROUNDS = 64
-_LATER_ROUNDS = (100, 101, 2520, 2521, 1_024_000, 1_024_001)
-"""Multiples of the usual periods. The outline must not depend on the length of the run."""
+_LATER_ROUNDS = (100, 101, 1000, 1001, *(math.lcm(*range(1, 1025)) + n for n in (0, 1)))
+"""The last are a multiple of every usual period, and the next. The outline must
+not depend on the length of the run."""
 
 
 @dataclass
@@ -35,8 +38,14 @@ class Outline:
     """`grad`, and the names of `agent` that it looks at."""
     attributes: dict[str, Own] = field(default_factory=dict)
     """Those that it sets on itself, each with a value that it took."""
-    mixing_rounds: set[int] = field(default_factory=set)
-    """Those of the first rounds that have an exchange."""
+    sits_out: bool = False
+    """Whether some round has no exchange."""
+    remembers: bool = False
+    """Whether an object that has been played gives other results than a fresh one."""
+    repeats: bool = True
+    """Whether two fresh ones give the same."""
+    narrow: bool = False
+    """Whether it sends numbers that are not float64."""
 
     @property
     def kinds(self) -> set[str]:
@@ -56,10 +65,18 @@ def outline(
     rounds = [*range(1, FIRST_ROUNDS + 1), *_LATER_ROUNDS] if own else [1, 2]
     for index in sorted({0, min(1, last), last}) if own and takes_agent(algorithm) else [0]:
         with user_errors("the algorithm"), np.errstate(all="ignore"):
-            patterns += _Trial(found, algorithm, problem, index, neighbours[index]).rounds(rounds)
+            trial = _Trial(found, algorithm, problem, index, neighbours[index])
+            patterns += trial.rounds(rounds)
+            if own:
+                trial.compare(algorithm)
     for pattern in sorted(patterns, key=len, reverse=True):
         found.exchanges += _beyond(found.exchanges, pattern)
-    if not 1 <= len(found.exchanges) <= MOST_EXCHANGES:
+    if not found.exchanges:
+        raise InputError(
+            f"`update` never awaited `mix`. It must within the first {FIRST_ROUNDS} rounds, or "
+            "where agent.round is a multiple of some period."
+        )
+    if len(found.exchanges) > MOST_EXCHANGES:
         raise InputError(
             f"`update` must await `mix` between 1 and {MOST_EXCHANGES} times in a round. Vectors "
             "of another length count as another time, except with `mix.each`."
@@ -127,7 +144,11 @@ class _Trial(Immediate):
         for vector in vectors:
             if not isinstance(vector, np.ndarray) or vector.ndim != 1:
                 what = f"a {type(vector).__name__} of shape {np.shape(vector)}"
-                raise InputError(f"`mix` takes NumPy arrays with one axis, not {what}.")
+                raise InputError(
+                    f"`mix` takes NumPy arrays with one axis, not {what}. Send one number y as "
+                    "np.array([y])."
+                )
+            self.found.narrow |= vector.dtype != np.float64
             self.found.longest = max(self.found.longest, len(vector))
         super().note(kind, *vectors)
 
@@ -149,20 +170,35 @@ class _Trial(Immediate):
         self.found.uses |= {"grad"} if self.gradient.calls else set()
         for name, value in own.items():
             old, shown = before.get(name, (None, None))
-            if value is not old or repr(value) != shown:
+            if value is not old or repr(value) != shown or _is_generator(value):
                 self.found.attributes[name] = value
         return patterns
+
+    def compare(self, algorithm: Algorithm) -> None:
+        """The object that has been played, with two fresh ones."""
+        ends = []
+        with suppress(Exception):
+            for bound in (self.bound, *(Bound(algorithm, self.agent) for _ in range(2))):
+                self.bound = bound
+                self._open(1)
+                state = self.bound.start(np.zeros(self.size), self.gradient.grad, 0.1)
+                ends.append(self._round(2, self._round(1, state)).model.tobytes())
+            self.found.remembers |= ends[0] != ends[1]
+            self.found.repeats &= ends[1] == ends[2]
 
     def _round(self, round: int, state: State) -> State:
         self._open(round)
         state = self.play(self.bound, state, self.gradient.grad, 0.1)
-        if self.made and round <= FIRST_ROUNDS:
-            self.found.mixing_rounds.add(round)
+        self.found.sits_out |= not self.made
         return state
 
     def _open(self, round: int) -> None:
-        self.gradient.open(round)
+        self.gradient.open(round % 2**31)
         self.agent.open(round, self.heard, np.full(len(self.heard), 1 / len(self.heard)))
+
+
+def _is_generator(value: object) -> bool:
+    return isinstance(value, np.random.Generator | np.random.RandomState | random.Random)
 
 
 def _check_states(first: State, second: State, size: int) -> None:

@@ -40,6 +40,7 @@ class View(BlockView):
         self._proximal = Proximal(local, l1)
         self.single_rows = self.solves = 0
         """Work done since these were last set to zero."""
+        self.calls = 0
 
     def open(
         self, round: int, heard: tuple[int, ...], weights: Array, *, starting: bool = False
@@ -65,6 +66,7 @@ class View(BlockView):
 
     def prox(self, centre: Array, reach: float) -> Array:
         self.solves += 1
+        self.calls += 1
         return self._proximal(centre, reach)
 
     def sample(self) -> Array:
@@ -72,4 +74,5 @@ class View(BlockView):
 
     def row_gradients(self, model: Array, rows: Array) -> Array:
         self.single_rows += len(rows)
+        self.calls += 1
         return np.array([self._local.on_rows(slice(n, n + 1)).gradient(model) for n in rows])

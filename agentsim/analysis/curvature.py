@@ -54,6 +54,23 @@ def smoothness(problem: Problem) -> Array:
     )
 
 
+def has_a_kink(problem: Problem) -> bool:
+    """Whether a user's cost seems far steeper at the start or the optimum than right beside it."""
+    if isinstance(problem.cost, BuiltIn):
+        return False
+    aside = streams.generator("kinks").normal(size=problem.size)
+    aside /= np.linalg.norm(aside)
+    for model, _ in steepest_points(problem):
+        near = model + 1e-3 * (1 + np.linalg.norm(model)) * aside
+        at, beside = (
+            max(np.linalg.norm(local.curve(w, aside)) for local in problem.locals)
+            for w in (model, near)
+        )
+        if at > 100 * beside:
+            return True
+    return False
+
+
 def strong_convexity(problem: Problem) -> float:
     """nu: the least curvature of the mean cost, at the optimum where it varies."""
     too_few = problem.size > problem.rows and isinstance(

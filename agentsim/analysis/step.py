@@ -41,6 +41,8 @@ def auto_step(algorithm: Method, sequence: MixingSequence, problem: Problem, rou
     if not algorithm.linear:
         log.note("The algorithm cannot be analysed, so it gets the step that would suit DIGing.")
         algorithm = _known("diging")
+    if (problem.given is not None or not problem.known) and curvature.has_a_kink(problem):
+        raise InputError("the cost has a kink, so its curvature says nothing. Give a number.")
     if not problem.known:
         if not curvature.smoothness(problem).max() > 1e-9:
             raise InputError("the cost has no curvature at the start to go by. Give a number.")

@@ -112,7 +112,7 @@ def _settings(texts: tuple[str, ...]) -> dict[str, Tables]:
 def reproduce(figure: str, **others: Keyword) -> None:
     """Make the paper's figures from real runs.
 
-    FIGURE is 1 to 5, all (the default), robustness for a study of loss and delay, or methods for
+    FIGURE is 1 to 5, all (the default), robustness for a study of faults, or methods for
     a comparison of all algorithms.
     """
     output.show_table([[f"report: {agentsim.reproduce(figure, **others)}"]])

@@ -48,6 +48,7 @@ class RoundRecord(Record):
             mishaps=self.mishaps,
             arrivals=self.arrivals,
             refused=self.refused,
+            dead_links=(),
             orphans=self.orphans,
             seconds=self.seconds,
         )

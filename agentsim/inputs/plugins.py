@@ -2,6 +2,7 @@
 
 import importlib.util
 import inspect
+import re
 import sys
 from contextlib import suppress
 from functools import cache, partial, reduce
@@ -19,7 +20,8 @@ _FILE_MODULE = "_agentsim_plugin_"
 
 
 def is_reference(name: object) -> bool:
-    return isinstance(name, str) and (":" in name or name.endswith(".py"))
+    """A name cannot start with a digit, as in the compressor `top:10%`."""
+    return isinstance(name, str) and bool(re.search(r":(?![\d.]+%?$)|\.py$", name))
 
 
 def is_own(part: Own) -> bool:

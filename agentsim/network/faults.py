@@ -21,11 +21,28 @@ class Fault(NamedTuple):
     """Each directed link's `link_number`; None for all."""
 
 
+class Slowness(NamedTuple):
+    """A fault of agents, and not of links."""
+
+    kind: str
+    """`compute` or `sleep`."""
+    amount: float
+    """The seconds of a gradient, or the chance of sleep."""
+    jitter: float
+    name: str
+    start: int
+    until: int | None
+    agents: list[int] | None
+
+
 class Faults:
     """A run's injectors, in order."""
 
     def __init__(self, faults: list[tuple[Fault, Injector]], seed: int) -> None:
         self.seed = seed
+        harmless = [name for name in injectors.BUILT_IN if name not in injectors.ALTERING]
+        self.can_alter = any(fault.injector not in harmless for fault, _ in faults)
+        """Whether some injector may change a payload."""
         self.scoped = [
             (injector, fault, None if fault.links is None else set(fault.links))
             for fault, injector in faults

@@ -7,7 +7,10 @@ import math
 from bisect import bisect_right
 from typing import NamedTuple
 
+import numpy as np
+
 from agentsim.network.packet import Packet
+from agentsim.support.types import Array
 
 _PARETO_SHAPE = 3.0
 
@@ -94,6 +97,21 @@ def bandwidth(packet: Packet, rate: float, queue: int, slot: float | None, excha
     packet.memory.update(slot=now, busy=busy)
 
 
+def noise(packet: Packet, std: float) -> None:
+    packet.payload += std * _normals(packet)
+
+
+def lie(packet: Packet, how: str, factor: float) -> None:
+    if how == "random":
+        packet.payload = factor * _normals(packet)
+    else:
+        packet.payload *= -1 if how == "flip" else factor
+
+
+def _normals(packet: Packet) -> Array:
+    return np.random.default_rng(int(packet.random() * 2**53)).normal(size=len(packet.payload))
+
+
 def table(packet: Packet, links: dict[int, Series], period: int | None) -> None:
     """Delay and loss looked up by link and round, for graph files and traces.
 
@@ -115,5 +133,6 @@ def link_number(sender: int, receiver: int) -> int:
 
 BUILT_IN = {
     injector.__name__: injector
-    for injector in (drop, burst, delay, duplicate, corrupt, reorder, bandwidth, table)
+    for injector in (drop, burst, delay, duplicate, corrupt, reorder, bandwidth, noise, lie, table)
 }
+ALTERING = ("noise", "lie")

@@ -7,9 +7,11 @@ that is in flight between rounds is held here, where a checkpoint finds it.
 
 import heapq
 import math
+from functools import partial
 from typing import NamedTuple
 
 from agentsim.network.codec import BadMessage, Message, decode
+from agentsim.network.envelope import Contents
 from agentsim.network.faults import Faults
 from agentsim.network.packet import Memory, Packet, Stage, send_through
 from agentsim.network.payloads import Payloads
@@ -38,6 +40,8 @@ class LinkRules(NamedTuple):
     """Under `retransmit`, how often a message is sent at most."""
     retry_after: float
     trace: bool
+    timeout: int | None = None
+    """The uses without a frame after which a link is given up."""
 
 
 class Held(Record, order=True, gc=False):
@@ -63,6 +67,11 @@ class Links:
     ) -> None:
         self.agent, self.rules, self.faults, self.tally = agent, rules, faults, tally
         self.uses_late = uses_late
+        self.contents = Contents()
+        self.patience: dict[int, int] = {}
+        """Under `retransmit` with a timeout: each sender's tries; 0 for a link that is not up."""
+        self.given_up: set[tuple[int, int]] = set()
+        """The exchange and sender of messages that have used those up."""
         self.perfect = not faults.scoped and not rules.trace
         self.stages: dict[int, list[Stage]] = {}
         self.held: list[list[Held]] = [[] for _ in uses_late]
@@ -81,8 +90,8 @@ class Links:
         slot = round * len(slowest) + exchange
         holds = self.uses_late[exchange] and self._has_room(exchange)
         for frame in frames:
-            sender, _, _, payload = message = decode(frame)
-            for delay in self._transmit(message, frame):
+            sender, _, _, _ = message = decode(frame)
+            for delay, payload in self._transmit(message, frame):
                 if deadline is None or delay <= deadline * (1 + 1e-9):
                     fresh[sender] = payload
                     if delay > slowest[exchange]:
@@ -131,21 +140,25 @@ class Links:
         self.stages[sender] = self.faults.on(sender, self.agent, self.rules.trial)
         return self.stages[sender]
 
-    def _transmit(self, message: Message, frame: bytes) -> list[float]:
-        """The delay of each copy that gets through."""
-        sender, round, exchange, _ = message
+    def _transmit(self, message: Message, frame: bytes) -> list[tuple[float, bytes]]:
+        """The delay and the payload of each copy that gets through."""
+        sender, round, exchange, payload = message
         stages = self.stages[sender] if sender in self.stages else self._open(sender)
-        rules, tally, delays, attempt = self.rules, self.tally, [], 0
+        rules, tally, copies, attempt = self.rules, self.tally, [], 0
         while True:
             for is_copy in (False, True):
                 packet = Packet(sender, self.agent, round, exchange, len(frame), is_copy)
                 packet.delay = attempt * rules.retry_after
-                send_through(stages, packet, attempt)
+                if self.faults.can_alter:
+                    carried = self._altered(stages, packet, attempt, payload)
+                else:
+                    send_through(stages, packet, attempt)
+                    carried = payload
                 mishap = DROPPED if packet.dropped else None
                 if packet.corrupted and not packet.dropped and _is_caught(frame, packet):
                     mishap = CORRUPTED
                 if mishap is None:
-                    delays.append(packet.delay)
+                    copies.append((packet.delay, carried))
                 else:
                     tally.mishaps.append(Mishap(mishap, sender, self.agent))
                 if rules.trace:
@@ -154,14 +167,29 @@ class Links:
                     break
                 tally.mishaps.append(Mishap(DUPLICATED, sender, self.agent))
             attempt += 1
-            if delays or rules.tries is None:
-                return delays
-            if attempt == rules.tries:
-                tally.dead_links.append((sender, self.agent))
-                return delays
+            if copies or rules.tries is None or self._gives_up(sender, exchange, attempt):
+                return copies
             tally.mishaps.append(Mishap(RESENT, sender, self.agent))
             tally.sent += 1
             tally.bytes += len(frame)
+
+    def _altered(self, stages: list[Stage], packet: Packet, attempt: int, payload: bytes) -> bytes:
+        packet._read, packet._numbers = partial(self.contents.read, packet.exchange, payload), None
+        numbers = send_through(stages, packet, attempt)._numbers
+        return payload if numbers is None else self.contents.rewritten(payload, numbers)
+
+    def _gives_up(self, sender: int, exchange: int, attempts: int) -> bool:
+        rules, slowest = self.rules, self.tally.slowest
+        assert rules.tries
+        if rules.timeout is None:
+            if attempts == rules.tries:
+                self.tally.dead_links.append((sender, self.agent))
+            return attempts == rules.tries
+        patience = min(rules.tries, self.patience.get(sender, rules.timeout))
+        if patience and attempts >= patience:
+            self.given_up.add((exchange, sender))
+            slowest[exchange] = max(slowest[exchange], attempts * rules.retry_after)
+        return attempts >= patience
 
     def _trace(self, packet: Packet, attempt: int, mishap: int | None) -> None:
         late = self.rules.deadline and slots(packet.delay, self.rules.deadline) > 1

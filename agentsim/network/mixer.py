@@ -65,12 +65,9 @@ class Mixer:
         for receiver in self.phases[exchange].receivers:
             if not len(vectors.get(receiver, ())):
                 tally.skipped.append(Skipped(exchange, self.agent, receiver))
-                continue
-            frame = self.encode(self.agent, self.round, exchange, payload(vectors[receiver]))
-            self.mail[exchange][receiver].append(frame)
-            tally.sent += 1
-            tally.bytes += len(frame)
-        fresh, _ = await self._collect()
+            else:
+                self._post(receiver, payload(vectors[receiver]))
+        fresh, _ = await self._collect(made=True)
         return {sender: np.frombuffer(fresh[sender]).copy() for sender in sorted(fresh)}
 
     async def sit_out_until(self, place: int) -> None:
@@ -78,8 +75,13 @@ class Mixer:
         for exchange in range(self.exchange, place):
             receivers = self.phases[exchange].receivers
             self.tally.skipped += [Skipped(exchange, self.agent, k) for k in receivers]
-            fresh, late = await self._collect()
+            fresh, late = await self._collect(made=False)
             self.policies[exchange].sit_out(late | fresh)
+
+    def forget(self, neighbour: int, round: int) -> list[Array | float]:
+        """Reset a link. Returns what the agent has gained over it, in each exchange."""
+        self.links.forget(neighbour, round)
+        return [policy.forget(neighbour) for policy in self.policies]
 
     async def _mix(self, vectors: Own, made: tuple[str, tuple[int, ...]]) -> Own:
         """`vectors` is what the algorithm passed: a vector, or for `both` a pair."""
@@ -110,7 +112,15 @@ class Mixer:
         inbox.clear()
         return policy.combine(phase, fresh, late)
 
-    async def _collect(self) -> tuple[Payloads, Payloads]:
+    def _post(self, receiver: int, data: bytes) -> bytes:
+        frame = self.encode(self.agent, self.round, self.exchange, data)
+        self.mail[self.exchange][receiver].append(frame)
+        self.tally.sent += 1
+        self.tally.bytes += len(frame)
+        return data
+
+    async def _collect(self, *, made: bool) -> tuple[Payloads, Payloads]:
+        """Ends the exchange, which the agent has `made` or sat out."""
         exchange, self.exchange = self.exchange, self.exchange + 1
         await self.wait()
         inbox = self.mail[exchange][self.agent]

@@ -3,14 +3,17 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
+
+from agentsim.support.errors import RunError
 from agentsim.support.streams import uniform
-from agentsim.support.types import Own
+from agentsim.support.types import Array, Own
 
 Memory = dict[Own, Own]
 
 
 class Packet:
-    """An injector reads the first six attributes, and may change the next five.
+    """An injector reads the first six attributes, and may change the next five and `payload`.
 
     Every injector in scope sees every packet, even one that an earlier injector dropped, so
     adding a fault leaves the others' draws as they were.
@@ -19,13 +22,16 @@ class Packet:
     __slots__ = (
         *("sender", "receiver", "round", "exchange", "size", "is_copy"),
         *("delay", "dropped", "duplicated", "corrupted", "memory"),
-        *("_stream", "_counter"),
+        *("_stream", "_counter", "_read", "_numbers"),
     )
 
     memory: Memory
     """This injector's notes on this directed link. Numbers, text and lists survive a checkpoint."""
     _stream: int
     _counter: int
+    _read: Callable[[], Array]
+    _numbers: Array | None
+    """The payload, once an injector has looked at it."""
 
     def __init__(
         self, sender: int, receiver: int, round: int, exchange: int, size: int, is_copy: bool
@@ -42,6 +48,19 @@ class Packet:
         self.dropped = False
         self.duplicated = False
         self.corrupted = False
+
+    @property
+    def payload(self) -> Array:
+        """The numbers that the message carries. No checksum notices a change to them."""
+        if self._numbers is None:
+            self._numbers = self._read()
+        return self._numbers
+
+    @payload.setter
+    def payload(self, numbers: Array) -> None:
+        if np.shape(numbers) != self.payload.shape:
+            raise RunError(f"packet.payload must keep its shape, {self.payload.shape}.")
+        self._numbers = np.array(numbers, float)
 
     def random(self) -> float:
         """A number on [0, 1), fixed by the seed, trial, injector, link, round and exchange."""

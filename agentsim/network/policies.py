@@ -27,6 +27,7 @@ class Kept(Record):
     sent: Payloads
     received: Payloads
     waiting: Payloads | None = None
+    refund: Array | None = None
 
 
 class Policy:
@@ -51,6 +52,13 @@ class Policy:
 
     def sit_out(self, payloads: Payloads) -> None:
         """These came in an exchange that the agent did not make."""
+
+    def revise(self, phase: Phase, carried: Payloads) -> None:
+        """After `send`: what each receiver will get instead, through compression."""
+
+    def settle(self, neighbour: int) -> None:
+        """Undo all that has passed over a link."""
+        self.forget(neighbour)
 
     def forget(self, neighbour: int) -> Array | float:
         """Reset a link. Returns what the agent has gained over it, which must leave its tracker."""
@@ -109,6 +117,19 @@ class Stale(Remembering):
         return 0.0
 
 
+class LateOnce(Remembering):
+    """As `self`, but a late vector stands in for a missing one when its link is next used."""
+
+    def combine(self, phase: Phase, fresh: Payloads, late: Payloads) -> Array:
+        self.waiting |= late
+        kept = {k: self.waiting.pop(k) for k in phase.senders if k in self.waiting}
+        return super().combine(phase, kept | fresh, {})
+
+    def forget(self, neighbour: int) -> Array | float:
+        self.waiting.pop(neighbour, None)
+        return 0.0
+
+
 class RunningSum(Remembering):
     """Each link carries the total of all shares ever sent over it, and the receiver adds what
     the total has grown by. A lost share rides on the next message, so no mass is lost:
@@ -125,6 +146,8 @@ class RunningSum(Remembering):
         self.plus: list[bytes] = []
         self.minus: list[bytes] = []
         """The two sides of each difference in the formula."""
+        self.refund: Array | None = None
+        """What settling has taken back, until the next vector that is mixed carries it."""
 
     def send(self, phase: Phase, vector: Array) -> bytes | list[bytes]:
         sent, zero, weight = self.sent, self.zero, None
@@ -150,7 +173,24 @@ class RunningSum(Remembering):
         shape = len(plus), self.size
         mixed: Array = _ones(len(plus)).dot(stacked(plus, shape) - stacked(minus, shape))
         del plus[:], minus[:]
+        if self.refund is not None:
+            mixed, self.refund = mixed + self.refund, None
         return mixed
+
+    def revise(self, phase: Phase, carried: Payloads) -> None:
+        for place, receiver in enumerate(phase.receivers, 1):
+            self.sent[receiver] = self.minus[place] = carried[receiver]
+
+    def settle(self, neighbour: int) -> None:
+        before = np.zeros(self.size) if self.refund is None else self.refund
+        self.refund = before - self.forget(neighbour)
+
+    def snapshot(self) -> list[Kept]:
+        return [Kept(self.sent, self.received, self.waiting, self.refund)]
+
+    def restore(self, saved: list[Kept]) -> None:
+        super().restore(saved)
+        self.refund = saved[0].refund
 
     def forget(self, neighbour: int) -> Array | float:
         self.waiting.pop(neighbour, None)
@@ -182,6 +222,13 @@ class Both:
         for policy, half in zip((self.model, self.tracker), self.halves, strict=True):
             policy.sit_out(_part(payloads, half))
 
+    def revise(self, phase: Phase, carried: Payloads) -> None:
+        self.tracker.revise(phase, _part(carried, self.halves[1]))
+
+    def settle(self, neighbour: int) -> None:
+        self.model.settle(neighbour)
+        self.tracker.settle(neighbour)
+
     def forget(self, neighbour: int) -> Array | float:
         return self.model.forget(neighbour) + self.tracker.forget(neighbour)
 
@@ -193,10 +240,10 @@ class Both:
         self.tracker.restore(saved[1:])
 
 
-def make_policy(on_loss: str, exchange: Exchange) -> Policy | Both:
+def make_policy(on_loss: str, exchange: Exchange, late_models: bool) -> Policy | Both:
     """`retransmit` is the default's arithmetic over links that lose nothing, so it gives the
     bits of a lossless run and can settle with a neighbour that leaves."""
-    for_models = {"zero": Zero, "stale": Stale}.get(on_loss, Policy)
+    for_models = {"zero": Zero, "stale": Stale}.get(on_loss, LateOnce if late_models else Policy)
     for_trackers = RunningSum if on_loss in ("running-sum", "retransmit") else for_models
     kind, sizes = exchange
     if kind == "both":

@@ -40,6 +40,18 @@ class Phase:
         self.pushed = _array(told.pushed) if told.pushed else self.weights
         self.shares = _scalars(told.shares)
 
+    def without(self, agent: int, neighbours: Collection[int]) -> "Phase":
+        """With their weight kept by the agent. For two-way links, where `pushed` is the same."""
+        weights = dict(zip(self.heard, self.weights.tolist(), strict=True))
+        for k in sorted(neighbours):
+            weights[agent] += weights.pop(k, 0.0)
+        pairs = zip(self.receivers, self.shares, strict=True)
+        shares = {k: float(share) for k, share in pairs if k not in neighbours}
+        told = Weights(
+            tuple(weights), tuple(weights.values()), tuple(shares), tuple(shares.values())
+        )
+        return Phase(agent, told)
+
 
 # Agents share equal weights, so that thousands of them still fit the processor's cache.
 _array = lru_cache(4096)(np.array)

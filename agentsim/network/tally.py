@@ -8,6 +8,8 @@ from agentsim.support.types import Array
 
 MISHAPS = ("dropped", "late", "duplicated", "corrupted", "resent")
 DROPPED, LATE, DUPLICATED, CORRUPTED, RESENT = range(len(MISHAPS))
+GIVEN_UP, BACK, TOO_LATE = range(3)
+"""What an end can say of its link. The last is of an acknowledgement."""
 
 Count: TypeAlias = int | Array
 """An array where it differs from trial to trial, or from link to link."""
@@ -63,6 +65,12 @@ class Mishap(NamedTuple):
     receiver: int
 
 
+class LinkEvent(NamedTuple):
+    kind: int
+    agent: int
+    neighbour: int
+
+
 class Skipped(NamedTuple):
     """A message that the sequence allowed, and the algorithm did not send."""
 
@@ -110,6 +118,11 @@ class Tally:
         self.bytes = 0
         self.refused = 0
         self.mishaps: list[Mishap] = []
+        self.link_events: list[LinkEvent] = []
+        self.sat_out: list[int] = []
+        """The agents that were asleep, or still at work."""
+        self.longest_work = 0.0
+        """Seconds, of those that the round waits for."""
         self.skipped: list[Skipped] = []
         self.slowest = [0.0] * self.exchanges
         """The longest delay of a delivered message, in each exchange."""

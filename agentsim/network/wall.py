@@ -1,6 +1,7 @@
 """The links into one agent on the wall clock, and their replay from a record."""
 
 import heapq
+import math
 
 from agentsim.network.codec import decode
 from agentsim.network.faults import Faults
@@ -20,8 +21,8 @@ class WallLinks(Links):
         """For each exchange, the messages that are not yet counted as in time or late."""
 
     def admit(self, frame: bytes, now: float) -> None:
-        sender, round, exchange, payload = message = decode(frame)
-        for delay in self._transmit(message, frame):
+        sender, round, exchange, _ = message = decode(frame)
+        for delay, payload in self._transmit(message, frame):
             self.admitted[exchange].append(Held(now + delay, sender, round, payload))
             self.tally.last_due = max(self.tally.last_due, now + delay)
 
@@ -59,7 +60,13 @@ class ReplayLinks(Links):
         """The messages to hand over in this round."""
 
     def collect(self, round: int, exchange: int, frames: list[bytes]) -> tuple[Payloads, Payloads]:
-        for sender, sent_in, _, payload in map(decode, frames):
+        for frame in frames:
+            sender, sent_in, _, payload = message = decode(frame)
+            # The record says what arrived, but not what was altered or tried in vain.
+            if self.faults.can_alter or (self.rules.tries and self.rules.timeout):
+                copies = self._transmit(message, frame)
+                in_time = [each for each in copies if each[0] <= (self.rules.deadline or math.inf)]
+                payload = in_time[-1][1] if in_time else min(copies, default=(0, payload))[1]
             self.kept.setdefault((exchange, sender), {})[sent_in] = payload
         fresh: Payloads = {}
         late: Payloads = {}

@@ -23,6 +23,13 @@ def check_gradients(problem: Problem) -> None:
         shape = np.shape(local.cost.gradient(points[0].copy(), local.features, local.targets))
         if shape != (problem.size,):
             raise InputError(f"`gradient`{whose} must have the model's shape, not {shape}.")
+        if not np.allclose(
+            local.gradient(points[0].copy()), local.gradient(points[0].copy()), 1e-6
+        ):
+            raise InputError(
+                f"`gradient`{whose} is random, so runs would not repeat. Sample rows with "
+                "problem.batch on a table, or add noise in the algorithm, from agent.random."
+            )
         ratios = np.array([_ratio(local, point, random) for point in points])
         ratios = ratios[~np.isnan(ratios)]
         if not len(ratios) or np.median(abs(ratios - 1)) < 1e-3:

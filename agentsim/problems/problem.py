@@ -91,6 +91,7 @@ class Problem:
             return Solution(start, unique=True)
         if not isinstance(self.cost, BuiltIn):
             start = start if self.given is None else self.given
+            start = start * (np.linalg.norm(start) < 1e3)  # from afar, its tolerance is too wide
             return optimum.of_smooth(self.mean_of(agents), start, self.l1, curved=self.l2 > 0)
         features = np.concatenate([self.data.shards[k].features for k in agents])
         targets = np.concatenate([self.data.shards[k].targets for k in agents])

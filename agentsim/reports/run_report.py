@@ -13,6 +13,7 @@ from agentsim.inputs.graphs.formats import read_own_graph
 from agentsim.network.tally import MISHAPS, Counts
 from agentsim.reports import plots
 from agentsim.reports.graph_plot import MOST_ARROWS, draw_graph
+from agentsim.reports.outage_plots import MOST_ROWS, draw_sitting_out, draw_spells
 from agentsim.reports.page import Page
 from agentsim.reports.run_plots import (
     POINTS,
@@ -50,7 +51,7 @@ def write_run_report(result: Result, path: Path, figures: Path | None = None) ->
     assert result.folder
     summary = result.summary
     if figures:
-        for name in ("error", "cost", "further", "messages"):
+        for name in ("error", "cost", "further", "messages", "given-up", "sat-out"):
             plots.remove(figures, name)  # this run may not have what an earlier one had
     page = Page(f"agentsim run: {result.folder.resolve().name}", figures)
     if summary["message"]:
@@ -61,6 +62,7 @@ def write_run_report(result: Result, path: Path, figures: Path | None = None) ->
     with plots.style():
         if summary["rounds"]:
             _add_curves(page, result)
+            _add_outages(page, result)
         page.heading("Network")
         with log.collect(quiet=True):
             graph = read_own_graph(result.folder / "graph.json")
@@ -157,6 +159,20 @@ def _add_curves(page: Page, result: Result) -> None:
         shade(axes, windows, rounds, rounds)
         made.legend(loc="outside upper center", ncols=6)
         page.figure(made, "messages", "Means over short stretches of rounds.")
+
+
+def _add_outages(page: Page, result: Result) -> None:
+    if spells := result.summary.get("links_given_up"):
+        page.heading("Links given up")
+        many = len({tuple(spell["link"]) for spell in spells}) > MOST_ROWS
+        caption = "The rounds in which either end took the link for dead."
+        page.figure(draw_spells(result), "given-up", caption + " More are in summary.json." * many)
+    if sat_out := result.summary.get("sat_out"):
+        page.heading("Rounds sat out")
+        caption = "Asleep, or still computing." + " More are in summary.json." * (
+            len(sat_out) > MOST_ROWS
+        )
+        page.figure(draw_sitting_out(result), "sat-out", caption)
 
 
 def _useful_axes(curves: list[Columns]) -> list[str]:

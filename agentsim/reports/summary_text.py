@@ -16,6 +16,7 @@ def describe(summary: Summary) -> list[tuple[str, str]]:
     network = f"{s['graph']}: {count(s['agents'], 'agent')}, {count(s['edges'], 'edge')}"
     clock = f"{units.show_seconds(s['virtual_seconds'])} virtual, " * (s["clock"] == "virtual")
     step = f"step {s['step']:g}, " * s.get("uses_step", True)
+    compress = f", {s['compress']}" if s.get("compress") else ""
     status = f"{s['status']} after {count(s['rounds'], 'round')}"
     lines = [
         ("status", status + ", by its stopping rule" * s.get("stopped", False)),
@@ -23,10 +24,12 @@ def describe(summary: Summary) -> list[tuple[str, str]]:
         *([("problem", s["problem"])] if "problem" in s else []),
         ("network", network + f"; {len(s['departed']):,} left" * bool(s["departed"])),
         ("mixing", f"{s['rule']}, tau {s['tau']}, epsilon {show_epsilon(s['epsilon'])}"),
-        ("algorithm", f"{s['algorithm']}, {step}{s['on_loss']}"),
+        ("algorithm", f"{s['algorithm']}, {step}{s['on_loss']}{compress}"),
         ("messages", f"{', '.join(fates) or 'none'}; {units.show_bytes(s['bytes_sent'])}"),
         ("time", f"{clock}{units.show_seconds(s['wall_seconds'])} real ({s['engine']})"),
     ]
+    if troubles := _troubles(s):
+        lines.insert(-1, ("faults", "; ".join(troubles)))
     if test := s["test"]:
         accuracy = f", accuracy {test['accuracy']:.1%}" if "accuracy" in test else ""
         loss = "not finite" if test["loss"] is None else f"{test['loss']:.4g}"
@@ -37,6 +40,18 @@ def describe(summary: Summary) -> list[tuple[str, str]]:
     if last:
         lines.insert(2, ("at the end", listing(f"{name} {v:.4g}" for name, v in last.items())))
     return lines
+
+
+def _troubles(summary: Summary) -> list[str]:
+    found, spells = [], summary.get("links_given_up", [])
+    if spells:
+        still = sum(spell["until"] is None for spell in spells)
+        found.append(f"links given up {count(len(spells), 'time')}, {still:,} still at the end")
+    if idle := [rounds for rounds in summary.get("sat_out", []) if rounds]:
+        found.append(f"{count(len(idle), 'agent')} sat out up to {count(max(idle), 'round')}")
+    if liars := summary.get("liars"):
+        found.append(f"{count(len(liars), 'liar')}, not counted in the error")
+    return found
 
 
 def _error(summary: Summary) -> str:

@@ -131,6 +131,12 @@ def draw_points(
             axes.plot(place, level, markerfacecolor="white", zorder=3, **look)
         if row["done"] < row["trials"] and math.isfinite(level):
             axes.plot(place, level, **cross)
+        elif row["done"] and column.endswith("_to_target") and not math.isfinite(level):
+            top: plots.Look = {"transform": axes.get_xaxis_transform(), "clip_on": False}
+            axes.set_ymargin(0.2)
+            axes.plot(
+                place, 0.98 - 0.03 * (number % 5), "^", color=look["color"], fillstyle="none", **top
+            )
         elif not row["done"]:
             axes.set_ymargin(0.2)
             axes.plot(
@@ -155,6 +161,8 @@ def draw_against(axes: Axes, sweep: Sweep, column: str, key: str) -> None:
             draw_points(axes, places, rows, column, name, number, linestyle="none", markersize=6)
     title = column.replace("_to_target", f" to {sweep.target_db:g} dB")
     title = f"{end_title(sweep)} (dB)" if column == "steady_msd_db" else plots.label(title)
+    if column in TO_TARGET and any(row["done"] and row[column] is None for row in sweep.settings):
+        title += "\n(\u25b3 at the top: not reached)"
     axes.set(xlabel=plots.label(key) * (key != "name"), ylabel=title)
     if not numeric:
         ticks(axes.xaxis, values)

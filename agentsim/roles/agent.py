@@ -5,9 +5,11 @@ import numpy as np
 from agentsim.algorithms.interface import Algorithm, advance_of, tracks, with_agent
 from agentsim.algorithms.schedules import Schedule, step_in, with_step
 from agentsim.algorithms.view import View
+from agentsim.network.channel import ChannelMixer
 from agentsim.network.mixer import Mixer
 from agentsim.network.schedule import Phase
 from agentsim.problems.gradient import Gradient
+from agentsim.roles.pace import Pace
 from agentsim.roles.protocol import UP, Brief, Order
 from agentsim.roles.snapshots import AgentSnapshot
 from agentsim.support.types import Array
@@ -22,6 +24,7 @@ class Agent:
         gradient: Gradient,
         view: View | None,
         mixer: Mixer,
+        pace: Pace | None,
     ) -> None:
         """It needs an order, and then a `start`. It has a `view` if the algorithm asks for one."""
         self.index, self.brief, self.algorithm, self.schedule = (
@@ -33,7 +36,7 @@ class Agent:
         self.gradient, self.view, self.mixer = gradient, view, mixer
         self.update = with_agent(algorithm.update, view)
         self.advance = advance_of(algorithm, len(brief.exchanges))
-        self.status = UP
+        self.pace, self.status = pace, UP
         self.period: list[list[Phase]] = []
         """For each matrix of the sequence, its phase as often as a round has exchanges."""
 
@@ -45,6 +48,8 @@ class Agent:
         self.state = with_agent(self.algorithm.start, self.view)(
             model, self.gradient.grad, self.step
         )
+        if self.pace:
+            self.pace.work(round - 1, self._evaluations(), len(self.period))
 
     def phases(self, round: int) -> list[Phase]:
         """One for each exchange."""
@@ -56,6 +61,11 @@ class Agent:
     async def play(self, round: int) -> None:
         mixer = self.mixer
         mixer.round, mixer.exchange, mixer.phases = round, 0, self.phases(round)
+        if self.pace and self.pace.sits_out(round):
+            mixer.tally.sat_out.append(self.index)
+            await mixer.sit_out_until(len(mixer.policies))
+            return
+        done = self._evaluations() if self.pace else 0
         self.gradient.open(round)
         if self.view:
             self._open_view(round)
@@ -65,6 +75,9 @@ class Agent:
         self.state = await self.update(self.state, mixer, self.gradient.grad, self.step)
         if mixer.exchange < len(mixer.policies):
             await mixer.sit_out_until(len(mixer.policies))
+        if self.pace:
+            seconds = self.pace.work(round, self._evaluations() - done, len(self.period))
+            mixer.tally.longest_work = max(mixer.tally.longest_work, seconds)
 
     def obey(self, order: Order) -> None:
         self.status, exchanges = order.status, len(self.brief.exchanges)
@@ -75,8 +88,7 @@ class Agent:
 
     def forget(self, neighbour: int, round: int) -> None:
         """What the agent has gained over the link leaves the vector whose sum is to be kept."""
-        self.mixer.links.forget(neighbour, round)
-        gains = [policy.forget(neighbour) for policy in self.mixer.policies]
+        gains = self.mixer.forget(neighbour, round)
         name = "tracker" if tracks(self.state) else "mass"
         if isinstance(kept := getattr(self.state, name, None), np.ndarray):
             gained = sum(gain for gain in gains if np.shape(gain) == kept.shape)
@@ -96,7 +108,16 @@ class Agent:
         policies = [policy.snapshot() for policy in self.mixer.policies]
         links, own = self.mixer.links.snapshot(), getattr(self.algorithm, "__dict__", {})
         attributes = {name: own[name] for name in self.brief.attributes if name in own}
-        return AgentSnapshot(self.state._asdict(), policies, links, self.step, attributes)
+        channels = self.mixer.snapshot() if isinstance(self.mixer, ChannelMixer) else None
+        return AgentSnapshot(
+            self.state._asdict(),
+            policies,
+            links,
+            self.step,
+            attributes,
+            channels,
+            self.pace.busy if self.pace else None,
+        )
 
     def restore(self, saved: AgentSnapshot) -> None:
         self.state = self.state._replace(**saved.state)
@@ -106,7 +127,15 @@ class Agent:
         for policy, kept in zip(self.mixer.policies, saved.policies, strict=True):
             policy.restore(kept)
         self.mixer.links.restore(saved.links)
+        if saved.channels and isinstance(self.mixer, ChannelMixer):
+            self.mixer.restore(saved.channels)
+        if saved.busy and self.pace:
+            self.pace.busy = saved.busy
         self.take_work()
+
+    def _evaluations(self) -> int:
+        """Gradients, batches of single rows and local solves."""
+        return self.gradient.calls + (self.view.calls if self.view else 0)
 
     def _open_view(self, round: int, *, starting: bool = False) -> None:
         if self.view:

@@ -19,6 +19,7 @@ def brief(setup: Setup) -> Brief:
     separate = isinstance(problem.cost, WithoutTable)
     return Brief(
         algorithm=Part(scenario.algorithm.name, scenario.algorithm.options),
+        lends_algorithm=not setup.method.outline.remembers,
         cost=None if separate else Part(kind, scenario.problem.options),
         shares_cost=problem.costs[0] is problem.costs[-1],
         schedule=Part(
@@ -46,8 +47,12 @@ def brief(setup: Setup) -> Brief:
             tries=network.max_tries if retransmit else None,
             retry_after=units.seconds(network.retry_after or network.deadline or RETRY_AFTER),
             trace=network.trace,
+            timeout=network.link_timeout,
         ),
         faults=setup.faults.injectors,
+        slowness=setup.faults.slowness,
+        compressor=None if network.compress is None else Part(network.compress, network.options),
+        late_models=network.late_models,
     )
 
 
@@ -73,6 +78,7 @@ def portable(brief: Brief) -> Brief:
         algorithm=_named(*brief.algorithm),
         cost=brief.cost and _named(*brief.cost),
         schedule=_named(*brief.schedule),
+        compressor=brief.compressor and _named(*brief.compressor),
         faults=faults,
     )
 

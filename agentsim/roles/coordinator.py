@@ -15,6 +15,7 @@ from agentsim.roles.ledger import Ledger, Standing
 from agentsim.roles.link_counts import LinkCounts
 from agentsim.roles.membership import Membership
 from agentsim.roles.metrics import Metrics
+from agentsim.roles.outages import Outages
 from agentsim.roles.protocol import NotFinite, Order, Report
 from agentsim.roles.snapshots import CoordinatorSnapshot
 from agentsim.roles.start import start_error
@@ -31,9 +32,18 @@ _IN_METRICS = 1 + len(MISHAPS)
 class Coordinator:
     def __init__(self, setup: Setup) -> None:
         self.setup = setup
-        self.membership = Membership(setup.graph, setup.sequence, setup.faults.crashes, setup.draw)
+        self.membership = Membership(
+            setup.graph,
+            setup.sequence,
+            setup.faults.crashes,
+            setup.draw,
+            bool(setup.scenario.network.link_timeout),
+        )
+        self.outages = Outages(setup.graph)
         self.members = list(range(setup.graph.size))
-        self.ledger = Ledger(setup, setup.problem.solution.model, start_error(setup))
+        self.honest = setup.honest
+        """The members that do not lie. Errors and the optimum are theirs."""
+        self.ledger = Ledger(setup, setup.optimum, start_error(setup))
         exchanges = len(setup.exchanges)
         advance = advance_of(setup.algorithm, exchanges)
         self.links = LinkCounts(self.membership, exchanges, self.ledger.wall_clock, advance)
@@ -71,10 +81,11 @@ class Coordinator:
         round = self.round + 1
         for message in self._news.get(round, ()):
             log.note(message, round=round)
-        if orders := self.membership.update(round, absent):
+        if orders := self.membership.update(round, absent, self.outages.cut):
+            self.outages.forget(self.membership.left_or_joined, round)
             self.links.count_up_to(round - 1)
             if self.membership.members != self.members:
-                self.members = self.membership.members
+                self._take_members()
                 self._move_optimum(round)
         return orders
 
@@ -97,22 +108,23 @@ class Coordinator:
             self.vectors, msd, self.more = vectors, found.error, found.more
         all_here = len(report.agents) == len(self.members)
         dead = () if all_here else set(self.members).difference(report.agents)
-        now = self.ledger.enter(msd, self.links.add(round, report, dead), report.slowest, seconds)
+        counts = self.links.add(round, report, dead)
+        now = self.ledger.enter(msd, counts, report.slowest, seconds, report.longest_work)
+        if report.link_events or report.sat_out:
+            self.outages.add(round, report)
         if not report.vectors:
             return None
         before, self.measured = self.measured, now
         since = map(sub, now.counts[:_IN_METRICS], before.counts[:_IN_METRICS])
         errors = (found.centroid + found.consensus, found.centroid, found.consensus, tracking)
-        return Metrics._make(
-            (round, now.time, *errors, len(self.members), *since, now.counts.bytes)
-        )
+        return Metrics._make((round, now.time, *errors, len(self.honest), *since, now.counts.bytes))
 
     def watch(self) -> None:
         """After a round that was measured: add to `more`, and see whether to stop."""
         watcher, now = self.watcher, self.ledger.now
         if watcher.has_work:
             models = self.vectors[:, 0]
-            self.more |= watcher.held_out(models[self.members])
+            self.more |= watcher.held_out(models[self.honest])
             self.more |= watcher.observe(
                 now.round, now.time, models, self.members, self.ledger.optimum
             )
@@ -131,14 +143,19 @@ class Coordinator:
             down=self.membership.down,
             vectors=self.vectors,
             optimum=self.ledger.optimum,
+            outages=self.outages.snapshot(),
+            replaced=self.membership.is_replaced,
+            cut=sorted(self.membership.cut),
         )
 
     def restore(self, saved: CoordinatorSnapshot) -> None:
         self.ledger.now = Standing(saved.round, saved.time, saved.msd, Counts.of(saved.counts))
         self.ledger.optimum, self.start_msd = saved.optimum, saved.start_msd
         self.vectors, self.measured = saved.vectors, self.ledger.now
-        self.membership.restore(saved.down)
-        self.members = self.membership.members
+        if saved.outages:
+            self.outages.restore(saved.outages)
+        self.membership.restore(saved.down, frozenset(saved.cut or ()), saved.replaced)
+        self._take_members()
         self.links.restore(saved.links, saved.round)
 
     def _latest_vectors(self, report: Report) -> Array:
@@ -154,8 +171,8 @@ class Coordinator:
 
     def _errors(self, vectors: Array, round: int) -> tuple[Errors, float]:
         """The members' errors, and their tracking error."""
-        present = vectors if len(self.members) == len(vectors) else vectors[self.members]
-        found = errors_of(present[:, 0], self.setup.problem, self.ledger.optimum, self.members)
+        present = vectors if len(self.honest) == len(vectors) else vectors[self.honest]
+        found = errors_of(present[:, 0], self.setup.problem, self.ledger.optimum, self.honest)
         tracks, tracking = present.shape[1] == 3, 0.0
         if tracks:
             step = step_in(round, self.setup.step, self.setup.schedule)
@@ -164,8 +181,14 @@ class Coordinator:
             raise NotFinite
         return found, tracking if tracks else math.nan
 
+    def _take_members(self) -> None:
+        self.members = self.membership.members
+        self.honest = sorted(set(self.members) & set(self.setup.honest))
+        if not self.honest:
+            raise RunError("no honest agent is left.")
+
     def _move_optimum(self, round: int) -> None:
-        solution = self.setup.problem.solve(self.members)
+        solution = self.setup.problem.solve(self.honest)
         self.ledger.optimum = solution.model
         if not (solution.exists and solution.unique) and self.setup.problem.solution.unique:
             log.warn("The survivors have no single optimum. Set problem.l2.", round=round)
@@ -175,5 +198,5 @@ class Coordinator:
         return (
             f"the link from {labels[sender]} to {labels[receiver]} is dead: in round "
             f"{self.round + 1} a message was lost {self.setup.scenario.network.max_tries} times. "
-            'Raise network.max_tries, or use on_loss = "running-sum", which waits for none.'
+            'Raise network.max_tries, set network.link_timeout, or use on_loss = "running-sum".'
         )

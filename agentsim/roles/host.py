@@ -5,7 +5,9 @@ from collections import defaultdict
 from agentsim.algorithms.interface import State, takes_agent, tracks
 from agentsim.algorithms.view import View
 from agentsim.inputs import plugins
+from agentsim.network.channel import ChannelMixer
 from agentsim.network.codec import encoder
+from agentsim.network.envelope import Enclosed
 from agentsim.network.links import Links
 from agentsim.network.mixer import Mail, Mixer, Post, Wait
 from agentsim.network.policies import make_policy
@@ -15,9 +17,16 @@ from agentsim.problems.costs import Cost, WithoutTable
 from agentsim.problems.gradient import Gradient, sample_stream
 from agentsim.problems.smooth import Local
 from agentsim.roles.agent import Agent
+from agentsim.roles.pace import Pace
 from agentsim.roles.protocol import GONE, UP, Brief, Holding, Order, Report
 from agentsim.roles.snapshots import AgentSnapshot
-from agentsim.scenario.parts import make_algorithm, make_cost, make_faults, make_schedule
+from agentsim.scenario.parts import (
+    make_algorithm,
+    make_compressor,
+    make_cost,
+    make_faults,
+    make_schedule,
+)
 from agentsim.support.copies import Copies, copy_of
 
 
@@ -32,9 +41,10 @@ class Host:
     ) -> None:
         self.brief, self.holdings, self.saved = brief, holdings, dict(saved)
         self.links = links or (WallLinks if brief.wall_clock else Links)
-        self.algorithms = Copies(make_algorithm(*brief.algorithm))
+        self.algorithms = Copies(make_algorithm(*brief.algorithm), lend=brief.lends_algorithm)
         self.cost = make_cost(*brief.cost) if brief.cost else None
         self.schedule = make_schedule(*brief.schedule)
+        self.compressor = make_compressor(*brief.compressor) if brief.compressor else None
         self.faults = make_faults(brief.faults, brief.seed)
         self.tally = Tally(len(brief.exchanges))
         self.mail: Mail = [defaultdict(list) for _ in brief.exchanges]
@@ -81,6 +91,9 @@ class Host:
             tally.skipped,
             rows,
             solves,
+            tally.link_events,
+            tally.sat_out,
+            tally.longest_work,
         )
         tally.clear()
         return report
@@ -111,16 +124,24 @@ class Host:
         view = None
         if takes_agent(algorithm):
             view = View(index, brief.agents, local, brief.l1, gradient, seeds)
-        policies = [make_policy(brief.on_loss, exchange) for exchange in brief.exchanges]
-        uses_late = [policy.uses_late for policy in policies]
-        links = self.links(index, brief.rules, self.faults, self.tally, uses_late)
-        mixer = Mixer(self.post, policies, links, holding.neighbours)
-        agent = Agent(brief, algorithm, self.schedule, gradient, view, mixer)
+        length = brief.rules.deadline and brief.rules.deadline * len(brief.exchanges)
+        pace = Pace(index, brief.slowness, seeds, length) if brief.slowness else None
+        agent = Agent(brief, algorithm, self.schedule, gradient, view, self._mixer(index), pace)
         agent.obey(order)
         agent.start(holding.start, round)
         if saved := self.saved.pop(index, None):
             agent.restore(saved)
         return agent
+
+    def _mixer(self, index: int) -> Mixer:
+        brief, neighbours = self.brief, self.holdings[index].neighbours
+        policies = [make_policy(brief.on_loss, each, brief.late_models) for each in brief.exchanges]
+        uses_late = [policy.uses_late or brief.has_envelopes for policy in policies]
+        links = self.links(index, brief.rules, self.faults, self.tally, uses_late)
+        if not brief.has_envelopes:
+            return Mixer(self.post, policies, links, neighbours)
+        links.contents = contents = Enclosed(brief.exchanges, self.compressor)
+        return ChannelMixer(self.post, policies, links, neighbours, contents)
 
     def _cost(self, index: int) -> Cost:
         if own := self.holdings[index].cost:

@@ -37,11 +37,17 @@ class Ledger:
         self.now = Standing(0, 0.0, start, Counts())
 
     def enter(
-        self, msd: float | Array, counts: Counts, slowest: list[float], seconds: float = 0.0
+        self,
+        msd: float | Array,
+        counts: Counts,
+        slowest: list[float],
+        seconds: float = 0.0,
+        work: float = 0.0,
     ) -> Standing:
-        """Add a round, with the slowest delay of each exchange and the real time that it took."""
+        """Add a round, with the slowest delay of each exchange the real time that it took, and
+        the longest work that it waited for."""
         before = self.now
-        time = before.time + (seconds if self.wall_clock else self._duration(slowest))
+        time = before.time + (seconds if self.wall_clock else self._duration(slowest) + work)
         self.now = Standing(before.round + 1, time, msd, before.counts.plus(counts))
         return self.now
 

@@ -14,11 +14,17 @@ from agentsim.roles.protocol import GONE, PAUSED, UP, Order
 from agentsim.scenario.faults import Crash
 from agentsim.support import log
 from agentsim.support.errors import RunError, listing
+from agentsim.support.types import Sparse
 
 
 class Membership:
     def __init__(
-        self, graph: Graph, sequence: MixingSequence, crashes: list[Crash], draw: Draw | None
+        self,
+        graph: Graph,
+        sequence: MixingSequence,
+        crashes: list[Crash],
+        draw: Draw | None,
+        has_timeouts: bool = False,
     ) -> None:
         self.draw = draw
         self.graph, self.original, self.crashes = graph, sequence, crashes
@@ -27,25 +33,48 @@ class Membership:
         self.down: dict[int, str] = {}
         """The agents that are paused or gone."""
         self.absent: Collection[int] | None = None
+        self.cut: frozenset[tuple[int, int]] = frozenset()
+        """The links that were given up when the sequence was last chosen."""
+        self.has_timeouts = has_timeouts
+        self.left_or_joined: set[int] = set()
+        """In the last update that gave orders."""
 
     @property
     def members(self) -> list[int]:
         """The agents whose data count."""
         return [k for k in range(self.graph.size) if self.down.get(k) != GONE]
 
-    def update(self, round: int, absent: Collection[int]) -> dict[int, Order]:
+    @property
+    def is_replaced(self) -> bool:
+        return self.sequence is not self.original and not self.draw
+
+    def parts(self, cut: Collection[tuple[int, int]]) -> list[list[int]]:
+        """Of the members, over the links that are not cut."""
+        members, live = self.members, self.graph.hears - _both_ways(cut, self.graph.size)
+        live.eliminate_zeros()
+        return [[members[k] for k in part] for part in parts(live[members][:, members])]
+
+    def update(
+        self, round: int, absent: Collection[int], cut: frozenset[tuple[int, int]] = frozenset()
+    ) -> dict[int, Order]:
         """The orders for this round; none if nothing has changed."""
         first, before = self.absent is None, self.down
         if absent != self.absent or round in self.turning_points:
             self.absent, self.down = absent, self._down(round, absent)
-        if not (first or self.draw) and (self.down is before or self.down == before):
+        steady = not (first or self.draw) and (self.down is before or self.down == before)
+        if steady and (cut is self.cut or cut == self.cut):
             return {}
         gone, was_gone = ({k for k in d if d[k] == GONE} for d in (self.down, before))
         self._announce(round, before)
         if len(gone) == self.graph.size:
             raise RunError(f"no agent is left in round {round}.")
-        if changed := gone ^ was_gone:
-            self.sequence = self._connecting(round) if gone else self.original
+        self.left_or_joined = changed = gone ^ was_gone
+        cut = frozenset(link for link in cut if changed.isdisjoint(link))
+        if changed or cut != self.cut:
+            self.cut, was_replaced = cut, self.is_replaced
+            self.sequence = self._serving(round, cut, departure=bool(changed and gone))
+            if steady and was_replaced == self.is_replaced:
+                return {}
         if self.draw:
             self.sequence = MixingSequence.of(self.original.rule, [self.draw(round)])
         rows, orders = schedules(self.sequence, self.down), {}
@@ -57,11 +86,15 @@ class Membership:
             orders[k] = Order(self.down.get(k, UP), rows[k], left, forget)
         return orders
 
-    def restore(self, down: dict[int, str]) -> None:
-        self.down = down
-        if GONE in down.values():
+    def restore(
+        self, down: dict[int, str], cut: frozenset[tuple[int, int]], replaced: bool
+    ) -> None:
+        self.down, self.cut = down, cut
+        if replaced:
+            self.sequence = self._fallback()
+        elif GONE in down.values() and not self.has_timeouts:  # older checkpoints do not say
             with log.collect(quiet=True):
-                self.sequence = self._connecting(0)
+                self.sequence = self._serving(0, cut, departure=False)
 
     def _down(self, round: int, absent: Collection[int]) -> dict[int, str]:
         down = dict.fromkeys(absent, GONE)
@@ -82,28 +115,63 @@ class Membership:
         for what, labels in news.items():
             log.note(f"Agent{'s' * (len(labels) > 1)} {listing(labels)}: {what}.", round=round)
 
-    def _connecting(self, round: int) -> MixingSequence:
-        """The run's own sequence if it still serves the members, and else Metropolis weights."""
-        members = self.members
-        rest = self.graph.subgraph(members)
-        kept = [matrix[members][:, members] for matrix in self.original.sparse_matrices]
-        cut = MixingSequence.of("", (m + sparse.diags_array(1 - m.sum(axis=1)) for m in kept))
-        pieces, keeps = parts(rest.hears), self.original.rule == DIRECTED
-        if keeps and len(pieces) == 1:
-            return self.original
-        if cut.epsilon < 1 - 1e-9 and cut.largest_norm <= max(1, self.original.largest_norm) + 1e-9:
-            return self.original
-        if len(pieces) > 1:
+    def _serving(
+        self, round: int, cut: frozenset[tuple[int, int]], departure: bool
+    ) -> MixingSequence:
+        """The run's own sequence if it serves the members and live links, and else a static one."""
+        members, original = self.members, self.original
+        if len(members) == self.graph.size and not cut:
+            pieces, serves = [members], True
+        else:
+            pieces = self.parts(cut)
+            # A split by departure replaces the sequence; across cut links each side may keep it.
+            groups = pieces if cut else [members]
+            serves = original.rule == DIRECTED or all(self._connects(each, cut) for each in groups)
+        if len(pieces) > 1 and departure:
             log.warn(
                 f"The graph has split into {len(pieces)} parts, of {listing(map(len, pieces))} "
                 "agents. No sequence can connect them: each part converges to the optimum of its "
                 "own data, while the error is measured from that of all survivors.",
                 round=round,
             )
-        elif not rest.directed:
-            log.note("The sequence no longer connects the survivors: now Metropolis.", round=round)
-        if keeps or rest.directed:
+        replaced = self.is_replaced
+        # Totals in flight on links that the run's own sequence never uses would stay there.
+        if serves and not (replaced and self.has_timeouts and not self._uses_all_links()):
+            return original
+        if not replaced and (len(pieces) == 1 or cut) and not self.graph.directed:
+            whom = (
+                "live links no longer serve the sequence"
+                if cut
+                else "sequence no longer connects the survivors"
+            )
+            log.note(f"The {whom}: now Metropolis.", round=round)
+        return self._fallback()
+
+    def _connects(self, agents: list[int], cut: frozenset[tuple[int, int]]) -> bool:
+        dead = _both_ways(cut, self.graph.size)
+        kept = [
+            (m - m.multiply(dead)).tocsr()[agents][:, agents] for m in self.original.sparse_matrices
+        ]
+        rest = MixingSequence.of("", (m + sparse.diags_array(1 - m.sum(axis=1)) for m in kept))
+        most = max(1, self.original.largest_norm) + 1e-9
+        return bool(rest.epsilon < 1 - 1e-9 and rest.largest_norm <= most)
+
+    def _uses_all_links(self) -> bool:
+        used = sum(map(abs, self.original.sparse_matrices))
+        return bool(self.graph.adjacency.multiply(used).count_nonzero() == self.graph.adjacency.nnz)
+
+    def _fallback(self) -> MixingSequence:
+        """Links that were given up keep a weight, so that probes go over them."""
+        if self.graph.directed:
             return directed(self.graph)
+        members = self.members
+        rest = self.graph.subgraph(members)
         edges = np.array(members)[rest.edges]
         matrix = from_edge_weights(self.graph.size, edges, metropolis_weights(rest))
         return MixingSequence.of("metropolis", [matrix])
+
+
+def _both_ways(edges: Collection[tuple[int, int]], size: int) -> Sparse:
+    low, high = np.array(list(edges), dtype=np.int64).reshape(-1, 2).T
+    one_way = sparse.csr_array((np.ones(len(low)), (low, high)), shape=(size, size))
+    return one_way + one_way.T

@@ -4,10 +4,10 @@ from collections.abc import Collection, Sequence
 from typing import NamedTuple, Protocol
 
 from agentsim.algorithms.interface import Exchange
-from agentsim.network.faults import Fault
+from agentsim.network.faults import Fault, Slowness
 from agentsim.network.links import LinkRules
 from agentsim.network.schedule import Weights
-from agentsim.network.tally import Arrival, Mishap, Skipped, Traced
+from agentsim.network.tally import Arrival, LinkEvent, Mishap, Skipped, Traced
 from agentsim.roles.snapshots import Snapshot
 from agentsim.support.types import Array, Own, Tables
 
@@ -16,7 +16,7 @@ UP, PAUSED, GONE = "up", "paused", "gone"
 
 
 class Part(NamedTuple):
-    """An algorithm, a cost or a schedule."""
+    """An algorithm, a cost, a schedule or a compressor."""
 
     source: Own
     """A built-in name, an import path, or the user's object."""
@@ -27,6 +27,8 @@ class Brief(NamedTuple):
     """What every agent of a run is told."""
 
     algorithm: Part
+    lends_algorithm: bool
+    """Whether the user's object can be played without changing a later run."""
     cost: Part | None
     """None where each agent holds its own."""
     shares_cost: bool
@@ -48,6 +50,13 @@ class Brief(NamedTuple):
     wall_clock: bool
     rules: LinkRules
     faults: list[Fault]
+    slowness: list[Slowness]
+    compressor: Part | None
+    late_models: bool
+
+    @property
+    def has_envelopes(self) -> bool:
+        return bool(self.compressor or self.rules.timeout)
 
 
 class Holding(NamedTuple):
@@ -100,6 +109,9 @@ class Report(NamedTuple):
     skipped: Sequence[Skipped] = ()
     gradient_rows: int = 0
     solves: int = 0
+    link_events: Sequence[LinkEvent] = ()
+    sat_out: Sequence[int] = ()
+    longest_work: float = 0.0
     orphans: Sequence[Orphan] = ()
     seconds: float | None = None
     """How long the round really took, where a record says so."""

@@ -56,6 +56,8 @@ async def play_rounds(
         absent = engine.absent()
         orders = coordinator.open_round(absent)
         report = await engine.play(round, orders, stopping or coordinator.measures(round))
+        if report.longest_work and ledger.wall_clock and report.seconds is None:
+            stop.wait(min(report.longest_work, threading.TIMEOUT_MAX))
         took = stopwatch.lap()
         seconds = report.seconds or took
         metrics = coordinator.close_round(report, seconds)

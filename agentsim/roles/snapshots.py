@@ -1,7 +1,11 @@
 """The state of a run between two rounds, as a checkpoint stores it."""
 
+from typing import TypedDict
+
+from agentsim.network.channel import ChannelsSnapshot
 from agentsim.network.links import LinksSnapshot
 from agentsim.network.policies import Kept
+from agentsim.roles.pace import Busy
 from agentsim.support.packing import Record
 from agentsim.support.types import Array, Own
 
@@ -16,6 +20,8 @@ class AgentSnapshot(Record):
     """That of its last round."""
     attributes: dict[str, Own] | None = None
     """What the algorithm keeps on itself."""
+    channels: ChannelsSnapshot | None = None
+    busy: Busy | None = None
 
 
 class BlockSnapshot(Record):
@@ -35,6 +41,21 @@ class Snapshot(Record):
     block: BlockSnapshot | None = None
 
 
+class Spell(TypedDict):
+    """A time for which a link was given up."""
+
+    link: list[int]
+    start: int
+    until: int | None
+
+
+class OutagesSnapshot(Record):
+    down: list[tuple[int, int]]
+    spells: list[Spell]
+    total: int
+    sat_out: dict[int, int]
+
+
 class CoordinatorSnapshot(Record):
     round: int
     time: float
@@ -46,3 +67,8 @@ class CoordinatorSnapshot(Record):
     down: dict[int, str]
     vectors: Array
     optimum: Array
+    outages: OutagesSnapshot | None = None
+    replaced: bool = False
+    """Whether another sequence has taken the place of the run's own."""
+    cut: list[tuple[int, int]] | None = None
+    """The links that were given up when that was decided."""

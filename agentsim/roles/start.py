@@ -27,8 +27,8 @@ def start_models(setup: Setup) -> Array:
 
 
 def start_error(setup: Setup) -> float:
-    problem, everyone = setup.problem, list(range(setup.graph.size))
-    return errors_of(start_models(setup), problem, problem.solution.model, everyone).error
+    models = start_models(setup)[setup.honest]
+    return errors_of(models, setup.problem, setup.optimum, setup.honest).error
 
 
 def _no_wait() -> NoReturn:

@@ -10,6 +10,7 @@ from agentsim.analysis import curvature
 from agentsim.analysis import step as steps
 from agentsim.mixing import rules
 from agentsim.mixing.sequence import MixingSequence
+from agentsim.network.injectors import ALTERING
 from agentsim.roles.coordinator import Coordinator
 from agentsim.roles.metrics import Columns, decibels
 from agentsim.scenario.build import Setup
@@ -28,6 +29,7 @@ def advise(coordinator: Coordinator, metrics: Callable[[], Iterator[Columns]]) -
     goal = coordinator.start_msd / 10 ** (NEAR_DB / 10)
     fewest = max(_FEWEST_ROUNDS, 10 * setup.scenario.metrics_every)
     usual = setup.problem.known and setup.uses_step and not (setup.draw or setup.graph.directed)
+    usual = usual and not any(f.injector in ALTERING for f in setup.faults.injectors)
     if not usual or setup.scenario.algorithm.schedule != "constant" or coordinator.watcher.stopped:
         return
     if rounds < fewest or coordinator.msd <= goal or goal < 1e-20:

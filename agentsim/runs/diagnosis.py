@@ -6,6 +6,7 @@ import numpy as np
 
 from agentsim.inputs import plugins
 from agentsim.mixing.sequence import TOLERANCE, MixingSequence
+from agentsim.network.faults import Fault
 from agentsim.network.injectors import link_number
 from agentsim.network.tally import Counts
 from agentsim.roles.coordinator import Coordinator
@@ -14,9 +15,12 @@ from agentsim.roles.watcher import goal_of
 from agentsim.scenario.build import Setup
 from agentsim.support import log
 from agentsim.support.errors import count, listing
-from agentsim.support.types import Array
+from agentsim.support.types import Array, Sparse
 
-_STRANDED = "What is sent into a dead link is missed until it heals, which can bias the result."
+_STRANDED = (
+    "What is sent into a dead link is missed until it heals, which can bias the result. With "
+    "network.link_timeout = 20, its ends would give it up and take that back."
+)
 _REACH = "Check that the peers can reach each other, at their --advertise and --port."
 
 
@@ -44,8 +48,22 @@ def diagnose(coordinator: Coordinator, earlier_links: dict[str, Array]) -> bool:
     """Warn of whatever kept a finished run from the optimum, and tell whether there was a cause.
     `earlier_links` are the links' totals some time before the end."""
     setup, msd, start = coordinator.setup, coordinator.msd, coordinator.start_msd
-    found = _never_arrived(coordinator) + network_warnings(setup, coordinator.messages, msd)
-    if not (found or _has_arrived(setup, msd)) and (
+    sat_out, cut = bool(coordinator.outages.sat_out), coordinator.outages.cut
+    found = _never_arrived(coordinator) + network_warnings(
+        setup, coordinator.messages, msd, sat_out
+    )
+    if cut and len(pieces := coordinator.membership.parts(cut)) > 1:
+        found.append(
+            f"At the end the live links left {len(pieces)} parts, of {listing(map(len, pieces))} "
+            f"agents. Each goes to the optimum of its own data, and {_level(msd)}."
+        )
+    elif not _has_arrived(setup, msd) and (recent := _recent_alarms(coordinator)):
+        found.append(
+            f"Links were given up {count(recent, 'time')} in the last fifth of the rounds, and "
+            f"{_level(msd)}. Each time jolts the trackers: give it more rounds, or raise "
+            "network.link_timeout."
+        )
+    if not (found or cut or _has_arrived(setup, msd)) and (
         dead := _dead_links(coordinator, earlier_links)
     ):
         found.append(
@@ -59,6 +77,15 @@ def diagnose(coordinator: Coordinator, earlier_links: dict[str, Array]) -> bool:
         found.append(
             f"The error ended {decibels(msd) - decibels(start):.0f} dB above its start. Try an "
             f"algorithm.step below {setup.step:g}."
+        )
+    if unused := _unused_links(coordinator):
+        found.append(
+            f"The algorithm's exchanges never fell on {count(unused, 'link')} of the sequence, and "
+            f'{_level(msd)}. Give it an `advance`, or set mixing.rule = "metropolis".'
+        )
+    if start <= coordinator.goal:
+        found.append(
+            f"The error was below stop_at_db = {setup.scenario.stop_at_db:g} at the start."
         )
     if setup.scenario.stop_at_db is not None and not coordinator.watcher.stopped:
         log.note(f"The rounds ran out before the error fell to {setup.scenario.stop_at_db:g} dB.")
@@ -94,6 +121,20 @@ def _named(coordinator: Coordinator, links: dict[str, Array], chosen: Array) -> 
     return listing((f"{labels[a]} to {labels[b]}" for a, b in pairs), 4)
 
 
+def _unused_links(coordinator: Coordinator) -> int:
+    setup, sequence = coordinator.setup, coordinator.setup.sequence
+    short = coordinator.round < 4 * sequence.tau or _has_arrived(setup, coordinator.msd)
+    if short or sequence.tau == 1 or setup.faults.crashes or not setup.method.outline.sits_out:
+        return 0
+    offered: Sparse = sum(map(abs, sequence.sparse_matrices))
+    links = offered.count_nonzero() - np.count_nonzero(offered.diagonal())
+    return max(0, int(links) - len(coordinator.link_totals()["sent"]))
+
+
+def _recent_alarms(coordinator: Coordinator) -> int:
+    return sum(spell["start"] > 0.8 * coordinator.round for spell in coordinator.outages.spells)
+
+
 def _has_arrived(setup: Setup, msd: float) -> bool:
     """Whether the error is so small that nothing can be said to keep the run from the optimum."""
     return msd <= max(goal_of(setup), 1e-16 * np.sum(setup.problem.solution.model**2) + 1e-30)
@@ -118,33 +159,50 @@ def _dead_links(coordinator: Coordinator, earlier: dict[str, Array]) -> list[str
     return dead
 
 
-def network_warnings(setup: Setup, messages: dict[str, int], msd: float) -> list[str]:
+def network_warnings(
+    setup: Setup, messages: dict[str, int], msd: float, sat_out: bool = False
+) -> list[str]:
     scenario, found = setup.scenario, []
-    if messages["sent"] and not messages["delivered"]:
+    uses_late = scenario.network.late_models and messages["late"]
+    if messages["sent"] and not (messages["delivered"] or uses_late):
         if messages["missing"] and not messages["late"]:
             return []
         if messages["late"]:
             return [
                 f"No message arrived in time: network.deadline ({scenario.network.deadline}) is "
-                "shorter than every delay. Lengthen it."
+                "shorter than every delay. Lengthen it, or set network.late_models."
             ]
         return ["Every message was lost (100% loss): each agent learned from its own data."]
     if _has_arrived(setup, msd):
         return []
-    if _breaks_tracking(setup, messages):
+    if setup.faults.liars and "each" not in setup.method.outline.kinds:
         found.append(
-            f'Under on_loss = "{scenario.algorithm.on_loss}", a missing message or an agent that '
-            f'leaves breaks gradient tracking for good, and {_level(msd)}. Use "running-sum".'
+            f"Averaging and tracking are no defence against lies, and {_level(msd)}. Try "
+            '"clipped-gossip".'
         )
-    if cause := _upsets_a_sum(setup, messages):
+    if _breaks_tracking(setup, messages, sat_out):
+        found.append(
+            f'Under on_loss = "{scenario.algorithm.on_loss}", a missing or inexact message, or an '
+            f"agent that leaves, breaks gradient tracking for good, and {_level(msd)}. "
+            'Use "running-sum".'
+        )
+    if cause := _upsets_a_sum(setup, messages, sat_out):
         found.append(f"{cause[0]}, and {_level(msd)}. Use {cause[1]}.")
-    for fault in setup.faults.injectors:
-        cuts = fault.injector == "drop" and fault.options["rate"] == 1
+    for fault in () if scenario.network.link_timeout else setup.faults.injectors:
         lasts = fault.start <= scenario.rounds < (fault.until or math.inf)
-        if cuts and lasts and Counts.of(messages).missed and _is_used(fault.links, setup.sequence):
+        if (
+            _cuts(fault)
+            and lasts
+            and Counts.of(messages).missed
+            and _is_used(fault.links, setup.sequence)
+        ):
             kind = fault.name.split("/")[0]
             found.append(f"The {kind} had not healed by the end, and {_level(msd)}. {_STRANDED}")
     return found
+
+
+def _cuts(fault: Fault) -> bool:
+    return bool(fault.injector == "drop" and fault.options["rate"] == 1)
 
 
 def _is_used(links: list[int] | None, sequence: MixingSequence) -> bool:
@@ -155,29 +213,35 @@ def _is_used(links: list[int] | None, sequence: MixingSequence) -> bool:
     )
 
 
-def _breaks_tracking(setup: Setup, messages: dict[str, int]) -> bool:
+def _breaks_tracking(setup: Setup, messages: dict[str, int], sat_out: bool = False) -> bool:
     scenario = setup.scenario
     left = any(c.start <= scenario.rounds and not c.keeps_state for c in setup.faults.crashes)
     return (
         scenario.algorithm.on_loss in ("self", "zero", "stale")
-        and (left or bool(Counts.of(messages).missed))
+        and bool(left or sat_out or scenario.network.compress or Counts.of(messages).missed)
         and bool(setup.method.outline.kinds & {"tracker", "both"})
     )
 
 
-def _upsets_a_sum(setup: Setup, messages: dict[str, int]) -> tuple[str, str] | None:
+def _upsets_a_sum(
+    setup: Setup, messages: dict[str, int], sat_out: bool = False
+) -> tuple[str, str] | None:
     """For a method such as EXTRA, which is exact because some sum over the agents stays zero:
     what went wrong, and the remedy."""
     scenario = setup.scenario
     name, policy = plugins.short_name(scenario.algorithm.name), scenario.algorithm.on_loss
-    if setup.is_biased or setup.method.outline.kinds != {"model"}:
+    own, kinds = plugins.is_own(scenario.algorithm.name), setup.method.outline.kinds
+    if setup.is_biased or not kinds <= ({"model", "each"} if own else {"model"}):
         return None
-    own = plugins.is_own(scenario.algorithm.name)
     if policy != "retransmit" and Counts.of(messages).missed:
         cause = f'The policy "{policy}" {"may" if own else "does"} not make {name} exact under loss'
         cause += ", as it mixes no tracker" * (policy == "running-sum")
         remedy = 'algorithm.on_loss = "retransmit" for a fair comparison'
         return cause, remedy
+    cuts = scenario.network.link_timeout and any(map(_cuts, setup.faults.injectors))
+    if not own and (sat_out or cuts):
+        event = "agents sit rounds out" if sat_out else "a link dies"
+        return f"No policy makes {name} exact when {event}", '"aug-dgm" or "admm"'
     if not own and any(
         c.start <= scenario.rounds and not c.keeps_state for c in setup.faults.crashes
     ):

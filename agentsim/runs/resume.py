@@ -12,7 +12,7 @@ from agentsim.runs.run import observed, play_into, working
 from agentsim.runs.session import Session
 from agentsim.runs.signals import Stop
 from agentsim.storage import places, run_folder
-from agentsim.storage.metrics_file import METRICS, length_up_to
+from agentsim.storage.metrics_file import METRICS, further_names, length_up_to
 from agentsim.storage.result import Result, read_run, read_summary
 from agentsim.support import log
 from agentsim.support.errors import InputError
@@ -66,6 +66,17 @@ def _resume(
         session.restore(checkpoint)
         if total is not None:
             run_folder.set_rounds(path, total)
+        watcher = session.coordinator.watcher
+        if (
+            not watcher.observer
+            and set(further_names(path / METRICS) if reached and (path / METRICS).is_file() else ())
+            - watcher.taken
+        ):
+            log.warn("The observer is in no file, so its columns stay empty. Pass it as `observe`.")
+        if session.coordinator.msd <= session.coordinator.goal:
+            log.warn(
+                f"The error is below stop_at_db already. Lower that in {path / 'scenario.toml'}."
+            )
         log.logger().info(f"Going on from round {reached:,}.")
         kept = length_up_to(path / METRICS, reached, checkpoint.lengths[METRICS])
         return play_into(folder, session, checkpoint.lengths | {METRICS: kept})

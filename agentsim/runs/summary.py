@@ -24,6 +24,9 @@ def summarise(
     warnings = [event["event"] for event in events if event["level"] == "warning"]
     problem, counts = setup.problem, coordinator.ledger.now.counts
     level, start = (float(decibels(e)) for e in (coordinator.msd, coordinator.start_msd))
+    outages, compress = coordinator.outages, scenario.network.compress
+    if compress is not None and plugins.is_own(compress):
+        compress = plugins.short_name(compress)
     summary: Summary = {
         "format": FORMAT,
         "agentsim": VERSION,
@@ -41,6 +44,7 @@ def summarise(
         "step": setup.step,
         "uses_step": setup.uses_step,
         "on_loss": scenario.algorithm.on_loss,
+        "compress": compress,
         "engine": engine,
         "clock": scenario.network.clock,
         "rounds": coordinator.round,
@@ -50,7 +54,7 @@ def summarise(
         "start_msd_db": start if problem.known else None,
         "stopped": coordinator.watcher.stopped,
         "last": dict(coordinator.more),
-        "test": setup.problem.test(coordinator.vectors[members, 0].mean(axis=0)),
+        "test": setup.problem.test(coordinator.vectors[coordinator.honest, 0].mean(axis=0)),
         "virtual_seconds": coordinator.ledger.now.time,
         "wall_seconds": seconds,
         "messages": coordinator.messages,
@@ -58,6 +62,9 @@ def summarise(
         "fault_windows": [
             FaultWindow(kind=w.kind, start=w.start, until=w.until) for w in setup.faults.windows
         ],
+        "liars": sorted(setup.faults.liars),
+        "links_given_up": outages.spells,
+        "sat_out": [outages.sat_out[k] for k in range(setup.graph.size)] * bool(outages.sat_out),
         "features": data.feature_names,
         "classes": data.classes,
         "warnings": list(dict.fromkeys(warnings)),

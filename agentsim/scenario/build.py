@@ -1,6 +1,7 @@
 """Everything that a scenario describes, built and ready for an engine."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from agentsim.algorithms import schedules
 from agentsim.algorithms.interface import Algorithm, Exchange
@@ -13,6 +14,7 @@ from agentsim.inputs.graphs.source import load_graph
 from agentsim.mixing import gossip
 from agentsim.mixing.sequence import MixingSequence
 from agentsim.problems.problem import Problem
+from agentsim.scenario.channels import check_channels
 from agentsim.scenario.data import SPLIT_KEYS, SYNTHETIC_KEYS, TABLE_KEYS, ProblemSource
 from agentsim.scenario.faults import FaultPlan, plan_faults
 from agentsim.scenario.method import (
@@ -35,7 +37,7 @@ from agentsim.scenario.settings import Scenario
 from agentsim.support import limits, log, units
 from agentsim.support.copies import copy_of
 from agentsim.support.errors import blame, listing
-from agentsim.support.types import Progress, no_progress
+from agentsim.support.types import Array, Progress, no_progress
 
 
 @dataclass(frozen=True)
@@ -74,6 +76,16 @@ class Setup:
     def is_biased(self) -> bool:
         """Whether the method stops short of the optimum on perfect links too."""
         return bool(getattr(self.algorithm, "biased", len(self.method.outline.fields) == 1))
+
+    @cached_property
+    def honest(self) -> list[int]:
+        return [k for k in range(self.graph.size) if k not in self.faults.liars]
+
+    @cached_property
+    def optimum(self) -> Array:
+        """That of the honest agents, from which errors are measured at the start."""
+        problem = self.problem
+        return (problem.solve(self.honest) if self.faults.liars else problem.solution).model
 
     @property
     def draw(self) -> gossip.Draw | None:
@@ -169,6 +181,7 @@ def build(
     faults = plan_faults(scenario, graph, sequence.tau, len(method.outline.exchanges))
     warn_if_fragile(sequence, faults)
     warn_of_mismatch(scenario, method, sequence)
+    check_channels(scenario.network, sequence, method)
     setup = Setup(
         scenario, graph, sequence, source, problem, method, schedule, typical, faults, code
     )

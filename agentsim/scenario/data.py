@@ -1,9 +1,11 @@
 """From the `[problem]` section to a `Problem`."""
 
+from copy import deepcopy
+
 import numpy as np
 
 from agentsim.graphs.graph import Graph
-from agentsim.inputs import plugins
+from agentsim.inputs import code_digest, plugins
 from agentsim.inputs.cost_lists import given_costs
 from agentsim.inputs.data.features import Pooled, label_classes
 from agentsim.inputs.data.keys import TableKeys
@@ -18,7 +20,7 @@ from agentsim.scenario.points import Points
 from agentsim.support import limits, log, streams
 from agentsim.support.copies import copy_of
 from agentsim.support.errors import InputError, blame, count, listing, user_errors
-from agentsim.support.types import Array
+from agentsim.support.types import Array, Own
 
 SYNTHETIC_KEYS = ("features", "samples", "noise_variance", "heterogeneity")
 SPLIT_KEYS = ("standardize", "intercept", "split", "alpha", "holdout")
@@ -44,6 +46,8 @@ class ProblemSource:
             raise InputError(f"problem.options: {section.kind} takes none. Remove the key.")
         with blame(self.where):
             self.content = None if section.data is None else self._read()
+        self.repeats = False
+        """Whether the function that makes the costs has been checked for that."""
         self.points = Points(section, graph.size)
 
     @property
@@ -99,13 +103,24 @@ class ProblemSource:
         section, agents = self.section, self.graph.size
         if section.costs is not None:
             offered = {"count": agents, "random": random}
+            again = offered | {"random": deepcopy(random)}
             own = given_costs(section.costs, section.options, offered)
+            if not (self.repeats or isinstance(section.costs, list)):
+                self._check_repeats(own[-1], given_costs(section.costs, section.options, again)[-1])
             return [WithoutTable(copy_of(cost), cost) for cost in own]
         cost = make_cost("softmax" if len(data.classes) > 2 else section.kind, section.options)
         size = self._size(cost, data)
         if isinstance(cost, BuiltIn) or not checks.remembers(cost, data.shards, size):
             return [copy_of(cost)] * agents  # the object itself is left to the run
         return [copy_of(cost) for _ in range(agents)]
+
+    def _check_repeats(self, one: Own, other: Own) -> None:
+        self.repeats = True
+        if code_digest.of_value(one) != code_digest.of_value(other):
+            log.warn(
+                "problem.costs makes other costs each time, so runs and settings differ in their "
+                "problem. Draw from a parameter named `random`."
+            )
 
     def _size(self, cost: Cost, data: Dataset) -> int:
         section, stated = self.section, self.section.size or self.points.size

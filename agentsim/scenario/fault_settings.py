@@ -159,6 +159,44 @@ class Crash(Timed):
     """`kept`, or `lost` to return with a fresh model."""
 
 
+class Compute(Timed):
+    """[Gradients take time](faults.md#slow-and-sleeping-agents). Entries add up."""
+
+    time: Duration = "10ms"
+    """Of one gradient or local solve."""
+    jitter: Duration = "0ms"
+    """Half the width of a uniform spread."""
+    agents: list[Name] | None = None
+    """By index or label. By default all."""
+
+
+class Sleep(Timed):
+    """Agents sit rounds out at random: they compute and send nothing, and nobody is told."""
+
+    rate: Share = 0.1
+    """The chance for each agent and round."""
+    agents: list[Name] | None = None
+    """By index or label. By default all."""
+
+
+class Noise(Scoped):
+    """Gaussian noise is added to each number that is sent. No checksum catches it."""
+
+    std: Annotated[float, Field(ge=0, le=1e100)] = 0.01
+    """Its standard deviation."""
+
+
+class Lie(Timed):
+    """[Agents send false vectors](faults.md#noise-and-lies). They never count in the errors."""
+
+    agents: Annotated[list[Name], Field(min_length=1)]
+    """By index or label."""
+    how: Annotated[str, one_of("flip", "scale", "random")] = "flip"
+    """`flip` the sign, `scale` by `factor`, or send `random` numbers from N(0, factor²)."""
+    factor: Annotated[float, Field(ge=-1e100, le=1e100)] = 10.0
+    """For the last two."""
+
+
 class Trace(Scoped):
     """Delay and loss from a table."""
 
@@ -187,5 +225,9 @@ KINDS: dict[str, type[Timed]] = {
     "outage": Outage,
     "partition": Partition,
     "crash": Crash,
+    "compute": Compute,
+    "sleep": Sleep,
+    "noise": Noise,
+    "lie": Lie,
     "trace": Trace,
 }

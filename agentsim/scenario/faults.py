@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from agentsim.graphs.graph import Graph
 from agentsim.inputs import link_tables, plugins, traces
-from agentsim.network.faults import Fault
+from agentsim.network.faults import Fault, Slowness
 from agentsim.network.injectors import link_number
 from agentsim.scenario import fault_settings as kinds
 from agentsim.scenario.parts import make_injector
@@ -37,6 +37,8 @@ class FaultPlan:
     injectors: list[Fault] = field(default_factory=list)
     crashes: list[Crash] = field(default_factory=list)
     windows: list[Window] = field(default_factory=list)
+    slowness: list[Slowness] = field(default_factory=list)
+    liars: set[int] = field(default_factory=set)
     loses_messages: bool = False
     """Whether a round can end without a vector that the sequence counts on."""
 
@@ -51,7 +53,11 @@ def plan_faults(scenario: Scenario, graph: Graph, tau: int, exchanges: int) -> F
                 plan.crashes.append(
                     Crash(agents, start, until, bool(until) and fault.state == "kept")
                 )
+            elif isinstance(fault, kinds.Compute | kinds.Sleep):
+                plan.slowness.append(_slowness(fault, f"{kind}/{seen[kind]}", graph))
             else:
+                if isinstance(fault, kinds.Lie):
+                    plan.liars.update(map(graph.agent, fault.agents))
                 injector, options = _injector(fault, scenario, graph, tau, exchanges)
                 name = f"{kind}/{seen[kind]}"
                 plan.injectors.append(
@@ -63,17 +69,28 @@ def plan_faults(scenario: Scenario, graph: Graph, tau: int, exchanges: int) -> F
             plan.windows.append(Window(kind, start, until))
         if start > scenario.rounds:
             log.note(f"faults[{position}] starts in round {start}, after the run has ended.")
+    if len(plan.liars) == graph.size:
+        raise InputError("faults: every agent lies, so no error can be measured. Name fewer.")
     waits = scenario.algorithm.on_loss == "retransmit"
     lossy = (_can_lose(fault, bool(scenario.network.deadline)) for fault in plan.injectors)
     plan.loses_messages = bool(plan.crashes) or (not waits and any(lossy))
+    plan.loses_messages |= any(each.kind == "sleep" for each in plan.slowness)
     if graph.links and "graph" not in seen:
         log.note(f'The link values of {graph.name} have no effect without the fault "graph".')
     return plan
 
 
+def _slowness(fault: kinds.Compute | kinds.Sleep, name: str, graph: Graph) -> Slowness:
+    agents = None if fault.agents is None else list(map(graph.agent, fault.agents))
+    if isinstance(fault, kinds.Sleep):
+        return Slowness("sleep", fault.rate, 0.0, name, *fault.window, agents)
+    time, jitter = units.seconds(fault.time), units.seconds(fault.jitter)
+    return Slowness("compute", time, jitter, name, *fault.window, agents)
+
+
 def _can_lose(fault: Fault, has_deadline: bool) -> bool:
     match fault.injector:
-        case "duplicate":
+        case "duplicate" | "noise" | "lie":
             return False
         case "drop" | "corrupt":
             return bool(fault.options["rate"])
@@ -98,6 +115,10 @@ def _injector(
             return "delay", {"time": time, "jitter": jitter, "distribution": "uniform"}
         case kinds.Drop() | kinds.Duplicate() | kinds.Corrupt():
             return fault.kind, {"rate": fault.rate}
+        case kinds.Noise():
+            return "noise", {"std": fault.std}
+        case kinds.Lie():
+            return "lie", {"how": fault.how, "factor": fault.factor}
         case kinds.Burst():
             return "burst", fault.model_dump(include={"p", "r", "loss_bad", "loss_good"})
         case kinds.Outage() | kinds.Partition():
@@ -135,7 +156,7 @@ def _links(fault: kinds.Timed, graph: Graph) -> list[int] | None:
             raise InputError("the groups cut no link. Leave some agents out of them.")
         one_way = False
     else:
-        assert isinstance(fault, kinds.Scoped | kinds.Slow)
+        assert isinstance(fault, kinds.Scoped | kinds.Slow | kinds.Lie)
         links, one_way = getattr(fault, "links", None), getattr(fault, "one_way", True)
         if links is None and fault.agents is None:
             if one_way:

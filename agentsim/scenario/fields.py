@@ -63,6 +63,8 @@ def number_or(word: str, kind: type, most: float) -> PlainValidator:
     def check(value: Own) -> Own:
         if value == word:
             return value
+        if callable(value) and kind is float:
+            raise ValueError("give a number, and the function of the round as algorithm.schedule.")
         if type(value) not in (int, kind) or not 0 < value <= most:
             what = f"a whole number from 1 to {most:,}" if kind is int else "a positive number"
             raise ValueError(f'{value!r} must be {what}, or "{word}".')

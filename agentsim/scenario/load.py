@@ -29,7 +29,7 @@ FILE_KEYS = (
 )
 PLUGIN_KEYS = (
     *(("problem", "kind"), ("problem", "costs"), ("algorithm", "name"), ("algorithm", "schedule")),
-    *(("faults", "kind"), ("", "observe")),
+    *(("faults", "kind"), ("network", "compress"), ("", "observe")),
 )
 
 

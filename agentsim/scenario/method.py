@@ -1,7 +1,7 @@
 """From the `[algorithm]` section to a checked method that suits the problem and the graph."""
 
 from agentsim.algorithms.interface import advance_of
-from agentsim.algorithms.probes import FIRST_ROUNDS, outline
+from agentsim.algorithms.probes import outline
 from agentsim.algorithms.promises import Method
 from agentsim.algorithms.schedules import Schedule, step_in
 from agentsim.graphs.graph import Graph
@@ -35,9 +35,15 @@ def build_method(scenario: Scenario, problem: Problem, graph: Graph) -> Method:
             raise InputError('consensus only averages. Set problem.kind = "average".')
     if lost := [key for key, value in found.attributes.items() if not packing.can_pack(value)]:
         log.warn(
-            f"{name} keeps {listing(lost)} on itself, which no checkpoint can hold: a resumed run "
-            "starts that afresh. Keep arrays in the state, and draw from agent.random."
+            f"{name} keeps {listing(lost)} on itself, which every agent, trial and resumed run "
+            "starts afresh. Keep arrays in the state, and draw from agent.random."
         )
+    if not found.repeats:
+        log.warn(
+            f"{name} gives other numbers each time, so runs will not repeat. Use agent.random."
+        )
+    if found.narrow:
+        log.warn(f"What {name} mixes travels, and counts, as float64. See network.compress.")
     return Method(algorithm, found, problem.size if own else 8)
 
 
@@ -66,16 +72,9 @@ def check_observer(scenario: Scenario) -> None:
 
 
 def warn_of_mismatch(scenario: Scenario, method: Method, sequence: MixingSequence) -> None:
-    name, found, tau = plugins.short_name(scenario.algorithm.name), method.outline, sequence.tau
+    name, found = plugins.short_name(scenario.algorithm.name), method.outline
     if found.kinds == {"model"} and not sequence.assumptions()["doubly_stochastic"]:
         log.warn(
             f"These weights' columns do not sum to one, so {name} goes to the optimum of a "
             'weighted sum of the costs. "push-pull" finds the true one.'
         )
-    if plugins.is_own(scenario.algorithm.name) and not advance_of(method.original, 1):
-        used = {(round - 1) % tau for round in found.mixing_rounds}
-        if 0 < len(used) < tau <= FIRST_ROUNDS // 4 and len(found.mixing_rounds) >= tau:
-            log.warn(
-                f"{name} mixes only in rounds that use {len(used)} of the sequence's {tau} "
-                'matrices. Give it an `advance`, or set mixing.rule = "metropolis".'
-            )

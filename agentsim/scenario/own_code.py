@@ -16,6 +16,8 @@ def parts(scenario: Scenario) -> dict[str, Own]:
     algorithm, costs = scenario.algorithm, scenario.problem.costs
     named = {"problem.kind": scenario.problem.kind, "algorithm.name": algorithm.name}
     named["algorithm.schedule"] = algorithm.schedule
+    if scenario.network.compress is not None:
+        named["network.compress"] = scenario.network.compress
     if cost_lists.is_stored(costs):
         with blame("problem.costs"):
             costs = list(dict(cost_lists.stored_parts(costs)))

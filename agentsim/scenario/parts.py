@@ -13,7 +13,8 @@ from agentsim.algorithms import interface, schedules
 from agentsim.algorithms.interface import Algorithm
 from agentsim.algorithms.schedules import Schedule
 from agentsim.inputs import plugins
-from agentsim.network import injectors
+from agentsim.network import compressors, injectors
+from agentsim.network.compressors import Compressor
 from agentsim.network.faults import Fault, Faults
 from agentsim.network.packet import Injector, Packet
 from agentsim.problems import costs
@@ -52,6 +53,17 @@ def make_schedule(source: Own, options: Tables) -> Schedule | None:
     if not callable(schedule):
         raise InputError("a schedule is a function from a round to a factor for the step.")
     return schedule
+
+
+def make_compressor(source: Own, options: Tables) -> Compressor:
+    if isinstance(source, int | float | list | dict) or not plugins.is_own(source):
+        if options:
+            raise InputError(f"{source} takes no network.options. Remove the key.")
+        return compressors.built_in(str(source))
+    compressor: Compressor = plugins.make(source, options)
+    if not (hasattr(compressor, "encode") and hasattr(compressor, "decode")):
+        raise InputError("a compressor needs `encode(vector)` and `decode(data, size)`.")
+    return compressor
 
 
 def make_faults(faults: list[Fault], seed: int) -> Faults:

@@ -52,7 +52,9 @@ def is_random(section: Mixing) -> bool:
 
 def wants_all_links(method: Method) -> bool:
     """Whether it is made for one matrix, used in every round."""
-    return "each" in method.outline.kinds or bool(getattr(method.original, "symmetric", False))
+    skips = method.outline.sits_out and not hasattr(method.original, "advance")
+    declared = getattr(method.original, "symmetric", False)
+    return bool(declared or skips or "each" in method.outline.kinds)
 
 
 def rule_for(scenario: Scenario, graph: Graph, method: Method, problem: Problem) -> Mixing:

@@ -169,6 +169,14 @@ class Network(Section):
     """For `retransmit`: the wait before sending again. By default the deadline, or 200 ms."""
     max_tries: Annotated[int, Field(ge=1, le=4096)] = 100
     """For `retransmit`: when one message has been lost this often, the run fails."""
+    link_timeout: Annotated[int, Field(ge=1, le=10**9)] | None = None
+    """[Give a link up](faults.md#links-that-die) after this many uses in which nothing came."""
+    compress: Own = None
+    """[`float32`, `8bit` down to `2bit`, `top:10%`](faults.md#compression), or your own."""
+    options: Tables = Field(default_factory=dict)
+    """Arguments for your own compressor."""
+    late_models: bool = False
+    """Use a late model once, in the place of a missing one. It may need a smaller step."""
     trace: bool = False
     """Write every message's fate to `trace.csv`."""
     heartbeat_timeout: Period = "5s"

@@ -3,6 +3,7 @@
 from typing import NotRequired, TypedDict
 
 from agentsim.problems.problem import Scores
+from agentsim.roles.snapshots import Spell
 
 
 class FaultWindow(TypedDict):
@@ -28,6 +29,7 @@ class Summary(TypedDict):
     uses_step: NotRequired[bool]
     step: float
     on_loss: str
+    compress: NotRequired[str | None]
     engine: str
     clock: str
     rounds: int
@@ -51,6 +53,10 @@ class Summary(TypedDict):
     messages: dict[str, int]
     bytes_sent: int
     fault_windows: list[FaultWindow]
+    liars: NotRequired[list[int]]
+    links_given_up: NotRequired[list[Spell]]
+    sat_out: NotRequired[list[int]]
+    """How many rounds each agent did. Empty if none did."""
     features: list[str]
     classes: list[str]
     warnings: list[str]

@@ -1,8 +1,8 @@
 """A sweep's trials, gathered into tables and mean curves."""
 
-import re
 import itertools
 import math
+import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field

@@ -19,7 +19,7 @@ FIGURES = {
     "3": ("Figure 3: steady-state error against epsilon", random_graphs.error_against_epsilon),
     "4": ("Figure 4: steady-state error against tau", paper.error_against_tau),
     "5": ("Figure 5: exact, learned and static sequences", paper.tau_against_epsilon),
-    "robustness": ("Robustness: loss and delay", robustness.robustness),
+    "robustness": ("Robustness", robustness.robustness),
     "methods": ("The methods compared", methods.methods),
 }
 

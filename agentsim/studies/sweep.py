@@ -64,6 +64,9 @@ def sweep(
             every = combinations(tables, named, values, values_of(tune))
         labels = {"name": list(map(str, named))} if named else {}
         labels |= {key: labels_of(each) for key, each in values.items()}
+        stops = {each.scenario.stop_at_db for each in every}
+        if early := [level for level in stops if level is not None and level > target_db]:
+            log.warn(f"Trials stop at {max(early):g} dB, short of the target of {target_db:g} dB.")
         chosen = None
         if any(setting.grid for setting in every):
             inside = folder and sweep_folder.for_tuning(folder)

@@ -41,7 +41,9 @@ def tuned(
     for setting, grid in zip(settings, grids, strict=True):
         scores = [next(scored) for _ in grid]
         values, labels = grid[scores.index(min(scores))] if grid else ({}, {})
-        if len(set(scores)) > 1:
+        if len(grid) > 1 and len(set(scores)) == 1 and scores[0][0] <= 0:
+            values, labels = {}, {}  # they make no difference to this setting
+        elif len(set(scores)) > 1:
             _warn_at_an_edge(setting, values)
         best.append(setting.with_values(values))
         chosen.append(labels)

@@ -18,10 +18,10 @@ def copy_of(part: T) -> T:
 
 
 class Copies(Generic[T]):
-    """Agent 0 gets the object itself, so the user can look at it afterwards."""
+    """With `lend`, agent 0 gets the object itself, so the user can look at it afterwards."""
 
-    def __init__(self, part: T) -> None:
-        self.unused, self.pristine = [part], copy_of(part)
+    def __init__(self, part: T, *, lend: bool) -> None:
+        self.unused, self.pristine = [part] * lend, copy_of(part)
 
     def take(self, agent: int) -> T:
         return self.unused.pop() if agent == 0 and self.unused else copy_of(self.pristine)

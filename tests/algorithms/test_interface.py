@@ -100,7 +100,8 @@ def test_rounds_without_an_exchange_send_nothing_on_any_engine_or_clock():
 
 
 def test_mixing_that_skips_part_of_the_sequence_is_warned_of_and_can_advance_itself():
-    assert "use 1 of the sequence's 2 matrices" in said(run(algorithm__name=Local))
+    assert run(algorithm__name=Local).summary["rule"] == "metropolis"
+    assert "never fell on 4 links" in said(run(algorithm__name=Local, mixing__rule="exact"))
     in_turn = run(algorithm__name=LocalInTurn)
     assert len(in_turn.links["sent"]) == 8 and not in_turn.summary["warnings"]
     twice = run(rounds=1, algorithm__name=Twice, problem__start=np.eye(4))
@@ -151,6 +152,47 @@ def test_each_agent_has_an_object_of_its_own_and_the_start_is_what_start_gives()
     assert result.summary["start_msd_db"] == pytest.approx(
         decibels(np.full((4, 4), 10), result.optimum)
     )
+
+
+class Decaying(FromZero):
+    def __init__(self):
+        self.rounds = 0
+
+    async def update(self, state, mix, grad, step):
+        self.rounds += 1
+        return Plain(await mix(state.model - step / self.rounds * grad(state.model)))
+
+
+def test_a_run_leaves_nothing_in_the_object_that_changes_the_next():
+    method = Decaying()
+    assert run(algorithm__name=method).msd_db == run(algorithm__name=method).msd_db
+
+
+@pytest.mark.parametrize(
+    ("sent", "words"),
+    [
+        (lambda self, x: x + self.random.normal(), "keeps random on itself"),
+        (lambda self, x: x + np.random.default_rng().normal(), "will not repeat"),
+        (lambda self, x: x.astype(np.float32), "counts, as float64"),
+    ],
+)
+def test_what_would_mislead_is_warned_of(sent, words):
+    class Careless(FromZero):
+        def __init__(self):
+            self.random = np.random.default_rng(0)
+
+        async def update(self, state, mix, grad, step):
+            return Plain(await mix(sent(self, state.model)))
+
+    assert words in said(run(rounds=2, algorithm__name=Careless))
+
+
+def test_exchanges_may_have_any_period():
+    class Rare(FromZero):
+        async def update(self, state, mix, grad, step, agent):
+            return state if agent.round % 151 else Plain(await mix(state.model))
+
+    assert run(rounds=160, algorithm__name=Rare).metrics["sent"].nonzero()[0].tolist() == [150]
 
 
 class Copied(NamedTuple):

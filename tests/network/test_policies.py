@@ -1,6 +1,7 @@
 """What the loss policies make of the faults."""
 
 import asyncio
+import gc
 import tracemalloc
 
 import numpy as np
@@ -127,6 +128,7 @@ def test_memory_does_not_grow_while_a_link_is_down(fault):
 
     def note(round, agents, report):
         if round in (1100, 1600):
+            gc.collect()  # which empties Python's lists of free tuples
             used[round] = tracemalloc.get_traced_memory()[0]
 
     tables = scenario("path:2", 1600, [fault], network__deadline="10ms", problem__features=12)
@@ -145,6 +147,8 @@ def schedules(draw):
     some, rate = st.integers(1, agents - 1).map(lambda k: [k]), st.floats(0, 0.7)
     kinds = [
         {"kind": st.sampled_from(["drop", "duplicate", "corrupt", "reorder"]), "rate": rate},
+        {"kind": st.just("sleep"), "rate": rate},
+        {"kind": st.just("compute"), "time": st.just("450ms"), "agents": some},
         {"kind": st.just("burst"), "p": rate},
         {
             "kind": st.just("delay"),
@@ -165,11 +169,13 @@ def schedules(draw):
         problem__batch=draw(st.sampled_from([1, "full"])),
         network__deadline="100ms",
         network__trace=True,
+        network__link_timeout=draw(st.sampled_from([None, 2, 5])),
+        network__compress=draw(st.sampled_from([None, "2bit", "top:25%"])),
     )
 
 
 @given(schedules())
-@settings(max_examples=60)
+@settings(max_examples=120)
 def test_mass_is_conserved_and_every_message_is_accounted_for(tables):
     fates = []
 
@@ -181,6 +187,7 @@ def test_mass_is_conserved_and_every_message_is_accounted_for(tables):
             np.frombuffer(total) for policy in sums for total in policy.received.values()
         )
         mass = sum(agent.state.tracker - 0.02 * agent.state.gradient for agent in agents.values())
+        mass += sum(policy.refund for policy in sums if policy.refund is not None)
         assert abs(mass + sent - received).max() < 1e-11
         assert sum(not row.is_copy for row in report.trace) == report.sent
         fates.extend(row.fate for row in report.trace)

@@ -74,11 +74,32 @@ class Unshifted(Quadratic):
         return self.matrix @ w
 
 
+class Noisy(Quadratic):
+    def gradient(self, w):
+        return super().gradient(w) + np.random.default_rng().normal(size=3)
+
+
+class Kinked:
+    def loss(self, w):
+        return abs(w - 1).sum()
+
+    def gradient(self, w):
+        return np.sign(w - 1)
+
+
+def test_costs_that_are_drawn_without_the_seed_are_warned_of():
+    result = agentsim.run(*with_costs(lambda: quadratics(4, np.random.default_rng()), 2))
+    assert "other costs each time" in said(result)
+    assert np.allclose(agentsim.run(*with_costs(rounds=1, problem__start=[1e8] * 3)).optimum, BEST)
+
+
 @pytest.mark.parametrize(
     ("keys", "words"),
     [
         ({"costs": [*COSTS[:3], Doubled(np.eye(3), np.ones(3))]}, "agent 3 is 0.5 times"),
         ({"costs": [Unshifted(np.eye(3), np.ones(3))] * 4}, "not the gradient of `loss`"),
+        ({"costs": [Noisy(np.eye(3), np.ones(3))] * 4}, "is random"),
+        ({"costs": [Kinked()] * 4, "problem__optimum": [1, 1, 1]}, "has a kink"),
         ({"costs": COSTS[:3]}, "3 costs for 4 agents"),
         ({"problem__size": None}, "problem.size is missing"),
         ({"problem__start": np.ones((3, 3))}, r"problem.start has shape \(3, 3\)"),

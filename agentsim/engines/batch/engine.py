@@ -32,6 +32,9 @@ def obstacle(setup: Setup) -> str | None:
         return f"the rule {setup.sequence.rule!r}"
     if not setup.method.on_blocks or advance_of(setup.algorithm, 1):
         return "an algorithm that does not work on blocks of agents and trials"
+    for key in ("link_timeout", "compress", "late_models"):
+        if getattr(scenario.network, key):
+            return f"network.{key}"
     if scenario.network.clock == "wall":
         return "the wall clock"
     return "a trace of messages" if scenario.network.trace else None

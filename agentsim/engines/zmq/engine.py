@@ -287,5 +287,8 @@ def _merge(reports: list[Report], refused: int) -> Report:
         skipped=[each for report in reports for each in report.skipped],
         gradient_rows=sum(report.gradient_rows for report in reports),
         solves=sum(report.solves for report in reports),
+        link_events=[each for report in reports for each in report.link_events],
+        sat_out=[k for report in reports for k in report.sat_out],
+        longest_work=max(report.longest_work for report in reports),
         refused=refused + sum(report.refused for report in reports),
     )

@@ -22,6 +22,7 @@ from numpy import frombuffer
 from agentsim.engines.zmq.messages import Again, Welcome
 from agentsim.engines.zmq.sockets import NOBLOCK, POLL, Socket, Sockets, send
 from agentsim.network.codec import HEADER_LIMIT, BadMessage, decode
+from agentsim.network.envelope import OVERHEAD
 from agentsim.roles.host import Host
 from agentsim.roles.protocol import NotFinite, Orphan
 from agentsim.support.packing import typed
@@ -49,7 +50,13 @@ class Mesh:
         brief = host.brief
         self.sizes = [8 * sum(exchange.sizes) for exchange in brief.exchanges]
         """Of each exchange's payloads; 0 for any."""
-        self.longest = 8 * brief.longest if 0 in self.sizes else 0
+        self.longest, self.plain = (
+            8 * brief.longest if 0 in self.sizes else 0,
+            not brief.has_envelopes,
+        )
+        if brief.has_envelopes:
+            self.longest = 2 * max(*self.sizes, self.longest) + 3 * OVERHEAD
+            self.sizes = [0] * len(self.sizes)
         self.largest = (welcome.links + 1) * (max(*self.sizes, self.longest) + 2 * HEADER_LIMIT)
         self.addresses: dict[int, str] = {}
         self.outlets: dict[int, Socket] = {}
@@ -160,7 +167,7 @@ class Mesh:
     def probe(self, seat: int) -> None:
         # Neighbours refuse numbers that have overflowed, and would wait for them for ever.
         frames = (frame for bundles in self.posted for _, frame in bundles.get(seat, ()))
-        if not all(_is_finite(decode(frame)[3]) for frame in frames):
+        if self.plain and not all(_is_finite(decode(frame)[3]) for frame in frames):
             raise NotFinite
         if any(seat in bundles for bundles in self.posted):
             copies = [self.copies.get((seat, exchange), 0) for exchange in range(len(self.posted))]
@@ -236,7 +243,7 @@ class Mesh:
             and 0 < round <= self.round
             and exchange >= 0
             and (len(payload) == self.sizes[exchange] or self._may_have(exchange, len(payload)))
-            and _is_finite(payload)
+            and (not self.plain or _is_finite(payload))
         ):
             raise BadMessage("not a frame of this run")
         if round == self.round:
@@ -254,7 +261,7 @@ class Mesh:
 
     def _may_have(self, exchange: int, length: int) -> bool:
         """An empty payload says that nothing is sent."""
-        return length <= (0 if self.sizes[exchange] else self.longest) and length % 8 == 0
+        return length <= (0 if self.sizes[exchange] else self.longest)
 
 
 def _is_finite(payload: bytes) -> bool:

@@ -11,20 +11,21 @@ from agentsim.mixing.static import metropolis
 from agentsim.network.policies import NAMES
 from agentsim.reports import plots
 from agentsim.reports.sweep_plots import draw_points
+from agentsim.studies.figures import hardships
 from agentsim.studies.figures.study import Panel, Study, quoted
 from agentsim.support.types import Keyword, Row
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-PANELS = ("policies", "sequences", "deadlines")
+PANELS = ("policies", "sequences", "deadlines", *hardships.PANELS)
 _CROSSES = " A cross: some trials diverged; at the top edge, all did."
 _UNLIKE = {"problem.heterogeneity": 1.0}
 _FULL = _UNLIKE | {"problem.batch": "full"}
 
 
 def robustness(study: Study) -> list[Panel]:
-    return [_policies(study), _sequences(study), _deadlines(study)]
+    return [_policies(study), _sequences(study), _deadlines(study), *hardships.hardships(study)]
 
 
 def _rates(study: Study) -> list[float]:

@@ -1,0 +1,82 @@
+"""A frame's payload under `network.link_timeout` or `network.compress`: the msgpack array
+
+    [epoch, state, serial, base, acknowledged, size, body]
+
+The body has `size` numbers, or none in a probe. It is float64, or a list with the compressed
+bytes of each vector. Where `serial` is not zero, it is the difference from the frame `base`.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from msgpack import packb, unpackb
+
+from agentsim.algorithms.interface import Exchange
+from agentsim.network.compressors import Compressor
+from agentsim.network.payloads import payload
+from agentsim.support.errors import RunError
+from agentsim.support.types import Array
+
+OVERHEAD = 256
+"""A compressed vector takes at most twice its float64 bytes and this many."""
+
+
+class Envelope(NamedTuple):
+    epoch: int
+    state: int
+    serial: int = 0
+    base: int = 0
+    acknowledged: Sequence[int] = ()
+    """For each exchange, the newest serial that has come the other way."""
+    size: int = 0
+    body: bytes | list[bytes] = b""
+
+    def sealed(self) -> bytes:
+        data: bytes = packb(self)
+        return data
+
+    @classmethod
+    def opened(cls, data: bytes) -> "Envelope":
+        return cls._make(unpackb(data))
+
+
+class Contents:
+    """The numbers in a plain payload, as an injector sees them."""
+
+    def read(self, exchange: int, data: bytes) -> Array:
+        return np.frombuffer(data).copy()
+
+    def rewritten(self, data: bytes, numbers: Array) -> bytes:
+        return payload(numbers)
+
+
+class Enclosed(Contents):
+    """The numbers in an envelope."""
+
+    def __init__(self, plan: Sequence[Exchange], compressor: Compressor | None) -> None:
+        self.plan, self.compressor = plan, compressor
+
+    def read(self, exchange: int, data: bytes) -> Array:
+        return self.numbers(exchange, Envelope.opened(data)).copy()
+
+    def rewritten(self, data: bytes, numbers: Array) -> bytes:
+        return Envelope.opened(data)._replace(body=payload(numbers)).sealed()
+
+    def compressed(self, exchange: int, numbers: Array) -> list[bytes]:
+        assert self.compressor
+        sizes = self.plan[exchange].sizes
+        vectors = (numbers[: sizes[0]], numbers[sizes[0] :]) if len(sizes) == 2 else (numbers,)
+        body = [self.compressor.encode(vector) for vector in vectors]
+        for vector, data in zip(vectors, body, strict=True):
+            if not isinstance(data, bytes) or len(data) > 16 * len(vector) + OVERHEAD:
+                raise RunError("a compressor's `encode` must return bytes, at most 16 an entry.")
+        return body
+
+    def numbers(self, exchange: int, envelope: Envelope) -> Array:
+        if isinstance(envelope.body, bytes):
+            return np.frombuffer(envelope.body)
+        assert self.compressor
+        sizes = self.plan[exchange].sizes or (envelope.size,)
+        vectors = list(map(self.compressor.decode, envelope.body, sizes))
+        return vectors[0] if len(vectors) == 1 else np.concatenate(vectors)

@@ -1,0 +1,78 @@
+"""What the coordinator knows of links that were given up, and of agents that sat rounds out."""
+
+from collections import Counter
+from collections.abc import Collection
+
+from agentsim.graphs.graph import Graph
+from agentsim.network.differences import WINDOW
+from agentsim.network.tally import BACK, GIVEN_UP
+from agentsim.roles.protocol import Report
+from agentsim.roles.snapshots import OutagesSnapshot, Spell
+from agentsim.support import log
+
+Edge = tuple[int, int]
+"""The lower agent first."""
+
+_MOST_SPELLS = 2000
+_MOST_NOTES = 50
+
+
+class Outages:
+    def __init__(self, graph: Graph) -> None:
+        self.graph = graph
+        self.down: set[tuple[int, int]] = set()
+        """Each agent and neighbour whose link it does not take for up."""
+        self.spells: list[Spell] = []
+        self.total = 0
+        """Of the spells, of which only the first are kept."""
+        self.sat_out: Counter[int] = Counter()
+        self.cut: frozenset[Edge] = frozenset()
+        """The links that either end has given up."""
+        self._warned = False
+
+    def add(self, round: int, report: Report) -> None:
+        self.sat_out.update(report.sat_out)
+        for kind, agent, neighbour in report.link_events:
+            if kind == GIVEN_UP:
+                self.down.add((agent, neighbour))
+            elif kind == BACK:
+                self.down.discard((agent, neighbour))
+            elif not self._warned:
+                self._warned = True
+                log.warn(
+                    f"Acknowledgements come more than {WINDOW} uses of a link late, too late for "
+                    "network.compress, so its error may stay. Lengthen network.deadline.",
+                    round=round,
+                )
+        self._note_changes(round)
+
+    def forget(self, agents: Collection[int], round: int) -> None:
+        """Their links start afresh."""
+        self.down = {ends for ends in self.down if ends[0] not in agents and ends[1] not in agents}
+        self._note_changes(round, quiet=True)
+
+    def snapshot(self) -> OutagesSnapshot:
+        return OutagesSnapshot(sorted(self.down), self.spells, self.total, dict(self.sat_out))
+
+    def restore(self, saved: OutagesSnapshot) -> None:
+        self.down, self.spells, self.total = set(saved.down), saved.spells, saved.total
+        self.sat_out, self.cut = Counter(saved.sat_out), self._edges()
+
+    def _edges(self) -> frozenset[Edge]:
+        return frozenset((min(ends), max(ends)) for ends in self.down)
+
+    def _note_changes(self, round: int, *, quiet: bool = False) -> None:
+        before, self.cut = self.cut, self._edges()
+        for a, b in sorted(before ^ self.cut):
+            lost = (a, b) in self.cut
+            self.total += lost
+            if lost and len(self.spells) < _MOST_SPELLS:
+                self.spells.append(Spell(link=[a, b], start=round, until=None))
+            for spell in () if lost else self.spells:
+                if spell["until"] is None and spell["link"] == [a, b]:
+                    spell["until"] = round
+            if self.total <= _MOST_NOTES and not quiet:
+                ends = f"{self.graph.labels[a]} and {self.graph.labels[b]}"
+                log.note(
+                    f"The link between {ends} is {'given up' if lost else 'back'}.", round=round
+                )

@@ -1,0 +1,56 @@
+"""When an agent is asleep or still computing, and so sits a round out."""
+
+import math
+
+from msgspec import field
+
+from agentsim.network.faults import Slowness
+from agentsim.network.links import slots
+from agentsim.support import streams
+from agentsim.support.packing import Record
+
+
+class Busy(Record):
+    until: int = 0
+    """The first round that the agent can play again."""
+    phases: list[int] = field(default_factory=list)
+    """Those of the sequence in which it has lately come back."""
+
+
+class Pace:
+    def __init__(
+        self, agent: int, faults: list[Slowness], seeds: tuple[int, int], round_length: float | None
+    ) -> None:
+        """Without a `round_length`, the round waits for the agent's work."""
+        own = [fault for fault in faults if fault.agents is None or agent in fault.agents]
+        self.faults = [(fault, streams.key(*seeds, "fault", fault.name, agent)) for fault in own]
+        self.round_length, self.busy = round_length, Busy()
+
+    def sits_out(self, round: int) -> bool:
+        return round < self.busy.until or any(
+            chance < fault.amount for fault, chance in self._draws("sleep", round)
+        )
+
+    def work(self, round: int, gradients: int, tau: int) -> float:
+        """Account for so many gradients. Returns the seconds for which the round must wait."""
+        draws = self._draws("compute", max(1, round))
+        seconds = gradients * sum(max(0, f.amount + f.jitter * (2 * u - 1)) for f, u in draws)
+        if self.round_length is None:
+            return seconds
+        if (rounds := slots(seconds, self.round_length)) > 1:
+            self._come_back(round + rounds, tau)
+        return 0.0
+
+    def _come_back(self, round: int, tau: int) -> None:
+        """An agent that always came back in the same phases would never use its other links, so
+        it then takes a round longer."""
+        phases = self.busy.phases if len(self.busy.phases) < tau else []
+        round += round % tau in phases
+        self.busy = Busy(round, sorted({*phases, round % tau}))
+
+    def _draws(self, kind: str, round: int) -> list[tuple[Slowness, float]]:
+        return [
+            (fault, streams.uniform(stream, round))
+            for fault, stream in self.faults
+            if fault.kind == kind and fault.start <= round < (fault.until or math.inf)
+        ]

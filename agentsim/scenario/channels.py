@@ -1,0 +1,50 @@
+"""Whether `network.link_timeout` and `network.compress` suit a scenario."""
+
+import numpy as np
+
+from agentsim.algorithms.promises import Method
+from agentsim.mixing.sequence import MixingSequence
+from agentsim.scenario.parts import make_compressor
+from agentsim.scenario.settings import Network
+from agentsim.support import log, streams
+from agentsim.support.errors import InputError, blame, user_errors
+from agentsim.support.types import Sparse
+
+
+def check_channels(network: Network, sequence: MixingSequence, method: Method) -> None:
+    for key in ("link_timeout", "compress"):
+        if getattr(network, key) is not None and not _is_two_way(sequence):
+            raise InputError(
+                f"network.{key} needs answers over each link, and the rule {sequence.rule} uses "
+                "some one way only. Choose another rule or graph, or remove the key."
+            )
+    if network.compress is None:
+        return
+    with blame("network.compress"):
+        compressor = make_compressor(network.compress, network.options)
+        vector = streams.generator("compressor check").normal(size=max(1, method.outline.longest))
+        with user_errors("the compressor"):
+            data = compressor.encode(vector.copy())
+            if not isinstance(data, bytes):
+                raise InputError(f"`encode` must return bytes, not a {type(data).__name__}.")
+            once, again = (compressor.decode(data, len(vector)) for _ in range(2))
+            repeats = compressor.encode(vector.copy()) == data
+        if not isinstance(once, np.ndarray) or once.shape != vector.shape:
+            raise InputError("`decode` must return an array of the size that it is given.")
+        if not (repeats and np.array_equal(once, again)):
+            raise InputError(
+                "the same vector must give the same result each time, or runs would not repeat. "
+                "To draw random numbers, seed a generator with the vector's bytes."
+            )
+    if np.linalg.norm(once - vector) >= np.linalg.norm(vector):
+        log.warn("The compressor's error is as large as the vector, so it will not die out.")
+    if "mass" in method.outline.fields:
+        log.warn(
+            "This method's running sums never stop growing, so the error of network.compress "
+            "leaves a floor. A tracking method on the same problem has none."
+        )
+
+
+def _is_two_way(sequence: MixingSequence) -> bool:
+    used: Sparse = sum(map(abs, sequence.sparse_matrices)) != 0
+    return not (used != used.T).nnz

@@ -1,0 +1,127 @@
+"""Fewer bytes, and the same optimum."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import run, said
+from hypothesis import given
+from hypothesis import strategies as st
+
+import agentsim
+from agentsim.algorithms.interface import Exchange
+from agentsim.network import compressors
+from agentsim.network.differences import WINDOW, Differences
+from agentsim.network.envelope import Enclosed, Envelope
+
+LOSS = [{"kind": "drop", "rate": 0.1}]
+EXACT = {"algorithm__step": "auto", "stop_at_db": -200}
+
+
+@given(st.integers(2, 8), st.integers(1, 300), st.integers(-30, 30))
+def test_a_quantiser_packs_its_bits_and_errs_by_half_a_level(bits, size, power):
+    vector = np.random.default_rng(size).normal(size=size) * 10.0**power
+    compressor = compressors.built_in(f"{bits}bit")
+    data = compressor.encode(vector)
+    assert len(data) == 4 + -(-bits * size // 8)
+    error = abs(compressor.decode(data, size) - vector).max()
+    assert error <= abs(vector).max() * (1 / (2**bits - 1) + 1e-6)
+
+
+def test_top_keeps_the_largest_entries():
+    vector, top = np.arange(1000.0) * (-1) ** np.arange(1000), compressors.built_in("top:1%")
+    data = top.encode(vector)
+    assert len(data) == 10 * 4 + 13 and np.array_equal(
+        top.decode(data, 1000), vector * (abs(vector) >= 990)
+    )
+
+
+@given(st.lists(st.tuples(st.integers(1, 150), st.booleans(), st.booleans()), max_size=6))
+def test_both_ends_hold_the_same_bits_in_bounded_memory(stretches):
+    contents = Enclosed([Exchange("model", (5,))], compressors.built_in("3bit"))
+    sender, receiver, random = Differences(), Differences(), np.random.default_rng(0)
+    for length, arrives, is_acknowledged in stretches:
+        for _ in range(length):
+            envelope, made = sender.send(
+                Envelope(0, 2), random.normal(size=5).tobytes(), contents, 0
+            )
+            assert (
+                not arrives
+                or receiver.take(Envelope.opened(envelope.sealed()), contents, 0) == made
+            )
+            if is_acknowledged:
+                sender.acknowledge(receiver.newest)
+            assert max(len(sender.sent), len(receiver.taken)) <= WINDOW + 1
+
+
+def test_four_bits_cost_few_rounds_and_a_tenth_of_the_bytes():
+    keys = EXACT | {"problem__features": 200, "problem__samples": 60}
+    plain, packed = (
+        run("hypercube:16", 2000, LOSS, network__compress=c, **keys) for c in (None, "4bit")
+    )
+    assert packed.msd_db < -200 and packed.summary["rounds"] <= 1.2 * plain.summary["rounds"]
+    bytes_to = [
+        r.metrics["total_bytes"][np.argmax(r.metrics["msd"] < 1e-10)] for r in (plain, packed)
+    ]
+    assert bytes_to[0] >= 10 * bytes_to[1]
+
+
+@pytest.mark.parametrize("state", ["kept", "lost"])
+@pytest.mark.parametrize("compress", ["float32", "4bit", "2bit", "top:50%"])
+def test_it_is_exact_with_late_doubled_and_reordered_messages_and_a_crash(compress, state):
+    faults = [*LOSS, {"kind": "duplicate"}, {"kind": "reorder"}]
+    faults += [{"kind": "delay", "time": "40ms", "distribution": "pareto"}]
+    faults += [{"kind": "crash", "agents": [2], "rounds": [20, 40], "state": state}]
+    keys = EXACT | {"network__deadline": "60ms", "algorithm__step": 0.1}
+    assert run("ring:4", 3000, faults, network__compress=compress, **keys).msd_db < -200
+
+
+@pytest.mark.parametrize(
+    ("name", "policy"),
+    [
+        ("diging", "running-sum"),
+        ("admm", "running-sum"),
+        ("extra", "retransmit"),
+        ("nids", "retransmit"),
+    ],
+)
+def test_every_kind_of_exchange_has_it(name, policy):
+    keys = EXACT | {"algorithm__name": name, "algorithm__on_loss": policy}
+    assert run("ring:5", 2000, LOSS, network__compress="4bit", **keys).msd_db < -200
+
+
+def test_a_bandwidth_limit_sees_the_smaller_frames():
+    slow, keys = (
+        [{"kind": "bandwidth", "rate": "1kB/s"}],
+        {"problem__features": 200, "algorithm__step": 1e-3},
+    )
+    result = run("path:2", 10, slow, network__compress="4bit", **keys)
+    assert result.summary["virtual_seconds"] == pytest.approx(result.summary["bytes_sent"] / 2e3)
+    assert 104 < result.summary["bytes_sent"] / 40 < 140
+
+
+def test_a_compressor_of_ones_own():
+    Path("signs.py").write_text(
+        """import numpy as np
+class Signs:
+    def __init__(self, scale=1.0): self.scale = scale
+    def encode(self, vector):
+        return abs(vector).mean().tobytes() + np.packbits(vector > 0).tobytes()
+    def decode(self, data, size):
+        signs = 2.0 * np.unpackbits(np.frombuffer(data[8:], "u1"), count=size) - 1
+        return self.scale * np.frombuffer(data[:8]) * signs
+"""
+    )
+    keys = EXACT | {"network__compress": "signs.py:Signs", "algorithm__step": 0.05}
+    assert run(rounds=4000, faults=LOSS, **keys).msd_db < -200
+    assert np.array_equal(run(engine="zmq", workers=2, **keys).models, run(**keys).models)
+    assert "will not die out" in said(run(rounds=1, network__options={"scale": 3}, **keys))
+    with pytest.raises(agentsim.InputError, match="'1bit' is not a compressor"):
+        run(network__compress="1bit")
+
+
+def test_acknowledgements_that_come_too_late_are_warned_of():
+    keys = {"network__deadline": "1ms", "network__compress": "8bit"}
+    assert "too late for network.compress" in said(
+        run("path:2", 200, [{"kind": "delay", "time": "100ms"}], **keys)
+    )
