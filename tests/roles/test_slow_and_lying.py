@@ -103,7 +103,7 @@ def test_clipped_gossip_stays_near_the_honest_optimum_and_tracking_does_not(how)
     x, y = shards(16, rows=30)
     faults, honest = [LOSS, {"kind": "lie", "agents": [0], "how": how}], least_squares(x[1:], y[1:])
     keys = {"problem__data": (x, y), "mixing__rule": "metropolis", "algorithm__step": 0.01}
-    clipping = {"algorithm__name": "clipped-gossip", "algorithm__options": {"radius": 0.05}}
+    clipping = {"algorithm__name": "clipped-gossip"}
     clipped, tracking = (run("hypercube:16", 600, faults, **keys, **own) for own in (clipping, {}))
     assert clipped.msd_db == pytest.approx(decibels(clipped.models[1:], honest))
     assert clipped.msd_db < min(clipped.summary["start_msd_db"], tracking.msd_db) - 10

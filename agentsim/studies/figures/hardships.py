@@ -70,17 +70,19 @@ def _compression(study: Study) -> Panel:
 
 def _liars(study: Study) -> Panel:
     lying = {"faults": [_LOSS, {"kind": "lie", "agents": [0]}]}
-    clipping = {"algorithm.name": "clipped-gossip", "algorithm.options.radius": 0.05}
+    clipping = {"algorithm.name": "clipped-gossip"}
+    alike = {"problem.heterogeneity": 0.0}
     settings: dict[str, Row] = {
         "aug-dgm, one liar": lying,
-        "diffusion, one liar": lying | {"algorithm.name": "atc-diffusion"},
         "clipped-gossip, one liar": lying | clipping,
         "clipped-gossip, none": clipping,
+        "aug-dgm, one liar, like data": lying | alike,
+        "clipped-gossip, one liar, like data": lying | clipping | alike,
     }
-    keys = {"rounds": 3000, "mixing.rule": "metropolis", "algorithm.step": 0.003}
+    keys = {"rounds": 1500, "mixing.rule": "metropolis", "algorithm.step": 0.01}
     caption = (
-        "One agent flips the sign of all that it sends; the error is that of the others. Metropolis "
-        "weights, step 0.003, radius 0.05."
+        "One agent flips the sign of all that it sends; the error is that of the others. "
+        "Metropolis weights and step 0.01."
     )
     return _panel(study, PANELS[3], settings, keys, "round", caption)
 
@@ -111,6 +113,7 @@ def _panel(
         axes.set(title=graph, xlabel=plots.X_AXES[x][0], ylabel=plots.error_title(known=True))
     made.legend(*panels[0].get_legend_handles_labels(), loc="outside right upper")
     common = (
-        " Full gradients, unlike data, 10% loss. The target is -100 dB; trials stop at -205 dB."
+        " Full gradients, 10% loss, and unless stated unlike data. The target is -100 dB; trials "
+        "stop at -205 dB."
     )
     return Panel(name, made, caption + common, data, table)

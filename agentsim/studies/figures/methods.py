@@ -89,6 +89,7 @@ def _settings(study: Study) -> dict[str, Row]:
         }
         keys |= {"algorithm.on_loss": "retransmit"} if name in _RESENDING else {}
         keys |= {"problem.batch": 4} if name == "gt-saga" else {}
+        keys |= {"algorithm.options.radius": 1.0} if name == "clipped-gossip" else {}
         settings[name + " *" * (name in _RESENDING)] = keys
         if name == "aug-dgm":
             sequence = learn(load_graph("ring:16"), 4, effort=study.size(1, 0.02))
