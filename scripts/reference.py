@@ -26,9 +26,10 @@ def keys():
     parts = ["\n## At the top\n\n", table(Scenario, [*SECTIONS, "faults"])]
     for name, model in SECTIONS.items():
         parts += [f"## `[{name}]`\n\n", table(model)]
+    unscoped = [f"`{kind}`" for kind, model in KINDS.items() if not issubclass(model, Scoped)]
     parts += [
         "## `[[faults]]`\n\nEach has a `kind`, and they apply in order. All take `rounds`. All but "
-        "`slow`, `partition` and `crash`\ntake the other keys of this table.\n\n",
+        f"{', '.join(unscoped)}\ntake the other keys of this table.\n\n",
         table(Scoped, ["kind"]),
     ]
     for kind, model in KINDS.items():

@@ -39,6 +39,6 @@ class Method:
         centre = sum(duals.values(), 0 * state.model) / pull if duals else state.model
         model = agent.prox(centre, 1 / pull)
         heard = await mix.each({k: 2 * self.penalty * model - z for k, z in duals.items()})
-        for k, message in heard.items():
-            duals[k] = (1 - self.relaxation) * duals[k] + self.relaxation * message
+        for k in duals.keys() & heard.keys():
+            duals[k] = (1 - self.relaxation) * duals[k] + self.relaxation * heard[k]
         return State(model, duals)

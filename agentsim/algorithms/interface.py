@@ -46,7 +46,7 @@ class Agent(Protocol):
     round: int
     """From 1. In `start`, the first that the agent will play."""
     neighbours: tuple[int, ...]
-    """Those that it can send to, and that have not left."""
+    """Those that it can send to: they have not left, and the link is not given up."""
     rows: int
     """Of its data."""
     l1: float

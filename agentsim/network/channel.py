@@ -45,6 +45,9 @@ class ChannelMixer(Mixer):
         self.keeps_sums = self.compresses and all(each.kind == "model" for each in contents.plan)
         self.opened = 0
 
+    def has_given_up(self, neighbour: int) -> bool:
+        return self.ends[neighbour].state != UP
+
     def forget(self, neighbour: int, round: int) -> list[Array | float]:
         self.ends.pop(neighbour, None)
         for differences in self.differences:
@@ -138,5 +141,5 @@ class ChannelMixer(Mixer):
             self.tally.link_events.append(LinkEvent(kind, self.agent, neighbour))
 
     def _live(self, phase: Phase) -> Phase:
-        down = [k for k in {*phase.senders, *phase.receivers} if self.ends[k].state != UP]
+        down = [k for k in {*phase.senders, *phase.receivers} if self.has_given_up(k)]
         return phase.without(self.agent, down) if down else phase

@@ -68,8 +68,9 @@ def built_in(name: str) -> Compressor:
         return Float32()
     if bits := re.fullmatch(r"([2-8])[ -]?bits?", word):
         return Quantised(int(bits[1]))
-    if (top := re.fullmatch(r"top:(\d+\.?\d*)%", word)) and 0 < float(top[1]) <= 100:
-        return Top(float(top[1]) / 100)
+    top = re.fullmatch(r"top:(\d*\.?\d+)(%?)", word)
+    if top and 0 < (share := float(top[1]) / (100 if top[2] else 1)) <= 1:
+        return Top(share)
     raise InputError(f"{name!r} is not a compressor. Write {CHOICES}, or file.py:name.")
 
 

@@ -9,7 +9,7 @@ from agentsim.algorithms.interface import Exchange, next_place
 from agentsim.network.codec import Encode
 from agentsim.network.links import Links
 from agentsim.network.payloads import Payloads, payload
-from agentsim.network.policies import Both, Policy
+from agentsim.network.policies import Both, LateOnce, Policy
 from agentsim.network.schedule import Phase
 from agentsim.network.tally import Skipped
 from agentsim.support.errors import RunError
@@ -61,13 +61,17 @@ class Mixer:
     async def each(self, vectors: Mapping[int, Array]) -> dict[int, Array]:
         await self.sit_out_until(next_place(self.plan, self.exchange, Exchange("each", ())))
         self._check(vectors)
-        exchange, tally = self.exchange, self.tally
-        for receiver in self.phases[exchange].receivers:
-            if not len(vectors.get(receiver, ())):
-                tally.skipped.append(Skipped(exchange, self.agent, receiver))
-            else:
+        policy, phase = self.policies[self.exchange], self.phases[self.exchange]
+        for receiver in phase.receivers:
+            if len(vectors.get(receiver, ())):
                 self._post(receiver, payload(vectors[receiver]))
-        fresh, _ = await self._collect(made=True)
+            elif self.has_given_up(receiver):
+                self._post(receiver, b"")
+            else:
+                self.tally.skipped.append(Skipped(self.exchange, self.agent, receiver))
+        fresh, late = await self._collect(made=True)
+        if isinstance(policy, LateOnce):
+            fresh = policy.with_late(phase, fresh, late)
         return {sender: np.frombuffer(fresh[sender]).copy() for sender in sorted(fresh)}
 
     async def sit_out_until(self, place: int) -> None:
@@ -77,6 +81,9 @@ class Mixer:
             self.tally.skipped += [Skipped(exchange, self.agent, k) for k in receivers]
             fresh, late = await self._collect(made=False)
             self.policies[exchange].sit_out(late | fresh)
+
+    def has_given_up(self, neighbour: int) -> bool:
+        return False
 
     def forget(self, neighbour: int, round: int) -> list[Array | float]:
         """Reset a link. Returns what the agent has gained over it, in each exchange."""

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from agentsim.support.errors import RunError
 from agentsim.support.streams import uniform
 from agentsim.support.types import Array, Own
 
@@ -59,7 +58,7 @@ class Packet:
     @payload.setter
     def payload(self, numbers: Array) -> None:
         if np.shape(numbers) != self.payload.shape:
-            raise RunError(f"packet.payload must keep its shape, {self.payload.shape}.")
+            raise ValueError(f"packet.payload must keep its shape, {self.payload.shape}.")
         self._numbers = np.array(numbers, float)
 
     def random(self) -> float:

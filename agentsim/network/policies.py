@@ -121,9 +121,11 @@ class LateOnce(Remembering):
     """As `self`, but a late vector stands in for a missing one when its link is next used."""
 
     def combine(self, phase: Phase, fresh: Payloads, late: Payloads) -> Array:
+        return super().combine(phase, self.with_late(phase, fresh, late), {})
+
+    def with_late(self, phase: Phase, fresh: Payloads, late: Payloads) -> Payloads:
         self.waiting |= late
-        kept = {k: self.waiting.pop(k) for k in phase.senders if k in self.waiting}
-        return super().combine(phase, kept | fresh, {})
+        return {k: self.waiting.pop(k) for k in phase.senders if k in self.waiting} | fresh
 
     def forget(self, neighbour: int) -> Array | float:
         self.waiting.pop(neighbour, None)
@@ -249,7 +251,7 @@ def make_policy(on_loss: str, exchange: Exchange, late_models: bool) -> Policy |
     if kind == "both":
         return Both(for_models(sizes[0]), for_trackers(sizes[1], True))
     if kind == "each":
-        return Policy(0)  # the algorithm has its own answer to loss
+        return LateOnce(0) if late_models else Policy(0)  # the algorithm answers loss itself
     return for_trackers(sizes[0], True) if kind == "tracker" else for_models(sizes[0])
 
 

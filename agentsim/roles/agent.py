@@ -83,8 +83,7 @@ class Agent:
         self.status, exchanges = order.status, len(self.brief.exchanges)
         distinct = {w: [Phase(self.index, w)] * exchanges for w in set(order.schedule)}
         self.period = [distinct[weights] for weights in order.schedule]
-        if self.view:
-            self.view.neighbours = tuple(order.neighbours)
+        self.neighbours = order.neighbours
 
     def forget(self, neighbour: int, round: int) -> None:
         """What the agent has gained over the link leaves the vector whose sum is to be kept."""
@@ -139,5 +138,6 @@ class Agent:
 
     def _open_view(self, round: int, *, starting: bool = False) -> None:
         if self.view:
-            phase = self.phases(round)[0]
+            phase, given_up = self.phases(round)[0], self.mixer.has_given_up
+            self.view.neighbours = tuple([k for k in self.neighbours if not given_up(k)])
             self.view.open(round, phase.heard, phase.weights, starting=starting)

@@ -110,7 +110,7 @@ class Coordinator:
         dead = () if all_here else set(self.members).difference(report.agents)
         counts = self.links.add(round, report, dead)
         now = self.ledger.enter(msd, counts, report.slowest, seconds, report.longest_work)
-        if report.link_events or report.sat_out:
+        if report.link_events or report.sat_out or self.outages.idle_since:
             self.outages.add(round, report)
         if not report.vectors:
             return None

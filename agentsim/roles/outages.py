@@ -26,12 +26,15 @@ class Outages:
         self.total = 0
         """Of the spells, of which only the first are kept."""
         self.sat_out: Counter[int] = Counter()
+        self.idle_since: dict[int, int] = {}
+        """Of those that sat the last round out."""
         self.cut: frozenset[Edge] = frozenset()
         """The links that either end has given up."""
         self._warned = False
 
     def add(self, round: int, report: Report) -> None:
         self.sat_out.update(report.sat_out)
+        self.idle_since = {k: self.idle_since.get(k, round) for k in report.sat_out}
         for kind, agent, neighbour in report.link_events:
             if kind == GIVEN_UP:
                 self.down.add((agent, neighbour))
@@ -52,11 +55,14 @@ class Outages:
         self._note_changes(round, quiet=True)
 
     def snapshot(self) -> OutagesSnapshot:
-        return OutagesSnapshot(sorted(self.down), self.spells, self.total, dict(self.sat_out))
+        return OutagesSnapshot(
+            sorted(self.down), self.spells, self.total, dict(self.sat_out), self.idle_since
+        )
 
     def restore(self, saved: OutagesSnapshot) -> None:
         self.down, self.spells, self.total = set(saved.down), saved.spells, saved.total
         self.sat_out, self.cut = Counter(saved.sat_out), self._edges()
+        self.idle_since = saved.idle_since
 
     def _edges(self) -> frozenset[Edge]:
         return frozenset((min(ends), max(ends)) for ends in self.down)

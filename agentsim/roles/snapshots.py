@@ -54,6 +54,7 @@ class OutagesSnapshot(Record):
     spells: list[Spell]
     total: int
     sat_out: dict[int, int]
+    idle_since: dict[int, int]
 
 
 class CoordinatorSnapshot(Record):

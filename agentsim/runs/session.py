@@ -11,8 +11,9 @@ from agentsim.roles.protocol import Engine, Outcome
 from agentsim.roles.rounds import Played, Stopwatch, play_rounds
 from agentsim.roles.snapshots import Snapshot
 from agentsim.runs.advice import advise
-from agentsim.runs.diagnosis import diagnose, warn_of_unreached
+from agentsim.runs.diagnosis import diagnose
 from agentsim.runs.ending import Ending, ending_of
+from agentsim.runs.link_warnings import warn_of_unreached
 from agentsim.runs.recorders import FolderRecorder, Recorder
 from agentsim.runs.signals import Stop
 from agentsim.runs.summary import summarise

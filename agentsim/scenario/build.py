@@ -181,7 +181,7 @@ def build(
     faults = plan_faults(scenario, graph, sequence.tau, len(method.outline.exchanges))
     warn_if_fragile(sequence, faults)
     warn_of_mismatch(scenario, method, sequence)
-    check_channels(scenario.network, sequence, method)
+    check_channels(scenario.network, sequence, method, bool(faults.slowness))
     setup = Setup(
         scenario, graph, sequence, source, problem, method, schedule, typical, faults, code
     )

@@ -3,32 +3,44 @@
 import numpy as np
 
 from agentsim.algorithms.promises import Method
+from agentsim.inputs import code_digest
 from agentsim.mixing.sequence import MixingSequence
 from agentsim.scenario.parts import make_compressor
 from agentsim.scenario.settings import Network
 from agentsim.support import log, streams
+from agentsim.support.copies import copy_of
 from agentsim.support.errors import InputError, blame, user_errors
 from agentsim.support.types import Sparse
 
 
-def check_channels(network: Network, sequence: MixingSequence, method: Method) -> None:
+def check_channels(
+    network: Network, sequence: MixingSequence, method: Method, sleeps: bool
+) -> None:
     for key in ("link_timeout", "compress"):
         if getattr(network, key) is not None and not _is_two_way(sequence):
             raise InputError(
                 f"network.{key} needs answers over each link, and the rule {sequence.rule} uses "
                 "some one way only. Choose another rule or graph, or remove the key."
             )
+    if network.late_models and not (network.deadline or sleeps):
+        log.note("network.late_models has no effect: without a deadline nothing is late.")
     if network.compress is None:
         return
     with blame("network.compress"):
-        compressor = make_compressor(network.compress, network.options)
+        compressor = copy_of(make_compressor(network.compress, network.options))
         vector = streams.generator("compressor check").normal(size=max(1, method.outline.longest))
         with user_errors("the compressor"):
             data = compressor.encode(vector.copy())
             if not isinstance(data, bytes):
                 raise InputError(f"`encode` must return bytes, not a {type(data).__name__}.")
             once, again = (compressor.decode(data, len(vector)) for _ in range(2))
+            used = code_digest.of_value(compressor)
             repeats = compressor.encode(vector.copy()) == data
+        if code_digest.of_value(compressor) != used:
+            raise InputError(
+                "the compressor changes with each call, so engines and a resumed run would differ. "
+                "Have it keep no state."
+            )
         if not isinstance(once, np.ndarray) or once.shape != vector.shape:
             raise InputError("`decode` must return an array of the size that it is given.")
         if not (repeats and np.array_equal(once, again)):

@@ -196,6 +196,12 @@ class Lie(Timed):
     factor: Annotated[float, Field(ge=-1e100, le=1e100)] = 10.0
     """For the last two."""
 
+    @model_validator(mode="after")
+    def _uses_its_factor(self) -> Self:
+        if self.how == "flip" and self.factor != 10:
+            raise ValueError('`factor` has no effect on a flip. Set how = "scale".')
+        return self
+
 
 class Trace(Scoped):
     """Delay and loss from a table."""

@@ -80,7 +80,7 @@ def make_injector(fault: Fault) -> Injector:
 
 
 def _checked(injector: Callable[[Packet], object], packet: Packet) -> None:
-    if injector(packet) not in (None, packet):
-        raise RunError("an injector returns nothing. Have it set packet.dropped or packet.delay.")
+    if (returned := injector(packet)) is not None and returned is not packet:
+        raise RunError("an injector returns nothing. Have it set packet.dropped, delay or payload.")
     if not isinstance(packet.delay, Real) or not 0 <= float(packet.delay) < math.inf:
         raise RunError(f"packet.delay is {packet.delay!r}; it must be seconds, from 0.")

@@ -16,7 +16,7 @@ from agentsim.roles.rounds import Played
 from agentsim.roles.start import start_error
 from agentsim.roles.watcher import Watcher, goal_of
 from agentsim.runs import signals
-from agentsim.runs.diagnosis import network_warnings
+from agentsim.runs.exactness import network_warnings
 from agentsim.runs.recorders import Recorder
 from agentsim.runs.session import Session
 from agentsim.scenario.build import Setup

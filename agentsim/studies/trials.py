@@ -18,7 +18,7 @@ from agentsim.scenario.load import anchored
 from agentsim.scenario.own_code import OwnCode
 from agentsim.scenario.validate import validate
 from agentsim.storage.run_folder import SEQUENCE
-from agentsim.storage.sweep_result import RESERVED, Part
+from agentsim.storage.sweep_result import COSTS, RESERVED, Part
 from agentsim.studies.courses import Course, courses
 from agentsim.support import blas, log, packing
 from agentsim.support.errors import InputError, RunError
@@ -67,7 +67,7 @@ def work(job: Job) -> bytes:
         code.note_changes()
         rows = [{"trial": trial, **measure(course, setup, job)} for trial, course in taken.items()]
         curves = np.array([_means(course, ends) for course in taken.values()])
-        columns = [course.more | _costs(course) for course in taken.values()]
+        columns = [course.more | _costs(course, scenario.rounds) for course in taken.values()]
         more = {
             name: np.array([_latest(each.get(name, np.empty(0)), ends) for each in columns])
             for name in dict.fromkeys(name for each in columns for name in each)
@@ -125,8 +125,11 @@ def _stretches(rounds: int) -> Array:
     return np.append(np.arange(0, rounds, math.ceil(rounds / CURVE_POINTS)), rounds)
 
 
-def _costs(course: Course) -> dict[str, Array]:
-    return {"time": course.time, "bytes": course.bytes, "gradients": course.gradients}
+def _costs(course: Course, rounds: int) -> dict[str, Array]:
+    """Those of a trial that was stopped grow on at their mean rate, so means keep their shape."""
+    played, costs = len(course.msd), (course.time, course.bytes, course.gradients)
+    beyond = np.arange(played + 1, rounds + 1) / played if played else np.empty(0)
+    return {n: np.append(c, c[-1:] * beyond) for n, c in zip(COSTS, costs, strict=True)}
 
 
 def _means(course: Course, ends: Array) -> Array:

@@ -125,3 +125,15 @@ def test_acknowledgements_that_come_too_late_are_warned_of():
     assert "too late for network.compress" in said(
         run("path:2", 200, [{"kind": "delay", "time": "100ms"}], **keys)
     )
+
+
+def test_a_compressor_with_a_state_is_refused():
+    class Counting(compressors.Float32):
+        calls = 0
+
+        def encode(self, vector):
+            self.calls += 1
+            return super().encode(vector)
+
+    with pytest.raises(agentsim.InputError, match="keep no state"):
+        run(network__compress=Counting())

@@ -89,3 +89,11 @@ def test_a_timeout_that_never_runs_out_changes_no_model():
 def test_one_way_sequences_are_refused():
     with pytest.raises(agentsim.InputError, match="needs answers over each link"):
         run("complete:8", mixing__rule="one-peer-exponential", network__link_timeout=5)
+
+
+@pytest.mark.parametrize("rounds", [[2], [2, 60]])
+def test_admm_does_without_a_link_that_is_given_up(rounds):
+    dead = {"kind": "outage", "links": [[0, 1]], "rounds": rounds}
+    result = run("ring:5", 1000, [LOSS, dead], algorithm__name="admm", **EXACT)
+    (spell,) = result.summary["links_given_up"]
+    assert result.msd_db < -180 and (spell["until"] is None) == (len(rounds) == 1)

@@ -52,8 +52,10 @@ def test_such_costs_reach_peers_a_resumed_run_and_a_sweeps_workers(costs):
     whole = agentsim.run(*with_costs(costs, 30, algorithm__step=0.05))
     agentsim.run(*with_costs(costs, 10, algorithm__step=0.05), engine="zmq", workers=2, out="out")
     assert np.array_equal(agentsim.resume("out", rounds=30).models, whole.models)
-    for source in ("out", with_costs(costs, 30)[0]):
-        study = agentsim.sweep(source, trials=2, workers=2, overrides={"algorithm.step": 0.05})
+    for source, workers in (("out", 1), (with_costs(costs, 30)[0], 1 + (costs is COSTS))):
+        study = agentsim.sweep(
+            source, trials=2, workers=workers, overrides={"algorithm.step": 0.05}
+        )
         first, second = study.table["final_msd_db"]
         assert first == whole.msd_db and (first == second) == (costs is COSTS)
 

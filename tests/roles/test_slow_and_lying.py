@@ -63,11 +63,27 @@ def test_a_method_that_sleep_makes_inexact_is_told_so():
     )
 
 
-def test_late_models_let_a_run_converge_when_every_message_is_late():
+@pytest.mark.parametrize(
+    ("fault", "keys", "words"),
+    [
+        ({"kind": "sleep", "agents": [0], "rate": 1, "rounds": [20]}, {}, "Agent 0 sat out all"),
+        ({"kind": "lie", "agents": [0], "rounds": [10, 12]}, {}, "while they do not lie"),
+        ({"kind": "noise", "rounds": [5, 9]}, {"network__compress": "8bit"}, "noise adds up"),
+        ({"kind": "noise", "rounds": [5, 9]}, {"algorithm__name": "nids"}, "noise was added"),
+    ],
+)
+def test_a_lasting_bias_is_explained(fault, keys, words):
+    assert words in " ".join(run(rounds=100, faults=[fault], **keys).summary["warnings"])
+
+
+@pytest.mark.parametrize("name", ["aug-dgm", "admm"])
+def test_late_models_let_a_run_converge_when_every_message_is_late(name):
     late, keys = (
         [{"kind": "delay", "time": "30ms"}],
         {"network__deadline": "20ms", "stop_at_db": -150},
     )
+    keys["algorithm__name"] = name
+    assert not run(rounds=100, faults=late, network__late_models=True, **keys).summary["warnings"]
     assert "network.late_models" in said(run(rounds=300, faults=late, **keys))
     assert run(rounds=8000, faults=late, network__late_models=True, **keys).msd_db < -150
 

@@ -3,16 +3,16 @@
 import secrets
 import sys
 import threading
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from dataclasses import dataclass
 from itertools import chain, pairwise
-from typing import TypeVar
 
 import zmq
 
-from agentsim.engines.zmq.children import Children, default_workers, is_frozen
+from agentsim.engines.zmq.asking import Asker, merged
+from agentsim.engines.zmq.children import Children, default_workers
 from agentsim.engines.zmq.lobby import Lobby, Seat
-from agentsim.engines.zmq.messages import Again, Tick, Welcome
+from agentsim.engines.zmq.messages import Tick, Welcome
 from agentsim.engines.zmq.security import Key
 from agentsim.engines.zmq.sockets import (
     Sockets,
@@ -29,10 +29,7 @@ from agentsim.roles.snapshots import AgentSnapshot, Snapshot
 from agentsim.scenario.build import Setup
 from agentsim.support import log, units
 from agentsim.support.errors import InputError, RunError, count, listing
-from agentsim.support.packing import typed
 from agentsim.support.waiting import Wait
-
-T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -72,8 +69,6 @@ class ZmqEngine:
         self.lobby: Lobby | None = None
         self.addresses: dict[int, str] = {}
         self.vacated: set[Seat] = set()
-        self.longest = 0.0
-        """The seconds that the slowest answer so far took."""
 
     async def start(self, saved: Snapshot | None) -> None:
         self.saved, listen = saved.agents if saved else {}, self.listen
@@ -94,6 +89,7 @@ class ZmqEngine:
         router, port = self.sockets.listen(zmq.ROUTER, host, port, **options)
         ticket = None if listen else secrets.token_hex(16)
         self.lobby = lobby = Lobby(router, self.seats, ticket, self._welcome, self.interrupted)
+        self.asker = Asker(lobby, self.brief.size, self.timeout, self.round_timeout)
         lobby.patience = 2 * self.timeout
         if ticket:
             self.children.start(len(self.seats), f"{host}:{port}", ticket)
@@ -146,19 +142,19 @@ class ZmqEngine:
         for seat in began if news else ():
             own = {k: orders[k] for k in seat.agents} if orders else {}
             ticks[seat] = Tick(round, own, addresses, measured)
-        self.measured = measured
-        reports = self._ask("round", ticks, "report", Report)
-        report = _merge(list(reports.values()), self.lobby.refused)
+        self.asker.measured = measured
+        reports = self.asker.ask("round", ticks, "report", Report)
+        report = merged(list(reports.values()), self.lobby.refused)
         self.lobby.refused = 0
         if self.brief.wall_clock and len(reports) < len(began):
             dead = [k for seat in began if seat not in reports for k in seat.agents]
-            heard = self._ask("heard", dict.fromkeys(reports, dead), "heard", list[Orphan])
+            heard = self.asker.ask("heard", dict.fromkeys(reports, dead), "heard", list[Orphan])
             report = report._replace(orphans=list(chain(*heard.values())))
         return report
 
     async def snapshot(self) -> Snapshot:
         asked = {seat: None for seat in self.seats if seat.playing}
-        parts = self._ask("snapshot", asked, "snapshot", dict[int, AgentSnapshot])
+        parts = self.asker.ask("snapshot", asked, "snapshot", dict[int, AgentSnapshot])
         return Snapshot({k: state for part in parts.values() for k, state in part.items()})
 
     async def stop(self, outcome: Outcome) -> None:
@@ -169,90 +165,6 @@ class ZmqEngine:
             self.children.end(grace=2)
             if self.sockets:
                 self.sockets.close()
-
-    def _ask(
-        self, kind: str, bodies: Mapping[Seat, object], answer: str, form: type[T]
-    ) -> dict[Seat, T]:
-        """The answers of those peers that live to give one, in the order of their seats."""
-        lobby, answers = self.lobby, dict[Seat, T]()
-        assert lobby
-        for seat, body in bodies.items():
-            if seat.playing:
-                lobby.send(seat, kind, body)
-        awaited, waiting, vacancies = set(bodies), Wait(), None
-        while awaited:
-            if vacancies != lobby.vacancies:
-                vacancies, lost = lobby.vacancies, [seat for seat in bodies if not seat.playing]
-                awaited.difference_update(lost)
-                for seat in awaited if lost else ():
-                    lobby.send(seat, "lost", [k for gone in lost for k in gone.agents])
-                continue
-            if heard := lobby.listen():
-                seat, said, body = heard
-                if (
-                    seat in awaited
-                    and said == answer
-                    and (sound := self._sound(seat, form, body)) is not None
-                ):
-                    awaited.remove(seat)
-                    answers[seat], seat.silent = sound, []
-                    continue
-                self._pass_on(lobby, seat, said, body)
-            if (waited := waiting.seconds()) > min(self.timeout, self.round_timeout):
-                self._judge(lobby, waited, [seat for seat in self.seats if seat in awaited])
-        self.longest = max(self.longest, waiting.seconds())
-        if not answers:
-            raise RunError(
-                "every peer is lost. `agentsim resume` goes on from the last checkpoint."
-            )
-        return {seat: answers[seat] for seat in bodies if seat in answers}
-
-    def _pass_on(self, lobby: Lobby, seat: Seat, said: str, body: object) -> None:
-        """What a peer that waits for a bundle has to say to its sender."""
-        if said == "waiting" and isinstance(body, list):
-            seat.silent = [other for other in self.seats if other.number in body]
-            for other in seat.silent:
-                lobby.send(other, "probe", seat.number)
-        elif said == "again" and (again := self._sound(seat, Again, body)):
-            for other in self.seats[again.seat : again.seat + 1]:
-                lobby.send(other, "again", again._replace(seat=seat.number))
-        else:
-            lobby.refused += 1
-
-    def _judge(self, lobby: Lobby, waited: float, late: list[Seat]) -> None:
-        if self.interrupted.is_set() and waited > self.timeout + 10 * self.longest:
-            raise KeyboardInterrupt
-        if waited > self.round_timeout:
-            raise RunError(self._stall(late))
-        for seat in () if self.listen else late:
-            if is_frozen(seat.pid):
-                lobby.vacate(seat)
-
-    def _sound(self, seat: Seat, form: type[T], body: object) -> T | None:
-        """The answer, if it has this form and speaks only of the seat's own agents."""
-        try:
-            answer = typed(form, body)
-        except ValueError:
-            return None
-        if isinstance(answer, Report):
-            one_each = 8 * self.brief.size * len(answer.agents)
-            own = all(map(seat.agents.__contains__, answer.agents))
-            lengths = (one_each, 3 * one_each) if self.measured else (0,)
-            if not own or len(answer.vectors) not in lengths:
-                return None
-        return answer
-
-    def _stall(self, late: list[Seat]) -> str:
-        waits = [
-            f"{seat} cannot hear from {listing(other.address for other in seat.silent)}"
-            for seat in late
-            if seat.silent
-        ]
-        cause = listing(waits, 3) or f"no answer from {listing(late)}"
-        return (
-            f"a round took over {self.round_timeout:g} s: {cause}. Check that the peers can reach "
-            "each other's ports, or raise network.round_timeout."
-        )
 
     def _welcome(self, seat: Seat, run: bytes) -> Welcome:
         return Welcome(
@@ -268,27 +180,3 @@ class ZmqEngine:
             timeout=self.timeout,
             seat=seat.number,
         )
-
-
-def _merge(reports: list[Report], refused: int) -> Report:
-    if not any(report.agents for report in reports):
-        raise RunError("no agent is left.")
-    return Report(
-        agents=[k for report in reports for k in report.agents],
-        vectors=b"".join([report.vectors for report in reports]),
-        sent=sum(report.sent for report in reports),
-        size=sum(report.size for report in reports),
-        mishaps=[each for report in reports for each in report.mishaps],
-        slowest=list(map(max, zip(*(report.slowest for report in reports), strict=True))),
-        trace=[row for report in reports for row in report.trace],
-        arrivals=[each for report in reports for each in report.arrivals],
-        dead_links=[link for report in reports for link in report.dead_links],
-        unheard=[link for report in reports for link in report.unheard],
-        skipped=[each for report in reports for each in report.skipped],
-        gradient_rows=sum(report.gradient_rows for report in reports),
-        solves=sum(report.solves for report in reports),
-        link_events=[each for report in reports for each in report.link_events],
-        sat_out=[k for report in reports for k in report.sat_out],
-        longest_work=max(report.longest_work for report in reports),
-        refused=refused + sum(report.refused for report in reports),
-    )

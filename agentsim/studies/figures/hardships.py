@@ -107,10 +107,15 @@ def _panel(
         )
         result = study.sweep(given, {}, 4, -100, settings=settings)
         for number, row in enumerate(result.settings):
-            draw_curve(axes, result.curves[number], row["name"] + shortfall(row), number, x=x)
+            draw_curve(axes, result.curves[number], row["name"], number, x=x)
             data += curve_rows(result, number, graph=graph, case=row["name"])
             table.append({"graph": graph, "case": row["name"]} | {n: row[n] for n in _QUOTED})
-        axes.set(title=graph, xlabel=plots.X_AXES[x][0], ylabel=plots.error_title(known=True))
+        short = [row["name"] + shortfall(row) for row in result.settings if shortfall(row)]
+        axes.set(
+            title=", ".join([graph, *short]),
+            xlabel=plots.X_AXES[x][0],
+            ylabel=plots.error_title(known=True),
+        )
     made.legend(*panels[0].get_legend_handles_labels(), loc="outside right upper")
     common = (
         " Full gradients, 10% loss, and unless stated unlike data. The target is -100 dB; trials "
