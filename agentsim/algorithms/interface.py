@@ -83,13 +83,14 @@ class Exchange(NamedTuple):
 
 def next_place(plan: Sequence[Exchange | None], start: int, exchange: Exchange) -> int:
     """Where in a round's `plan` an exchange belongs. Those before it are sat out."""
-    if exchange not in plan[start:]:
+    try:
+        return plan.index(exchange, start)
+    except ValueError:
         raise RunError(
             f"the algorithm made an exchange ({exchange.kind}, of shape {exchange.sizes}) that "
             "it did not make when it was tried out. Have each of its exchanges occur, in their "
             "order, within the first 64 rounds or at the multiples of a period."
-        )
-    return plan.index(exchange, start)
+        ) from None
 
 
 class Algorithm(Protocol):

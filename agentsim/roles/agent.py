@@ -36,6 +36,7 @@ class Agent:
         self.gradient, self.view, self.mixer = gradient, view, mixer
         self.update = with_agent(algorithm.update, view)
         self.advance = advance_of(algorithm, len(brief.exchanges))
+        self.rows_in_a_call = int(gradient.rows_in_a_call)
         self.pace, self.status = pace, UP
         self.period: list[list[Phase]] = []
         """For each matrix of the sequence, its phase as often as a round has exchanges."""
@@ -96,7 +97,7 @@ class Agent:
     def take_work(self) -> tuple[int, int]:
         """The rows of gradients and the local solves since the last call."""
         gradient, view = self.gradient, self.view
-        rows, gradient.calls = gradient.calls * int(gradient.rows_in_a_call), 0
+        rows, gradient.calls = gradient.calls * self.rows_in_a_call, 0
         if view is None:
             return rows, 0
         work = rows + view.single_rows, view.solves

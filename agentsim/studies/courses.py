@@ -112,7 +112,7 @@ class _Together:
 
     def courses(self) -> Iterator[Course]:
         ledger, number = self.ledger, len(self.trials)
-        msd, rows = np.empty((2, ledger.last, number))
+        msd, rows = np.empty((ledger.last, number)), np.empty(ledger.last)
         time, size = np.empty(ledger.last), np.empty(ledger.last, dtype=np.int64)
         try:
             for row, now in enumerate(self._rounds()):
@@ -127,7 +127,7 @@ class _Together:
             if status == "done":
                 error_at_end = msd[end.round - 1, place]
                 said = " ".join(network_warnings(trial, ledger.messages(counts), error_at_end))
-            gradients = rows[played, place] / trial.problem.rows
+            gradients = rows[played] / trial.problem.rows
             more = {name: column[played] for name, column in self.more[place].items()}
             yield Course(
                 status,

@@ -38,9 +38,9 @@ class Block:
             np.take(sizes, phase.senders, axis=1).sum(axis=1).tolist()
             for phase in self.links.phases
         ]
-        self._rows = np.broadcast_to(self.gradient.rows_in_a_call, (len(agents), len(trials), 1))
-        self._rows = self._rows.sum(axis=0).ravel()
-        """Of each trial's agents together, in one call of `grad`."""
+        each = np.broadcast_to(self.gradient.rows_in_a_call, (len(agents), len(trials), 1))
+        self._rows = int(each[:, 0].sum())
+        """Of a trial's agents together, in one call of `grad`. All trials have as many."""
         start = np.stack([trial.problem.start for trial in trials], axis=1)
         self.algorithm.agent.round, self.step = 1, step_in(1, setup.step, setup.schedule)
         self.state = self.algorithm.start(start, self.gradient.grad, self.step)
@@ -57,13 +57,13 @@ class Block:
         self.sent = len(self.phase.senders) * len(self.lost)
         self.bytes = sum(map(self._bytes[number].__getitem__, self.lost))
         self.bytes += self.sent * codec.growth(round)
-        self.calls, self.gradient.calls = self.gradient.calls, 0
+        self.gradient_rows, self.gradient.calls = self.gradient.calls * self._rows, 0
 
     def counts(self) -> Counts:
         """Those of the last round."""
         some = self.phase.stages and self.lost
         dropped = np.concatenate(list(self.lost.values())).sum(axis=0) if some else 0
-        return Counts(self.sent, dropped, bytes=self.bytes, gradient_rows=self.calls * self._rows)
+        return Counts(self.sent, dropped, bytes=self.bytes, gradient_rows=self.gradient_rows)
 
     def _combine(self, kind: str, block: Array) -> Array:
         if len(self.mix.made) > len(self.lost):

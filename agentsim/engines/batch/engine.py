@@ -77,17 +77,21 @@ class BatchEngine:
                 mishaps += [Mishap(DROPPED, *link) for link in zip(*ends, strict=True)]
         states = map(block.state._make, zip(*block.state, strict=True))
         vectors = vectors_of(list(states)) if measured else b""
-        report = Report(self.agents, vectors, block.sent, block.bytes, mishaps, block.slowest)
-        skipped = [
-            Skipped(place, *link)
-            for place in range(len(block.plan))
-            if place not in block.lost
-            for link in zip(
-                block.phase.senders.tolist(), block.phase.receivers.tolist(), strict=True
-            )
-        ]
-        rows = block.counts().of_trial(0).gradient_rows
-        return report._replace(skipped=skipped, gradient_rows=int(rows))
+        skipped = []
+        for place in range(len(block.plan)):
+            if place not in block.lost:
+                ends = block.phase.senders.tolist(), block.phase.receivers.tolist()
+                skipped += [Skipped(place, *link) for link in zip(*ends, strict=True)]
+        return Report(
+            self.agents,
+            vectors,
+            block.sent,
+            block.bytes,
+            mishaps,
+            block.slowest,
+            skipped=skipped,
+            gradient_rows=block.gradient_rows,
+        )
 
     async def snapshot(self) -> Snapshot:
         block = self.block
