@@ -9,7 +9,7 @@ import numpy as np
 
 from agentsim.algorithms.interface import advance_of
 from agentsim.algorithms.schedules import step_in
-from agentsim.network.tally import MISHAPS, Counts
+from agentsim.network.tally import DUPLICATED, MISHAPS, Counts
 from agentsim.roles import metrics
 from agentsim.roles.ledger import Ledger, Standing
 from agentsim.roles.link_counts import LinkCounts
@@ -37,7 +37,7 @@ class Coordinator:
             setup.sequence,
             setup.faults.crashes,
             setup.draw,
-            bool(setup.scenario.network.link_timeout),
+            bool(setup.scenario.network.link_timeout or setup.faults.slowness),
         )
         self.outages = Outages(setup.graph)
         self.members = list(range(setup.graph.size))
@@ -110,6 +110,9 @@ class Coordinator:
         dead = () if all_here else set(self.members).difference(report.agents)
         counts = self.links.add(round, report, dead)
         now = self.ledger.enter(msd, counts, report.slowest, seconds, report.longest_work)
+        if self.membership.is_replaced and not self.ledger.waits:
+            lost = (each for each in report.mishaps if each.kind != DUPLICATED)
+            self.membership.missed = [(each.sender, each.receiver) for each in lost]
         if report.link_events or report.sat_out or self.outages.idle_since:
             self.outages.add(round, report)
         if not report.vectors:
@@ -146,6 +149,7 @@ class Coordinator:
             outages=self.outages.snapshot(),
             replaced=self.membership.is_replaced,
             cut=sorted(self.membership.cut),
+            missed=self.membership.missed,
         )
 
     def restore(self, saved: CoordinatorSnapshot) -> None:
@@ -155,6 +159,7 @@ class Coordinator:
         if saved.outages:
             self.outages.restore(saved.outages)
         self.membership.restore(saved.down, frozenset(saved.cut or ()), saved.replaced)
+        self.membership.missed = saved.missed or []
         self._take_members()
         self.links.restore(saved.links, saved.round)
 

@@ -24,8 +24,9 @@ class Membership:
         sequence: MixingSequence,
         crashes: list[Crash],
         draw: Draw | None,
-        has_timeouts: bool = False,
+        may_owe: bool = False,
     ) -> None:
+        """With `may_owe`, a link can hold a total although its last message arrived."""
         self.draw = draw
         self.graph, self.original, self.crashes = graph, sequence, crashes
         self.turning_points = {round for crash in crashes for round in (crash.start, crash.until)}
@@ -35,7 +36,9 @@ class Membership:
         self.absent: Collection[int] | None = None
         self.cut: frozenset[tuple[int, int]] = frozenset()
         """The links that were given up when the sequence was last chosen."""
-        self.has_timeouts = has_timeouts
+        self.may_owe = may_owe
+        self.missed: list[tuple[int, int]] = []
+        """While the sequence is replaced: the sender and receiver of the last round's mishaps."""
         self.left_or_joined: set[int] = set()
         """In the last update that gave orders."""
 
@@ -92,7 +95,7 @@ class Membership:
         self.down, self.cut = down, cut
         if replaced:
             self.sequence = self._fallback()
-        elif GONE in down.values() and not self.has_timeouts:  # older checkpoints do not say
+        elif GONE in down.values() and not self.may_owe:  # older checkpoints do not say
             with log.collect(quiet=True):
                 self.sequence = self._serving(0, cut, departure=False)
 
@@ -135,8 +138,7 @@ class Membership:
                 round=round,
             )
         replaced = self.is_replaced
-        # Totals in flight on links that the run's own sequence never uses would stay there.
-        if serves and not (replaced and self.has_timeouts and not self._uses_all_links()):
+        if serves and not (replaced and self._would_strand()):
             return original
         if not replaced and (len(pieces) == 1 or cut) and not self.graph.directed:
             whom = (
@@ -156,9 +158,12 @@ class Membership:
         most = max(1, self.original.largest_norm) + 1e-9
         return bool(rest.epsilon < 1 - 1e-9 and rest.largest_norm <= most)
 
-    def _uses_all_links(self) -> bool:
-        used = sum(map(abs, self.original.sparse_matrices))
-        return bool(self.graph.adjacency.multiply(used).count_nonzero() == self.graph.adjacency.nnz)
+    def _would_strand(self) -> bool:
+        """Whether totals may be in flight on links that the run's own sequence never uses."""
+        used: Sparse = sum(map(abs, self.original.sparse_matrices))
+        if self.may_owe:
+            return bool(self.graph.hears.multiply(used).count_nonzero() < self.graph.hears.nnz)
+        return any(not used[receiver, sender] for sender, receiver in self.missed)
 
     def _fallback(self) -> MixingSequence:
         """Links that were given up keep a weight, so that probes go over them."""

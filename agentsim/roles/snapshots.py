@@ -73,3 +73,4 @@ class CoordinatorSnapshot(Record):
     """Whether another sequence has taken the place of the run's own."""
     cut: list[tuple[int, int]] | None = None
     """The links that were given up when that was decided."""
+    missed: list[tuple[int, int]] | None = None

@@ -28,3 +28,12 @@ def test_survivors_with_unequal_shards_keep_their_scales():
     leave = {"kind": "crash", "agents": [2], "rounds": [5]}
     result = run("complete:3", 300, [leave], algorithm__step=0.2, **keys)
     assert result.optimum == pytest.approx([3]) and result.models[:2] == pytest.approx(3)
+
+
+def test_nothing_is_stranded_on_links_that_only_the_survivors_used():
+    path = np.array([[2, 1, 0], [1, 1, 1], [0, 1, 2]]) / 3
+    faults = [
+        {"kind": "crash", "agents": [1], "rounds": [3, 8], "state": "lost"},
+        {"kind": "outage", "links": [[0, 2]], "rounds": [7, 8]},
+    ]
+    assert run("complete:3", 600, faults, mixing__file=path, algorithm__step=0.1).msd_db < -200
