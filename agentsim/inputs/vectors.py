@@ -5,9 +5,12 @@ from pathlib import Path
 import numpy as np
 
 from agentsim.inputs import arrays
-from agentsim.inputs.delimited import split_rows
+from agentsim.inputs.delimited import Rows, below_title, split_rows
 from agentsim.inputs.files import read_content
-from agentsim.inputs.numerals import number
+from agentsim.inputs.frames import from_parquet
+from agentsim.inputs.numerals import decimal_mark, is_number, number
+from agentsim.inputs.workbooks import read_sheet
+from agentsim.support import log
 from agentsim.support.errors import InputError, listing
 from agentsim.support.types import Array, Own
 
@@ -23,19 +26,34 @@ def given_vectors(given: Own, name: str = "models") -> Array:
             raise InputError("its rows differ in length.") from None
     content = read_content(Path(given))
     if content.kind == "text":
-        return _from_text(content.text())
-    if content.kind not in ("numpy", "matlab"):
-        raise InputError(f"{given} is a {content.kind} file. Save the numbers as CSV or .npy.")
+        return _from_rows(split_rows(content.text()), content.path.name)
+    if content.kind == "workbook":
+        return _from_rows(read_sheet(content), content.path.name)
+    if content.kind == "parquet":
+        return _from_rows(from_parquet(content.data).to_rows(), content.path.name)
     found = arrays.arrays_of(content)
     if len(found) > 1 and name not in found:
         raise InputError(f"{given} holds {listing(map(repr, found))}. Name one of them {name!r}.")
     return arrays.numeric(found, name if name in found else next(iter(found), name))
 
 
-def _from_text(text: str) -> Array:
-    rows = split_rows(text)
-    values = [[number(cell.strip()) for cell in row] for row in rows.cells]
+def _from_rows(rows: Rows, file: str) -> Array:
+    """A header, and a first column of names or row numbers, are passed over."""
+    rows = below_title(rows)
+    top = rows.cells[0]
+    headed = len(rows.cells) > 1 and (not top[0] or not any(map(is_number, top)))
+    rows = rows.after(int(headed))
+    side = [row[0] for row in rows.cells]
+    labelled = len(top) > 1 and ((headed and not top[0]) or not any(map(is_number, side)))
+    cells = [row[int(labelled) :] for row in rows.cells]
+    while all(row[-1:] == [""] for row in cells):
+        cells = [row[:-1] for row in cells]
+    numbered = list(zip(rows.lines, cells, strict=True))
+    decimal = decimal_mark(numbered, rows.delimiter, "Save it with decimal points only.")
+    values = [[number(cell, decimal) for cell in row] for row in cells]
     for line, row in zip(rows.lines, values, strict=True):
         if None in row or len(row) != len(values[0]):
-            raise InputError(f"line {line}: write only numbers, and as many in each line.")
+            raise InputError(f"{file}, line {line}: write only numbers, as many in each line.")
+    manner = rows.manner() + ["below a header"] * headed + ["beside row names"] * labelled
+    log.note(f"{file}: read as {len(values):,} x {len(values[0]):,} numbers ({', '.join(manner)}).")
     return given_vectors(values)

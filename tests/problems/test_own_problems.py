@@ -1,6 +1,7 @@
 """Users' costs, starts and optima."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -265,3 +266,18 @@ def test_admm_solves_a_logistic_problem_with_l1():
     keys = {"problem__kind": "logistic", "problem__l1": 0.05, "algorithm__name": "admm"}
     result = run(rounds=400, stop_at_db=-160, algorithm__options={"penalty": 0.1}, **keys)
     assert result.msd_db < -160
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "1.5 2\n3 4.25",
+        "a,b\n1.5,2\n3,4.25",
+        ",0,1\n0,1.5,2\n1,3,4.25",
+        "Start\nat;x;y\nA;1,5;2\nB;3;4,25",
+    ],
+)
+def test_a_start_is_read_as_people_save_it(content):
+    Path("start.csv").write_text(content)
+    result = run("path:2", 1, problem__kind="average", problem__start="start.csv")
+    assert result.optimum.tolist() == [2.25, 3.125]
