@@ -84,7 +84,7 @@ def table(sweep: Sweep) -> tuple[list[str], list[list[str]]]:
         rows.append(
             [
                 *("-" if row[key] is None else str(row[key]) for key in keys),
-                f"{row['step']:g}",
+                "-" if row["step"] is None else f"{row['step']:g}",
                 f"{row['done']}/{row['trials']}{shortfall(row)}",
                 steady + unsettled(row),
                 f"{row['reached_target']}/{row['trials']}",

@@ -104,7 +104,7 @@ def keep_choices(settings: list[Setting], stored: Iterable[Part]) -> None:
         setting = settings[number]
         by_speed = rule_depends_on_problem(setting.scenario)
         setting.scenario = _decided(
-            setting.scenario, row["rule"] if by_speed else None, row["step"]
+            setting.scenario, row["rule"] if by_speed else None, row["step"] or 1.0
         )
 
 

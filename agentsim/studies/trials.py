@@ -103,7 +103,7 @@ def measure(course: Course, setup: Setup, job: Job) -> Row:
         "rule": setup.sequence.rule,
         "tau": tau,
         "epsilon": setup.sequence.epsilon,
-        "step": setup.step,
+        "step": setup.step if setup.uses_step else None,
         "message": course.message,
         "gradients_to_target": course.gradients[reached[0]] if reached and done else None,
         "stopped": stopped,

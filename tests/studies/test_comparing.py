@@ -31,7 +31,7 @@ def test_each_setting_gets_the_value_that_was_best_on_other_trials(caplog):
         return sum(r.summary["rounds"] if r.msd_db <= -60 else np.inf for r in ended)
 
     best = [min(STEPS, key=lambda step: rounds(step, name)) for name in ("aug-dgm", "nids")]
-    assert [row["step"] for row in study.settings] == [*best, 0.02, 0.05]
+    assert [row["step"] for row in study.settings] == [*best, None, 0.05]
     assert study.tuned[2:] == [{"algorithm.options.penalty": 0.01}, {}]
     assert "penalty for ADMM is the largest that was tried" in caplog.text
     assert {row["trial"] for row in study.rows} == {0, 1}
