@@ -15,7 +15,11 @@ fi
 if [ "$ENGINE" = docker ]; then compose=(docker compose); else compose=(podman-compose); fi
 compose+=(-p "$project")
 
-fail() { echo "containers.sh: $*" >&2; exit 1; }
+fail() {
+  "$ENGINE" ps --all --filter "label=com.docker.compose.project=$project" >&2
+  echo "containers.sh: $*" >&2
+  exit 1
+}
 
 containers() {
   "$ENGINE" ps --all --quiet --filter "label=com.docker.compose.project=$project" "$@"
@@ -78,8 +82,9 @@ stopped_together() {
   await '^100,' metrics.csv
   { containers --filter label=com.docker.compose.service=peer
     containers --filter label=com.docker.compose.service=coordinator
-  } | xargs -P 9 -n 1 "$ENGINE" kill --signal TERM >/dev/null
+  } | xargs -P 9 -n 1 "$ENGINE" kill --signal TERM >/dev/null || true  # a peer may have ended
   wait "$up" || true
+  containers | xargs timeout 120 "$ENGINE" wait >/dev/null
   [ "$(containers --filter status=exited --filter exited=130 | wc -l)" = 9 ] ||
     fail "the coordinator and eight peers should have ended with status 130"
   inside --entrypoint python "$image" -c '

@@ -100,7 +100,7 @@ def peer(
 
     stop = signals.Stop()
     stop.gentle = True
-    with signals.on_signals(stop):
+    with signals.on_signals(stop, last=True):
         outcome = Peer(address, say, _read(key), insecure, advertise, port, wait, stop=stop).serve()
     if outcome.status != "done":
         reason = f": {outcome.reason}" if outcome.reason else "."

@@ -27,7 +27,9 @@ _STUCK_AFTER = 1.0
 
 
 @contextmanager
-def on_signals(stop: Stop) -> Iterator[None]:
+def on_signals(stop: Stop, *, last: bool = False) -> Iterator[None]:
+    """After a command's `last` work they are ignored, so that its exit status stands."""
+
     def handle(number: int, frame: object) -> None:
         first = not stop.is_set()
         stop.set()
@@ -43,7 +45,7 @@ def on_signals(stop: Stop) -> Iterator[None]:
             yield
     finally:
         for number, handler in before.items():
-            signal.signal(number, handler)
+            signal.signal(number, signal.SIG_IGN if last and owns_process else handler)
 
 
 @contextmanager

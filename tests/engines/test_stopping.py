@@ -125,3 +125,16 @@ def test_on_windows_local_peers_get_a_console_group_of_their_own(monkeypatch):
         patch.setattr(sys, "platform", "win32")
         local_peers.Children().start(2, "127.0.0.1:1", "ticket")
     assert [(each["creationflags"], each["process_group"]) for each in asked] == [(512, None)] * 2
+
+
+def test_a_signal_that_comes_as_a_peer_ends_does_not_change_its_status():
+    late = "import atexit, os; atexit.register(os.kill, os.getpid(), 15)"
+    command = [sys.executable, "-c", f"{late}; from agentsim.cli.main import main; main()"]
+    address = f"127.0.0.1:{free_port()}"
+    with (
+        process("peer", address, command=command) as peer,
+        coordinator(scenario(rounds=10**6), 1, address) as finish,
+    ):
+        more_rounds(5)
+        finish(early=True)
+        assert peer.wait(PATIENCE) == 130
