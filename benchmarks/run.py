@@ -4,11 +4,13 @@ Both sides of a ratio run in turn, again and again, so that they meet the same m
 """
 
 import argparse
+import io
 import json
 import os
 import statistics
 import subprocess
 import sys
+import tarfile
 import tempfile
 import time
 from pathlib import Path
@@ -20,7 +22,17 @@ from agentsim.support.blas import ONE_THREAD
 
 HERE = Path(__file__).resolve().parent
 ENVIRONMENT = os.environ | ONE_THREAD
+FIRST_RELEASE = "bd8e3d7"
 FAULTY = {"network.deadline": "100ms", "faults.delay.time": "20ms", "faults.delay.jitter": "5ms"}
+STORM = {
+    "network.deadline": "100ms",
+    "faults": [
+        {"kind": "delay", "time": "60ms", "distribution": "pareto"},
+        {"kind": "drop", "rate": 0.1},
+        {"kind": "duplicate"},
+        {"kind": "crash", "agents": [3], "rounds": [100, 200], "state": "lost"},
+    ],
+}
 SYNTHETIC = {"problem.data": None}
 ADMM = {"algorithm.options": {"penalty": 0.8, "relaxation": 0.7}}
 LED = {"algorithm.options": {"local_steps": 3, "dual_step": 0.2}}
@@ -50,6 +62,7 @@ SAME_METHODS = (
 
 class Bench:
     def __init__(self, folder, repeats, large_graph):
+        self.release = folder / "release"
         self.repeats, self.large_graph, self.data = repeats, large_graph, str(folder / "data.npz")
         random = np.random.default_rng(0)
         features = random.normal(size=(16, 30, 20))
@@ -58,14 +71,15 @@ class Bench:
         np.savez(self.data, features=features, targets=targets)
         self.optimum = np.linalg.lstsq(features.reshape(-1, 20), targets.ravel())[0]
 
-    def call(self, tool, rounds, **settings):
+    def call(self, tool, rounds, released=False, **settings):
+        """With `released`, agentsim is the first release."""
         python = [peers.python(tool) if tool in peers.REQUIREMENTS else sys.executable]
         script = ("" if tool.startswith("bare") else "with_") + tool.replace("-", "_") + ".py"
         given = json.dumps({"data": self.data, "rounds": rounds, "step": 0.02, **settings})
         command = (peers.mpi(16) if tool == "disropt" else []) + python
         done = subprocess.run(
             [*command, HERE / "contenders" / script, given],
-            env=ENVIRONMENT,
+            env=ENVIRONMENT | ({"PYTHONPATH": self.first_release()} if released else {}),
             capture_output=True,
             text=True,
             timeout=1800,
@@ -74,6 +88,17 @@ class Bench:
             sys.exit(f"{tool} failed:\n{done.stderr}")
         found = json.loads(done.stdout.splitlines()[-1])
         return found | {"per_round": found["seconds"] / rounds}
+
+    def first_release(self):
+        if not self.release.exists():
+            archive = subprocess.run(
+                ["git", "archive", FIRST_RELEASE], cwd=HERE.parent, capture_output=True
+            )
+            if archive.returncode:
+                raise peers.Unavailable("the first release is not in this checkout's history")
+            with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+                files.extractall(self.release, filter="data")
+        return str(self.release)
 
     def timer(self, tool, rounds, **settings):
         return lambda: self.call(tool, rounds, **settings)
@@ -146,6 +171,30 @@ def faults(b):
 def batch(b):
     ours = b.timer("agentsim", 2000, what="sweep", trials=256, set=SYNTHETIC)
     b.compare("batch trial and round / tvopt", ours, b.timer("tvopt", 4000), 1 / 40)
+
+
+def batch_with_faults(b):
+    storm = {"what": "sweep", "set": SYNTHETIC | STORM}
+    ours = b.timer("agentsim", 2000, trials=128, **storm)
+    alone = b.timer("agentsim", 2000, trials=1, engine="asyncio", **storm)
+    b.compare("with four faults: one of 128 batch trials / asyncio", ours, alone, 1 / 15)
+    for name, loss in (("lossless", None), ("10% loss", 0.1)):
+        sweep = {"what": "sweep", "trials": 128, "loss": loss, "set": SYNTHETIC}
+        now, then = (b.timer("agentsim", 2000, released=r, **sweep) for r in (False, True))
+        b.compare(f"batch trial, {name} / first release", now, then, 1)
+
+
+def batch_at_scale(b):
+    keys = SYNTHETIC | {"topology.graph": "regular:100000:4", "problem.features": 5}
+    ours = b.timer("agentsim", 30, what="block", loss=0.1, set=keys)
+    bare = b.timer("bare_scipy", 30, loss=0.1, set=keys | {"algorithm.step": 0.02})
+    if abs(np.subtract(ours()["models"], bare()["models"])).max() > 1e-10:
+        sys.exit("the bare loop and agentsim differ")
+    b.compare("a round of 100,000 agents / bare SciPy", ours, bare, 3, unit=(1e-3, "ms"))
+    defaults = dict.fromkeys(["mixing.rule", "problem.batch", "algorithm.step"])
+    large = {"what": "block", "loss": 0.1, "set": keys | defaults}
+    now, then = (b.timer("agentsim", 2, released=r, **large) for r in (False, True))
+    b.compare("its set-up, by default / first release", now, then, 1 / 3, "set_up", (1, "s"))
 
 
 def against_bare_zmq(b):
@@ -230,6 +279,7 @@ def methods(b):
 
 ROWS = (
     *(against_decent_bench, against_tvopt, faults, batch, against_disropt, against_bare_zmq),
+    *(batch_with_faults, batch_at_scale),
     *(start, many_agents, large_graph, long_vectors, long_runs, help_text, under_loss, methods),
 )
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 from agentsim.algorithms.interface import State, tracks
 from agentsim.support.errors import RunError
+from agentsim.support.types import Array
 
 Schedule = Callable[[int], float]
 """From a round, counted from 1, to what multiplies the step in it."""
@@ -29,8 +30,8 @@ def step_in(round: int, step: float, schedule: Schedule | None) -> float:
     return step * float(factor)
 
 
-def with_step(state: State, old: float, new: float) -> State:
+def with_step(state: State, old: float | Array, new: float) -> State:
     """Keeps sum(tracker) = step * sum(gradient), even while part of that sum is in flight."""
-    if new == old or not tracks(state):
+    if not tracks(state) or (isinstance(old, float) and new == old):
         return state
     return state._replace(tracker=state.tracker + (new - old) * state.gradient)

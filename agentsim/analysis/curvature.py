@@ -12,6 +12,8 @@ from agentsim.support.lanczos import top_eigenvalue
 from agentsim.support.types import Array
 
 DENSE_SIZE = 200
+_MANY = 100
+"""Agents, above which it pays to treat those with equally many rows together."""
 _BOUNDS: dict[type, float] = {Logistic: 1 / 4, Softmax: 1 / 2}
 """On the second derivative of one row's loss in its score."""
 
@@ -19,7 +21,7 @@ _BOUNDS: dict[type, float] = {Logistic: 1 / 4, Softmax: 1 / 2}
 def is_small(problem: Problem) -> bool:
     """Whether the analysis can work with the Hessians at the optimum."""
     agents = len(problem.scales)
-    values = sum(shard.features.size for shard in problem.data.shards)
+    values = problem.rows * problem.data.shards[0].features.shape[1]
     small = agents * problem.size * (problem.size + 30) <= 150_000 and values * problem.size <= 5e8
     return small and problem.known
 
@@ -49,6 +51,20 @@ def steepest_points(problem: Problem) -> list[tuple[Array, float]]:
 def smoothness(problem: Problem) -> Array:
     """Each agent's Lipschitz constant; delta is the largest."""
     agents = range(len(problem.scales))
+    if (
+        isinstance(problem.cost, LeastSquares | Logistic)
+        and len(agents) > _MANY
+        and problem.size <= DENSE_SIZE
+    ):
+        largest = np.empty(len(agents))
+        for alike, (features, _) in problem.data.groups():
+            products = (
+                features.mT @ features
+                if problem.size <= features.shape[1]
+                else features @ features.mT
+            )
+            largest[alike] = np.linalg.eigvalsh(products)[:, -1] / features.shape[1]
+        return _BOUNDS.get(type(problem.cost), 1.0) * largest * problem.scales + problem.l2
     return np.array(
         [max(_largest(problem, k, w, f) for w, f in steepest_points(problem)) for k in agents]
     )
@@ -107,10 +123,11 @@ def row_curvature(problem: Problem) -> float:
     if not isinstance(problem.cost, BuiltIn):
         return _measured_row_curvature(problem)
     bound = _BOUNDS.get(type(problem.cost), 1.0)
+    scales = np.array(problem.scales)[:, None]
     squares = np.concatenate(
         [
-            scale * np.einsum("nm,nm->n", shard.features, shard.features)
-            for scale, shard in zip(problem.scales, problem.data.shards, strict=True)
+            (scales[alike] * np.vecdot(features, features)).ravel()
+            for alike, (features, _) in problem.data.groups()
         ]
     )
     return bound * float(squares @ squares / (squares.sum() or 1))

@@ -133,6 +133,21 @@ class ErrorDynamics:
         fast = np.flatnonzero(speed >= speed.max() - 0.02 * abs(speed.max()))
         return float(steps[fast[-1]]), float(steps[stable - 1])
 
+    def stable_below(self, most: float) -> float:
+        """The largest stable step up to `most`, to a tenth, from few short runs; 0 if none is."""
+
+        def is_stable(step: float) -> bool:
+            return bool(self.scan(np.array([step]), 0)[0] <= _GROWING)
+
+        least, *_, largest = self.steps_to_try()
+        low = top = min(most, largest)
+        while not is_stable(low):
+            if (low := low / 2) < least:
+                return 0.0
+        for share in (2**0.5, 2**0.25, 2**0.125) if low < top else ():
+            low *= share if is_stable(low * share) else 1
+        return float(low)
+
     def fastest(self) -> tuple[float, float]:
         """The step under which the error falls fastest, and its factor per round."""
         if not (rough := self.survey()[0]):

@@ -19,6 +19,8 @@ MARGIN = 0.4
 """The share of the stability limit that `auto` uses: loss and lateness lower that limit."""
 NOISE_SHARE = 0.1
 """Stochastic gradient descent is stable up to 2 batch / |row|^2; this takes the place of the 2."""
+_SURVEYED = 10_000
+"""Among more agents than this, trying dozens of steps would take longer than many runs."""
 _AS_GOOD = 1.12
 """Errors within this factor, half a decibel, count as equal."""
 
@@ -57,14 +59,18 @@ def auto_step(algorithm: Method, sequence: MixingSequence, problem: Problem, rou
 
 def safe_step(algorithm: Method, sequence: MixingSequence, problem: Problem) -> float:
     """The fastest step, but within a margin of the stability limit and of the noise's limit."""
-    surveys = [d.survey() for d in steepest_dynamics(algorithm, sequence, problem)]
-    step = MARGIN * min(limit for _, limit in surveys)
-    if isinstance(problem.cost, LeastSquares) and is_small(problem):
-        step = min(step, surveys[0][0])
+    step = np.inf
     if problem.batch is not None:
         steepness = algorithm.gain * curvature.row_curvature(problem)
-        step = min(step, NOISE_SHARE * problem.batch / (steepness or 1))
-    return step
+        step = NOISE_SHARE * problem.batch / (steepness or 1)
+    dynamics = steepest_dynamics(algorithm, sequence, problem)
+    if sequence.agents > _SURVEYED and not is_small(problem):
+        return float(min(step, MARGIN * dynamics[0].stable_below(step / MARGIN)))
+    surveys = [each.survey() for each in dynamics]
+    step = min(step, MARGIN * min(limit for _, limit in surveys))
+    if isinstance(problem.cost, LeastSquares) and is_small(problem):
+        step = min(step, surveys[0][0])
+    return float(step)
 
 
 def yardstick(algorithm: Method) -> Method:

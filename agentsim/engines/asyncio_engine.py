@@ -7,7 +7,8 @@ from collections.abc import Collection
 from agentsim.network.links import Links
 from agentsim.roles import briefing
 from agentsim.roles.host import Host
-from agentsim.roles.protocol import Order, Outcome, Report
+from agentsim.roles.lineup import Lineup
+from agentsim.roles.protocol import Outcome, Report
 from agentsim.roles.snapshots import Snapshot
 from agentsim.scenario.build import Setup
 
@@ -38,7 +39,8 @@ class AsyncioEngine:
     def absent(self) -> Collection[int]:
         return ()
 
-    async def play(self, round: int, orders: dict[int, Order], measured: bool) -> Report:
+    async def play(self, round: int, lineup: Lineup | None, measured: bool) -> Report:
+        orders = lineup.orders() if lineup else {}
         self.host.obey(round, orders)
         self.players = self.unposted = self.unfinished = len(self.host.playing)
         self.exchange = 0

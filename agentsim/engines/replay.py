@@ -6,7 +6,8 @@ from agentsim.engines.asyncio_engine import AsyncioEngine
 from agentsim.network.codec import decode
 from agentsim.network.tally import Arrival, Mishap
 from agentsim.network.wall import ReplayLinks
-from agentsim.roles.protocol import Order, Orphan, Report
+from agentsim.roles.lineup import Lineup
+from agentsim.roles.protocol import Orphan, Report
 from agentsim.roles.rounds import Played
 from agentsim.scenario.build import Setup
 from agentsim.support.errors import RunError
@@ -69,7 +70,8 @@ class ReplayEngine(AsyncioEngine):
         self.record = record
         return record.absent
 
-    async def play(self, round: int, orders: dict[int, Order], measured: bool) -> Report:
+    async def play(self, round: int, lineup: Lineup | None, measured: bool) -> Report:
+        orders = lineup.orders() if lineup else {}
         host, record = self.host, self.record
         host.obey(round, orders)
         # An agent that died in this round never said what it had heard, so it cannot be played.
@@ -86,4 +88,4 @@ class ReplayEngine(AsyncioEngine):
         for index, agent in host.agents.items():
             assert isinstance(agent.mixer.links, ReplayLinks)
             agent.mixer.links.script = scripts[index]
-        return record.laid_over(await super().play(round, {}, measured))
+        return record.laid_over(await super().play(round, None, measured))

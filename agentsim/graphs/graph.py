@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import chain, pairwise
 
 import numpy as np
 from scipy import sparse
@@ -59,6 +60,19 @@ class Graph:
     @cached_property
     def neighbours(self) -> list[list[int]]:
         return _rows(self.adjacency)
+
+    @cached_property
+    def ends(self) -> Array:
+        """2 x L: the sender and the receiver of each directed link, sorted so."""
+        by_sender = self.hears.T.tocsr().sorted_indices().tocoo()
+        return np.array([by_sender.row, by_sender.col], dtype=np.int64)
+
+    def link_places(self, senders: Array, receivers: Array) -> Array:
+        """Where these links are in `ends`; -1 for a pair that is no link."""
+        every = np.append(self.ends[0] * self.size + self.ends[1], self.size**2)
+        wanted = np.asarray(senders, np.int64) * self.size + receivers
+        places = np.searchsorted(every, wanted)
+        return np.where(every[places] == wanted, places, -1)
 
     def link(self, sender: int, receiver: int) -> Row:
         return self.links.get((sender, receiver)) or self.links.get((receiver, sender), {})
@@ -118,8 +132,8 @@ class Graph:
 
 
 def edge_array(pairs: Iterable[tuple[int, int]]) -> Array:
-    ends = np.array(list(pairs), dtype=np.int64).reshape(-1, 2)
-    return np.unique(np.sort(ends, axis=1), axis=0)
+    low, high = np.sort(np.fromiter(chain.from_iterable(pairs), np.int64).reshape(-1, 2), axis=1).T
+    return np.column_stack(np.divmod(np.unique(low << 32 | high), 1 << 32))
 
 
 def arc_array(pairs: Iterable[tuple[int, int]]) -> Array:
@@ -127,7 +141,8 @@ def arc_array(pairs: Iterable[tuple[int, int]]) -> Array:
 
 
 def _rows(matrix: Sparse) -> list[list[int]]:
-    return [row.tolist() for row in np.split(matrix.indices, matrix.indptr[1:-1])]
+    entries = matrix.indices.tolist()
+    return [entries[start:end] for start, end in pairwise(matrix.indptr.tolist())]
 
 
 def parts(adjacency: Sparse) -> list[list[int]]:

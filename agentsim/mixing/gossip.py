@@ -1,13 +1,11 @@
 """Randomized gossip: a new matrix in every round."""
 
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
 from agentsim.graphs.graph import Graph
 from agentsim.mixing.sequence import MixingSequence, from_edge_weights
-from agentsim.mixing.static import metropolis_weights
 from agentsim.support import streams
 from agentsim.support.types import Array, Sparse
 
@@ -19,18 +17,30 @@ Draw = Callable[[int], Sparse]
 
 
 def drawer(rule: str, graph: Graph, chance: float, *seeds: int | str) -> Draw:
-    """Metropolis weights on the edges drawn, which on a matching are halves."""
+    own = streams_of([seeds])
 
     def draw(round: int) -> Sparse:
-        random = streams.generator(*seeds, "gossip", round)
-        if rule == "random-matching":
-            edges = _matching(random.permutation(graph.edges))
-        else:
-            edges = graph.edges[random.random(len(graph.edges)) < chance]
-        weights = metropolis_weights(replace(graph, edges=edges))
-        return from_edge_weights(graph.size, edges, weights)
+        weights = edge_weights(rule, graph, chance, own, round)[:, 0]
+        return from_edge_weights(graph.size, graph.edges[weights > 0], weights[weights > 0])
 
     return draw
+
+
+def streams_of(trials: Iterable[tuple[int | str, ...]]) -> Array:
+    """From each trial's seeds."""
+    return np.array([streams.key(*seeds, "gossip") for seeds in trials], dtype=np.uint64)
+
+
+def edge_weights(rule: str, graph: Graph, chance: float, trials: Array, round: int) -> Array:
+    """Edges x trials: Metropolis weights on the edges drawn, which on a matching are halves."""
+    counters = np.arange(len(graph.edges), dtype=np.uint64) + np.uint64(round << 24)
+    numbers = streams.uniform(trials, counters[:, None]).ravel()
+    # The trials' graphs are taken as the parts of one.
+    ends = (graph.edges.T[:, :, None] * len(trials) + np.arange(len(trials))).reshape(2, -1)
+    agents = graph.size * len(trials)
+    drawn = _matching(ends, numbers, agents) if rule == "random-matching" else numbers < chance
+    degrees = np.bincount(ends[:, drawn].ravel(), minlength=agents)
+    return np.asarray(drawn / (1 + degrees[ends].max(axis=0))).reshape(-1, len(trials))
 
 
 def sample(rule: str, graph: Graph, chance: float, seed: int) -> MixingSequence:
@@ -49,11 +59,15 @@ def mean(typical: MixingSequence) -> MixingSequence:
     return MixingSequence.of(typical.rule, [sum(typical.sparse_matrices) / typical.tau])
 
 
-def _matching(edges: Array) -> Array:
-    """Each edge in turn is taken if both of its ends are free."""
-    taken, busy = [], set[int]()
-    for number, ends in enumerate(edges.tolist()):
-        if busy.isdisjoint(ends):
-            busy.update(ends)
-            taken.append(number)
-    return np.asarray(edges[taken])
+def _matching(ends: Array, turns: Array, agents: int) -> Array:
+    """Each edge in its turn is taken if both of its ends are free. An edge that is the first at
+    both of its ends need not wait for any other."""
+    taken, busy, left = np.zeros(len(turns), bool), np.zeros(agents, bool), np.arange(len(turns))
+    while len(left):
+        first, (low, high), turn = np.ones(agents), ends[:, left], turns[left]
+        np.minimum.at(first, low, turn)
+        np.minimum.at(first, high, turn)
+        now = (first[low] == turn) & (first[high] == turn)
+        taken[left[now]] = busy[low[now]] = busy[high[now]] = True
+        left = left[~(busy[low] | busy[high])]
+    return taken

@@ -3,10 +3,12 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
+from agentsim.graphs.graph import Graph
 from agentsim.support import writing
 from agentsim.support.lanczos import top_eigenvalue
 from agentsim.support.types import Array, FilePath, Sparse
@@ -15,6 +17,14 @@ FORMAT = 1
 TOLERANCE = 1e-9
 DIRECTED = "directed"
 _DENSE = 256
+
+
+class LinkWeights(NamedTuple):
+    links: Array
+    """Places in the graph's `ends`."""
+    weights: Array
+    pushed: Array
+    """Those for a tracker."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -56,6 +66,20 @@ class MixingSequence:
             return self.sparse_matrices
         used = [(matrix != 0).astype(float) for matrix in self.sparse_matrices]
         return tuple((m @ sparse.diags_array(1 / m.sum(axis=0))).tocsr() for m in used)
+
+    def on_links(self, graph: Graph, phase: int) -> LinkWeights:
+        """One matrix without its diagonal."""
+        if (graph, phase) not in self._on_links:
+            entries = self.sparse_matrices[phase].tocoo()
+            pushed = self.tracker_matrices[phase].sorted_indices().data
+            beside = entries.row != entries.col
+            links = graph.link_places(entries.col[beside], entries.row[beside])
+            self._on_links[graph, phase] = LinkWeights(links, entries.data[beside], pushed[beside])
+        return self._on_links[graph, phase]
+
+    @cached_property
+    def _on_links(self) -> dict[tuple[Graph, int], LinkWeights]:
+        return {}
 
     @property
     def messages_per_exchange(self) -> float:

@@ -6,10 +6,14 @@ The payload is little-endian float64. The checksum is its XXH3-64, seeded with t
 before it, so it covers them too. The receiver is not named: one frame can go to many.
 """
 
+from bisect import bisect_right
 from collections.abc import Callable
 
-from msgpack import Packer, packb, unpackb
+import numpy as np
+from msgpack import Packer, unpackb
 from xxhash import xxh3_64_digest
+
+from agentsim.support.types import Array
 
 VERSION = 1
 HEADER_LIMIT = 64
@@ -48,11 +52,20 @@ def decode(frame: bytes) -> Message:
     return sender, round, exchange, payload
 
 
-def frame_size(sender: int, exchange: int, values: int) -> int:
-    """The length of a frame in round 1."""
-    return len(encoder()(sender, 1, exchange, bytes(8 * values)))
+def header_size(round: int, exchange: int) -> int:
+    """The length of agent 0's frame with an empty payload."""
+    return _EMPTY + _GROWTH[bisect_right(_LIMITS, round)] + _GROWTH[bisect_right(_LIMITS, exchange)]
 
 
-def growth(round: int) -> int:
-    """How much longer the round's number makes a frame than it is in round 1."""
-    return len(packb(round)) - 1
+def growth_of(numbers: Array) -> Array:
+    """How many more bytes each whole number takes than 0 does."""
+    return np.take(_GROWTH, np.searchsorted(_LIMITS, numbers, "right"))
+
+
+def growth_with(lengths: int | Array) -> int | Array:
+    """How many more bytes each byte string takes than an empty one does."""
+    return lengths + (lengths >= 2**8) + 2 * (lengths >= 2**16)
+
+
+_EMPTY = len(encoder()(0, 0, 0, b""))
+_LIMITS, _GROWTH = (2**7, 2**8, 2**16, 2**32), (0, 1, 2, 4, 8)

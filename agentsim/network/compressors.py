@@ -6,10 +6,12 @@ from typing import Protocol
 
 import numpy as np
 
-from agentsim.support.errors import InputError
+from agentsim.support.errors import InputError, RunError
 from agentsim.support.types import Array
 
 CHOICES = '"float32", "8bit" down to "2bit", "top:10%"'
+OVERHEAD = 256
+"""A compressed vector takes at most twice its float64 bytes and this many."""
 
 
 class Compressor(Protocol):
@@ -25,6 +27,9 @@ class Float32:
     def decode(self, data: bytes, size: int) -> Array:
         return np.frombuffer(data, "<f4").astype(float)
 
+    def rebuilt(self, rows: Array) -> tuple[Array, int]:
+        return rows.astype("<f4").astype(float), 4 * rows.shape[1]
+
 
 class Quantised:
     """The largest magnitude m as a float32, and for each entry the nearest of 2^bits even levels
@@ -35,12 +40,22 @@ class Quantised:
 
     def encode(self, vector: Array) -> bytes:
         largest = np.array(abs(vector).max(), "<f4")
-        levels = np.rint((vector / (float(largest) or 1) + 1) * self.half)
-        return largest.tobytes() + pack_bits(levels.clip(0, 2 * self.half), self.bits)
+        return largest.tobytes() + pack_bits(self._levels(vector, float(largest) or 1), self.bits)
 
     def decode(self, data: bytes, size: int) -> Array:
         largest = float(np.frombuffer(data, "<f4", 1)[0])
-        return np.asarray((unpack_bits(data[4:], self.bits, size) / self.half - 1) * largest)
+        return self._values(unpack_bits(data[4:], self.bits, size), largest)
+
+    def rebuilt(self, rows: Array) -> tuple[Array, int]:
+        largest = abs(rows).max(axis=1, keepdims=True).astype("<f4").astype(float)
+        levels = self._levels(rows, largest + (largest == 0))
+        return self._values(levels, largest), 4 + math.ceil(rows.shape[1] * self.bits / 8)
+
+    def _levels(self, vector: Array, largest: float | Array) -> Array:
+        return np.asarray(np.rint((vector / largest + 1) * self.half).clip(0, 2 * self.half))
+
+    def _values(self, levels: Array, largest: float | Array) -> Array:
+        return np.asarray((levels / self.half - 1) * largest)
 
 
 class Top:
@@ -50,7 +65,7 @@ class Top:
         self.share = share
 
     def encode(self, vector: Array) -> bytes:
-        places = np.argsort(-abs(vector), kind="stable")[: self._kept(len(vector))]
+        places = self._places(vector)
         return vector[places].astype("<f4").tobytes() + pack_bits(places, _width(len(vector)))
 
     def decode(self, data: bytes, size: int) -> Array:
@@ -58,8 +73,32 @@ class Top:
         vector[unpack_bits(data[4 * kept :], _width(size), kept)] = np.frombuffer(data, "<f4", kept)
         return vector
 
+    def rebuilt(self, rows: Array) -> tuple[Array, int]:
+        places, made, size = self._places(rows), np.zeros(rows.shape), rows.shape[1]
+        np.put_along_axis(made, places, np.take_along_axis(rows, places, 1).astype("<f4"), 1)
+        return made, 4 * self._kept(size) + math.ceil(self._kept(size) * _width(size) / 8)
+
+    def _places(self, vector: Array) -> Array:
+        return np.argsort(-abs(vector), kind="stable")[..., : self._kept(vector.shape[-1])]
+
     def _kept(self, size: int) -> int:
         return max(1, math.ceil(self.share * size - 1e-9))
+
+
+def rebuilt(compressor: Compressor, rows: Array) -> tuple[Array, int | Array]:
+    """What decoding makes of each row of a matrix, and the length of its bytes."""
+    if isinstance(compressor, Float32 | Quantised | Top):
+        return compressor.rebuilt(rows)
+    encoded = [checked(compressor, row) for row in rows]
+    made = np.array([compressor.decode(data, rows.shape[1]) for data in encoded], float)
+    return made.reshape(rows.shape), np.array(list(map(len, encoded)), dtype=np.int64)
+
+
+def checked(compressor: Compressor, vector: Array) -> bytes:
+    data = compressor.encode(vector)
+    if not isinstance(data, bytes) or len(data) > 16 * len(vector) + OVERHEAD:
+        raise RunError("a compressor's `encode` must return bytes, at most 16 an entry.")
+    return data
 
 
 def built_in(name: str) -> Compressor:

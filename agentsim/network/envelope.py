@@ -13,13 +13,9 @@ import numpy as np
 from msgpack import packb, unpackb
 
 from agentsim.algorithms.interface import Exchange
-from agentsim.network.compressors import Compressor
+from agentsim.network.compressors import Compressor, checked
 from agentsim.network.payloads import payload
-from agentsim.support.errors import RunError
 from agentsim.support.types import Array
-
-OVERHEAD = 256
-"""A compressed vector takes at most twice its float64 bytes and this many."""
 
 
 class Envelope(NamedTuple):
@@ -67,11 +63,7 @@ class Enclosed(Contents):
         assert self.compressor
         sizes = self.plan[exchange].sizes
         vectors = (numbers[: sizes[0]], numbers[sizes[0] :]) if len(sizes) == 2 else (numbers,)
-        body = [self.compressor.encode(vector) for vector in vectors]
-        for vector, data in zip(vectors, body, strict=True):
-            if not isinstance(data, bytes) or len(data) > 16 * len(vector) + OVERHEAD:
-                raise RunError("a compressor's `encode` must return bytes, at most 16 an entry.")
-        return body
+        return [checked(self.compressor, vector) for vector in vectors]
 
     def numbers(self, exchange: int, envelope: Envelope) -> Array:
         if isinstance(envelope.body, bytes):

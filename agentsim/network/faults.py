@@ -60,4 +60,8 @@ class Faults:
         ]
 
     def stream(self, fault: Fault, link: int, trial: int) -> int:
-        return streams.key(self.seed, trial, "fault", fault.name, link)
+        return streams.key(*self.name(fault, trial), link)
+
+    def name(self, fault: Fault, trial: int) -> tuple[int | str, ...]:
+        """Of its streams, but for the link's number."""
+        return self.seed, trial, "fault", fault.name

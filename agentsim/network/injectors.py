@@ -1,17 +1,21 @@
 """The built-in faults. Most have netem's meanings; `reorder` and Pareto delay do not.
 
-`drop` and `burst` do not branch, so the batch engine runs them on arrays of links and trials.
+None branches on a packet's values, so the batch engine runs the same lines on a packet whose
+attributes are arrays, with an entry for each link and trial.
 """
 
 import math
 from bisect import bisect_right
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from agentsim.network.packet import Packet
-from agentsim.support.types import Array
+from agentsim.support.streams import uniform
+from agentsim.support.types import Array, Own
 
+Whole = TypeVar("Whole", int, Array)
 _PARETO_SHAPE = 3.0
 
 
@@ -39,43 +43,42 @@ def delay(packet: Packet, time: float, jitter: float, distribution: str) -> None
     """The mean is `time`. Jitter is the half-width if uniform, and else the standard deviation."""
     if jitter:
         time += jitter * _SHAPES[distribution](packet.random())
-    if time > 0:
-        packet.delay += time
+    packet.delay += time * (time > 0)
 
 
 def _normal(u: float) -> float:
     from statistics import NormalDist  # slow to import, and peers start often
 
-    return NormalDist().inv_cdf(u or 2.0**-54)
+    draw: float = _each(NormalDist().inv_cdf, u + 2.0**-54 * (u == 0))
+    return draw
 
 
 def _pareto(u: float) -> float:
     a = _PARETO_SHAPE
-    return (math.pow(1 - u, -1 / a) - a / (a - 1)) / math.sqrt(a / (a - 2)) * (a - 1)
+    power: Own = np.float_power if isinstance(u, np.ndarray) else math.pow
+    draw: float = power(1 - u, -1 / a)
+    return (draw - a / (a - 1)) / math.sqrt(a / (a - 2)) * (a - 1)
 
 
-_SHAPES = {
+_SHAPES: dict[str, Callable[[float], float]] = {
     "uniform": lambda u: 2 * u - 1,
     "normal": _normal,
-    "exponential": lambda u: -math.log1p(-u) - 1,
+    "exponential": lambda u: -_each(math.log1p, -u) - 1,
     "pareto": _pareto,
 }
 
 
 def duplicate(packet: Packet, rate: float) -> None:
-    if packet.random() < rate and not packet.dropped:
-        packet.duplicated = True
+    packet.duplicated |= (packet.random() < rate) & (packet.dropped == 0)
 
 
 def corrupt(packet: Packet, rate: float) -> None:
-    if packet.random() < rate:
-        packet.corrupted = True
+    packet.corrupted |= packet.random() < rate
 
 
 def reorder(packet: Packet, rate: float, time: float) -> None:
     """Hold a packet back, so that later ones overtake it."""
-    if packet.random() < rate:
-        packet.delay += time
+    packet.delay += time * (packet.random() < rate)
 
 
 def bandwidth(packet: Packet, rate: float, queue: int, slot: float | None, exchanges: int) -> None:
@@ -83,18 +86,15 @@ def bandwidth(packet: Packet, rate: float, queue: int, slot: float | None, excha
 
     Without slots an exchange lasts until its packets are through, so each finds the link idle.
     """
-    if packet.dropped:
-        return
-    now = packet.round * exchanges + packet.exchange
-    passed = now - packet.memory.get("slot", now)
-    drained = passed * slot if slot else math.inf if passed else 0.0
-    busy = max(0.0, packet.memory.get("busy", 0.0) - drained)
-    length = packet.size / rate
-    if busy - packet.delay >= queue * length:
-        packet.dropped = True
-    else:
-        packet.delay = busy = max(busy, packet.delay) + length
-    packet.memory.update(slot=now, busy=busy)
+    now, memory = packet.round * exchanges + packet.exchange, packet.memory
+    last, was_busy = memory.get("slot", now), memory.get("busy", 0.0)
+    left = was_busy - (now - last) * slot if slot else was_busy * (now == last)
+    busy, length, unseen = left * (left > 0), packet.size / rate, packet.dropped
+    packet.dropped = refused = unseen | (busy - packet.delay >= queue * length)
+    leaves = _where(busy > packet.delay, busy, packet.delay) + length
+    packet.delay = _where(refused, packet.delay, leaves)
+    memory["slot"] = _where(unseen, last, now)
+    memory["busy"] = _where(unseen, was_busy, _where(refused, busy, leaves))
 
 
 def noise(packet: Packet, std: float) -> None:
@@ -109,7 +109,11 @@ def lie(packet: Packet, how: str, factor: float) -> None:
 
 
 def _normals(packet: Packet) -> Array:
-    return np.random.default_rng(int(packet.random() * 2**53)).normal(size=len(packet.payload))
+    """By Box and Muller's method, from a stream of the packet's own."""
+    stream = np.array(packet.random() * 2**53, np.uint64)[..., None]
+    counters = np.arange(packet.payload.shape[-1], dtype=np.uint64)
+    radius, angle = uniform(stream, 2 * counters), uniform(stream, 2 * counters + 1)
+    return np.asarray(np.sqrt(-2 * np.log1p(-radius)) * np.cos(2 * np.pi * angle))
 
 
 def table(packet: Packet, links: dict[int, Series], period: int | None) -> None:
@@ -117,18 +121,40 @@ def table(packet: Packet, links: dict[int, Series], period: int | None) -> None:
 
     `links` is by `link_number(sender, receiver)`, with -1 for all others.
     """
-    series = links.get(link_number(packet.sender, packet.receiver)) or links.get(-1)
-    if series:
-        rounds, delays, losses = series
-        row = bisect_right(rounds, (packet.round - 1) % period + 1 if period else packet.round) - 1
-        if row >= 0:
-            packet.delay += delays[row]
-            if losses[row]:
-                drop(packet, losses[row])
+    round = (packet.round - 1) % period + 1 if period else packet.round
+    link: Own = link_number(packet.sender, packet.receiver)
+    if isinstance(link, np.ndarray):
+        distinct, places = np.unique(link, return_inverse=True)
+        time, loss = np.array([_entry(links, each, round) for each in distinct.tolist()])[places].T
+    else:
+        time, loss = _entry(links, link, round)
+    packet.delay += time
+    drop(packet, loss)
 
 
-def link_number(sender: int, receiver: int) -> int:
-    return sender << 24 | receiver
+def _entry(links: dict[int, Series], link: int, round: int) -> tuple[float, float]:
+    series = links.get(link) or links.get(-1)
+    rounds, delays, losses = series or ([], [], [])
+    row = bisect_right(rounds, round) - 1
+    return (delays[row], losses[row]) if row >= 0 else (0.0, 0.0)
+
+
+def _where(condition: Own, yes: Own, no: Own) -> Own:
+    if isinstance(condition, np.ndarray):
+        return np.where(condition, yes, no)
+    return yes if condition else no
+
+
+def _each(function: Callable[[float], float], values: Own) -> Own:
+    """NumPy's own functions can round otherwise, and engines would differ in their time."""
+    if isinstance(values, np.ndarray):
+        return np.fromiter(map(function, values.tolist()), float, len(values))
+    return function(values)
+
+
+def link_number(sender: Whole, receiver: Whole) -> Whole:
+    number: Whole = sender << 24 | receiver
+    return number
 
 
 BUILT_IN = {

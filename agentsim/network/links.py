@@ -10,6 +10,8 @@ import math
 from functools import partial
 from typing import NamedTuple
 
+import numpy as np
+
 from agentsim.network.codec import BadMessage, Message, decode
 from agentsim.network.envelope import Contents
 from agentsim.network.faults import Faults
@@ -26,6 +28,7 @@ from agentsim.network.tally import (
     Traced,
 )
 from agentsim.support.packing import Record
+from agentsim.support.types import Array
 
 TRACE_COLUMNS = ("round", "exchange", "sender", "receiver", "try", "copy", "bytes", "delay", "fate")
 IN_FLIGHT = 1000
@@ -211,6 +214,11 @@ class Links:
 def slots(delay: float, deadline: float) -> int:
     """How many slots a delay takes. One that equals the deadline is on time, even as a sum."""
     return max(1, math.ceil(min(delay / deadline / (1 + 1e-9), 2.0**53)))
+
+
+def slots_of(delays: Array, deadline: float) -> Array:
+    """`slots` of each."""
+    return np.asarray(np.ceil((delays / deadline / (1 + 1e-9)).clip(1, 2.0**53)), np.int64)
 
 
 def _is_caught(frame: bytes, packet: Packet) -> bool:

@@ -8,6 +8,7 @@ from agentsim.support.types import Array
 
 MISHAPS = ("dropped", "late", "duplicated", "corrupted", "resent")
 DROPPED, LATE, DUPLICATED, CORRUPTED, RESENT = range(len(MISHAPS))
+FIRST_TRY = len(MISHAPS)
 GIVEN_UP, BACK, TOO_LATE = range(3)
 """What an end can say of its link. The last is of an acknowledgement."""
 
@@ -63,6 +64,15 @@ class Mishap(NamedTuple):
     """Its place in `MISHAPS`."""
     sender: int
     receiver: int
+
+
+class OnLinks(NamedTuple):
+    """Something that happened once on each of some links."""
+
+    kind: int
+    """A mishap's, or `FIRST_TRY`."""
+    links: Array
+    """Their places in the graph's `ends`. In a block of trials, their lanes."""
 
 
 class LinkEvent(NamedTuple):

@@ -1,18 +1,22 @@
 """The `grad` that an algorithm calls: full, or from rows drawn with replacement."""
 
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
 from agentsim.problems.costs import Cost, LeastSquares
 from agentsim.problems.smooth import Local
-from agentsim.support.streams import key, uniform
+from agentsim.support.streams import key, keys, uniform
 from agentsim.support.types import Array
 
 
 def sample_stream(seed: int, trial: int, agent: int) -> int:
     return key(seed, trial, "samples", agent)
+
+
+def sample_streams(seed: int, trial: int, agents: int) -> Array:
+    """Those of the first so many agents."""
+    return keys((seed, trial, "samples"), range(agents))
 
 
 class Gradient:
@@ -53,7 +57,7 @@ class Gradient:
             weight = np.asarray(self.scale / padded)
             hessian = features.mT @ features * weight[..., None] + l2 * np.eye(width)
             self.offset = np.vecmat(targets, features) * weight
-            self.times = hessian.dot if hessian.ndim == 2 else partial(np.matvec, hessian)
+            self.times = hessian.dot if hessian.ndim == 2 else lambda w: np.vecmat(w, hessian)
             self.grad = self._quadratic
 
     @classmethod
@@ -84,7 +88,8 @@ class Gradient:
 
     def _quadratic(self, model: Array) -> Array:
         self.calls += 1
-        gradient: Array = self.times(model) - self.offset
+        gradient: Array = self.times(model)
+        gradient -= self.offset
         return gradient
 
     def _all_rows(self, model: Array) -> Array:

@@ -1,6 +1,6 @@
 """Data shared out among agents, with the cost they minimise on it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple, NotRequired, TypedDict
@@ -33,6 +33,29 @@ class Dataset:
     classes: list[str] = field(default_factory=list)
     """For classification, the labels that the targets 0, 1, ... stand for."""
     held_out: Shard | None = None
+    stack: Shard | None = field(default=None, init=False)
+    """K x N x M features and their targets, if the shards are views of those."""
+
+    @classmethod
+    def of_stack(cls, stack: Shard, classes: list[str]) -> "Dataset":
+        data = cls(list(map(Shard, *stack)), classes=classes)
+        data.stack = stack
+        return data
+
+    def groups(self) -> Iterator[tuple[Array, Shard]]:
+        """The agents that have equally many rows, and their shards as one stack."""
+        if self.stack:
+            yield np.arange(len(self.shards)), self.stack
+            return
+        rows = np.array([len(shard.targets) for shard in self.shards])
+        for agents in (np.flatnonzero(rows == n) for n in np.unique(rows)):
+            each = (self.shards[k] for k in agents)
+            yield agents, Shard(*map(np.array, zip(*each, strict=True)))
+
+    def pooled(self, agents: Sequence[int]) -> Shard:
+        if self.stack and len(agents) == len(self.shards):
+            return Shard(*(part.reshape(-1, *part.shape[2:]) for part in self.stack))
+        return Shard(*map(np.concatenate, zip(*(self.shards[k] for k in agents), strict=True)))
 
 
 @dataclass
@@ -93,8 +116,7 @@ class Problem:
             start = start if self.given is None else self.given
             start = start * (np.linalg.norm(start) < 1e3)  # from afar, its tolerance is too wide
             return optimum.of_smooth(self.mean_of(agents), start, self.l1, curved=self.l2 > 0)
-        features = np.concatenate([self.data.shards[k].features for k in agents])
-        targets = np.concatenate([self.data.shards[k].targets for k in agents])
+        features, targets = self.data.pooled(agents)
         scale = sum(self.scales[k] for k in agents) / len(agents)
         whole = Local(self.cost, features, targets, l2=self.l2 / scale)
         return optimum.of_pooled(whole, start, self.l1 / scale)

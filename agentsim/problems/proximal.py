@@ -25,16 +25,22 @@ class Proximal:
         if not self.l1 and isinstance(cost, WithoutTable) and hasattr(cost.own, "prox"):
             with_l2 = 1 + reach * self.local.l2
             return np.asarray(cost.own.prox(centre / with_l2, reach / with_l2), float)
-        if not self.l1 and isinstance(cost, LeastSquares | Average) and size <= _INVERTED:
-            return self._of_quadratic(centre, reach)
+        if self.is_linear(size):
+            inverse, offset = self.linear_map(size, reach)
+            return np.asarray(inverse @ (centre - offset))
         if not np.isfinite(centre).all():
             return centre  # the run has diverged, and will be told so
         pulled = Pulled(self.local, centre, reach)
         return minimise(pulled, centre, self.l1, dense=size <= DENSE).model
 
-    def _of_quadratic(self, centre: Array, reach: float) -> Array:
+    def is_linear(self, size: int) -> bool:
+        quadratic = isinstance(self.local.cost, LeastSquares | Average)
+        return quadratic and not self.l1 and size <= _INVERTED
+
+    def linear_map(self, size: int, reach: float) -> tuple[Array, Array]:
+        """The minimiser is then `inverse @ (centre - offset)`."""
         if reach != self.reach:
-            zero, identity = np.zeros(len(centre)), np.eye(len(centre))
+            zero, identity = np.zeros(size), np.eye(size)
             self.inverse = np.linalg.inv(reach * self.local.curve(zero, identity) + identity)
             self.reach, self.offset = reach, reach * self.local.gradient(zero)
-        return np.asarray(self.inverse @ (centre - self.offset))
+        return self.inverse, self.offset

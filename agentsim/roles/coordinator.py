@@ -9,14 +9,15 @@ import numpy as np
 
 from agentsim.algorithms.interface import advance_of
 from agentsim.algorithms.schedules import step_in
-from agentsim.network.tally import DUPLICATED, MISHAPS, Counts
+from agentsim.network.tally import MISHAPS, Counts
 from agentsim.roles import metrics
 from agentsim.roles.ledger import Ledger, Standing
+from agentsim.roles.lineup import Lineup
 from agentsim.roles.link_counts import LinkCounts
 from agentsim.roles.membership import Membership
 from agentsim.roles.metrics import Metrics
 from agentsim.roles.outages import Outages
-from agentsim.roles.protocol import NotFinite, Order, Report
+from agentsim.roles.protocol import NotFinite, Report
 from agentsim.roles.snapshots import CoordinatorSnapshot
 from agentsim.roles.start import start_error
 from agentsim.roles.watcher import Errors, Numbers, Watcher, errors_of, goal_of
@@ -76,18 +77,17 @@ class Coordinator:
     def link_totals(self) -> dict[str, Array]:
         return self.links.columns(self.round)
 
-    def open_round(self, absent: Collection[int]) -> dict[int, Order]:
-        """The agents' orders; none if nothing has changed."""
-        round = self.round + 1
+    def open_round(self, round: int, absent: Collection[int] = ()) -> Lineup | None:
+        """None if nothing has changed."""
         for message in self._news.get(round, ()):
             log.note(message, round=round)
-        if orders := self.membership.update(round, absent, self.outages.cut):
-            self.outages.forget(self.membership.left_or_joined, round)
+        if lineup := self.membership.update(round, absent, self.outages.cut):
+            self.outages.forget(lineup.left_or_joined, round)
             self.links.count_up_to(round - 1)
             if self.membership.members != self.members:
                 self._take_members()
                 self._move_optimum(round)
-        return orders
+        return lineup
 
     def measures(self, round: int) -> bool:
         """Whether the vectors are gathered after this round. They are before an agent leaves."""
@@ -100,7 +100,7 @@ class Coordinator:
     def close_round(self, report: Report, seconds: float) -> Metrics | None:
         """The metrics, if the round was measured. A round that raises leaves no mark."""
         if report.dead_links:
-            raise RunError(self._dead_link(*min(report.dead_links)))
+            raise RunError(self.dead_link(self.round + 1, *min(report.dead_links)))
         round, msd = self.round + 1, self.msd
         if report.vectors:
             vectors = self._latest_vectors(report)
@@ -111,10 +111,10 @@ class Coordinator:
         counts = self.links.add(round, report, dead)
         now = self.ledger.enter(msd, counts, report.slowest, seconds, report.longest_work)
         if self.membership.is_replaced and not self.ledger.waits:
-            lost = (each for each in report.mishaps if each.kind != DUPLICATED)
-            self.membership.missed = [(each.sender, each.receiver) for each in lost]
+            self.membership.missed = self.links.missed_in(report.mishaps, report.on_links or ())
         if report.link_events or report.sat_out or self.outages.idle_since:
-            self.outages.add(round, report)
+            self.outages.add_idle(round, report.sat_out)
+            self.outages.add_events(round, report.link_events)
         if not report.vectors:
             return None
         before, self.measured = self.measured, now
@@ -198,10 +198,10 @@ class Coordinator:
         if not (solution.exists and solution.unique) and self.setup.problem.solution.unique:
             log.warn("The survivors have no single optimum. Set problem.l2.", round=round)
 
-    def _dead_link(self, sender: int, receiver: int) -> str:
+    def dead_link(self, round: int, sender: int, receiver: int) -> str:
         labels = self.setup.graph.labels
         return (
             f"the link from {labels[sender]} to {labels[receiver]} is dead: in round "
-            f"{self.round + 1} a message was lost {self.setup.scenario.network.max_tries} times. "
+            f"{round} a message was lost {self.setup.scenario.network.max_tries} times. "
             'Raise network.max_tries, set network.link_timeout, or use on_loss = "running-sum".'
         )

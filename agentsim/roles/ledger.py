@@ -1,13 +1,14 @@
 """The clock, the counts and the test for divergence, of one run or of a block of trials."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from agentsim.network.links import slots
+from agentsim.network.links import slots, slots_of
 from agentsim.network.tally import MISHAPS, Counts
 from agentsim.scenario.build import Setup
-from agentsim.support.types import Array
+from agentsim.support.types import Array, Own
 
 DIVERGED = 1e10
 """A run is stopped when its error is this many times its scale."""
@@ -19,9 +20,9 @@ class Standing(NamedTuple):
     """Where the rounds so far have led."""
 
     round: int
-    time: float
+    time: Own
     msd: float | Array
-    """For a block, one for each trial."""
+    """For a block, these two have an entry for each trial."""
     counts: Counts
 
 
@@ -40,9 +41,9 @@ class Ledger:
         self,
         msd: float | Array,
         counts: Counts,
-        slowest: list[float],
+        slowest: Sequence[Own],
         seconds: float = 0.0,
-        work: float = 0.0,
+        work: float | Array = 0.0,
     ) -> Standing:
         """Add a round, with the slowest delay of each exchange the real time that it took, and
         the longest work that it waited for."""
@@ -67,9 +68,14 @@ class Ledger:
         scale: Array = np.maximum(np.vecdot(self.optimum, self.optimum), np.maximum(self.start, 1))
         return scale
 
-    def _duration(self, slowest: list[float]) -> float:
+    def _duration(self, slowest: Sequence[Own]) -> Own:
         if self.deadline is None:
             return sum(slowest)
         if self.waits:
-            return self.deadline * sum(slots(delay, self.deadline) for delay in slowest)
+            deadline = self.deadline
+            each = (
+                slots_of(d, deadline) if isinstance(d, np.ndarray) else slots(d, deadline)
+                for d in slowest
+            )
+            return deadline * sum(each)
         return self.deadline * len(slowest)

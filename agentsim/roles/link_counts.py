@@ -2,20 +2,21 @@
 + missing."""
 
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
 from agentsim.algorithms.interface import Advance
-from agentsim.network.tally import MISHAPS, RESENT, Counts, Mishap
+from agentsim.network.tally import DUPLICATED, FIRST_TRY, MISHAPS, RESENT, Counts, Mishap, OnLinks
 from agentsim.roles.membership import Membership
 from agentsim.roles.protocol import Report
-from agentsim.support.types import Array, Sparse
+from agentsim.support.types import Array
 
 LINK_COLUMNS = ("sender", "receiver", "sent", *MISHAPS, "delivered", "missing")
-
-Link = tuple[int, int]
-"""Sender and receiver."""
+_DELIVERED = FIRST_TRY + 1
+"""Counted on the wall clock, where a message is missing until it is heard of."""
+_MISSING = FIRST_TRY + 2
+"""Counted on the virtual clock, where it is delivered unless something is heard of."""
 
 
 class LinkCounts:
@@ -24,97 +25,106 @@ class LinkCounts:
     def __init__(
         self, membership: Membership, exchanges: int, wall_clock: bool, advance: Advance | None
     ) -> None:
-        self.advance = advance
+        self.advance, self.graph = advance, membership.graph
         self.membership, self.exchanges, self.wall_clock = membership, exchanges, wall_clock
-        self.mishaps: Counter[Mishap] = Counter()
-        self.delivered: Counter[Link] = Counter()
-        """On the wall clock, where a message is missing until it is heard of."""
-        self.missing: Counter[Link] = Counter()
-        """On the virtual clock, where it is delivered unless something is heard of."""
-        self.first_tries: Counter[Link] = Counter()
+        self.table = np.zeros((_MISSING + 1, self.graph.ends.shape[1]), dtype=np.int64)
+        """By kind and link."""
+        self.recent: Counter[tuple[int, int, int]] = Counter()
+        """By kind, sender and receiver: what has yet to be added to the table."""
         self.counted = 0
-        """The last round that `first_tries` covers."""
+        """The last round whose first tries are counted."""
         self.sequence, self.down = membership.sequence, membership.down
         """As they have been since then."""
 
     def add(self, round: int, report: Report, dead: Collection[int]) -> Counts:
         """The round's counts. What the agents that died in it were due to send counts as sent."""
-        sent, mishaps, missing = report.sent, [0] * len(MISHAPS), list(report.unheard)
+        sent, mishaps, missing = report.sent, [0] * (FIRST_TRY + 1), list(report.unheard)
         if report.mishaps:
-            self.mishaps.update(report.mishaps)
+            self.recent.update(report.mishaps)
             for mishap in report.mishaps:
                 mishaps[mishap.kind] += 1
-        skipped = [(sender, receiver) for _, sender, receiver in report.skipped]
+        if report.on_links is not None:
+            self.counted = round
+            for kind, links in report.on_links:
+                self.table[kind][links] += 1
+                mishaps[kind] += len(links)
+        skipped = [(FIRST_TRY, sender, receiver) for _, sender, receiver in report.skipped]
         if skipped:
-            self.first_tries.subtract(skipped)
+            self.recent.subtract(skipped)
         if dead:
-            due = list((self._due(round - 1, round) - Counter(skipped)).elements())
-            sent += sum(sender in dead for sender, _ in due)
-            missing += [link for link in due if link[1] in dead]
+            ends = np.repeat(self.graph.ends, self._due(round - 1, round), axis=1).T.tolist()
+            due = list((Counter((FIRST_TRY, a, b) for a, b in ends) - Counter(skipped)).elements())
+            sent += sum(sender in dead for _, sender, _ in due)
+            missing += [(sender, receiver) for _, sender, receiver in due if receiver in dead]
         work = report.gradient_rows, report.solves
-        counts = Counts._make((sent, *mishaps, report.size, report.refused, 0, *work))
+        counts = Counts._make((sent, *mishaps[:FIRST_TRY], report.size, report.refused, 0, *work))
         if self.wall_clock:
-            in_time = [(a.sender, a.receiver) for a in report.arrivals if a.sent_in == round]
-            self.delivered.update(in_time)
+            in_time = [
+                (_DELIVERED, a.sender, a.receiver) for a in report.arrivals if a.sent_in == round
+            ]
+            self.recent.update(in_time)
             return counts._replace(missing=counts.delivered - len(in_time))
         if missing:
-            self.missing.update(missing)
+            self.recent.update((_MISSING, *link) for link in missing)
             return counts._replace(missing=len(missing))
         return counts
 
+    def missed_in(
+        self, mishaps: Sequence[Mishap], on_links: Sequence[OnLinks]
+    ) -> list[tuple[int, int]]:
+        """The sender and receiver of each message that met with harm."""
+        missed = [(each.sender, each.receiver) for each in mishaps if each.kind != DUPLICATED]
+        for kind, links in on_links:
+            if kind not in (DUPLICATED, FIRST_TRY):
+                missed += zip(*self.graph.ends[:, links].tolist(), strict=True)
+        return missed
+
     def count_up_to(self, round: int) -> None:
         """To be called whenever the membership has changed, with the last round before."""
-        self.first_tries.update(self._due(self.counted, round))
+        if round > self.counted:
+            self.table[FIRST_TRY] += self._due(self.counted, round)
         self.counted = round
         self.sequence, self.down = self.membership.sequence, self.membership.down
 
     def columns(self, round: int) -> dict[str, Array]:
         """With a row for each link that was used."""
         self.count_up_to(round)
-        links = sorted(+self.first_tries)
-        columns = {"sender": _column(a for a, _ in links), "receiver": _column(b for _, b in links)}
-        columns["sent"] = _column(self.first_tries[link] for link in links)
-        row_of = {link: row for row, link in enumerate(links)}
-        table = np.zeros((len(MISHAPS), len(links)), dtype=np.int64)
-        for (kind, sender, receiver), number in self.mishaps.items():
-            if (sender, receiver) in row_of:
-                table[kind, row_of[sender, receiver]] = number
-        columns["sent"] += table[RESENT]
-        columns |= zip(MISHAPS, table, strict=True)
+        if self.recent:
+            kinds, senders, receivers = np.array(list(self.recent)).T
+            links = self.graph.link_places(senders, receivers)
+            self.table[kinds, links] += list(self.recent.values())
+            self.recent.clear()
+        used = self.table[FIRST_TRY] > 0
+        table, (senders, receivers) = self.table[:, used], self.graph.ends[:, used]
+        columns = {"sender": senders, "receiver": receivers}
+        columns["sent"] = table[FIRST_TRY] + table[RESENT]
+        columns |= zip(MISHAPS, table[:FIRST_TRY], strict=True)
         unharmed = Counts.of(columns).delivered
-        if self.wall_clock:
-            delivered = _column(self.delivered.get(link, 0) for link in links)
-        else:
-            delivered = unharmed - _column(self.missing.get(link, 0) for link in links)
+        delivered = table[_DELIVERED] if self.wall_clock else unharmed - table[_MISSING]
         return columns | {"delivered": delivered, "missing": unharmed - delivered}
 
     def restore(self, columns: dict[str, Array], round: int) -> None:
         self.counted = round
         self.sequence, self.down = self.membership.sequence, self.membership.down
-        rows = zip(*(columns[name].tolist() for name in LINK_COLUMNS), strict=True)
-        for sender, receiver, sent, *mishaps, delivered, missing in rows:
-            link = sender, receiver
-            self.first_tries[link] = sent - mishaps[RESENT]
-            self.delivered[link], self.missing[link] = delivered, missing
-            self.mishaps.update({Mishap(kind, *link): n for kind, n in enumerate(mishaps) if n})
+        links = self.graph.link_places(columns["sender"], columns["receiver"])
+        first_tries = columns["sent"] - columns["resent"]
+        mishaps = [columns[name] for name in MISHAPS]
+        self.table[:, links] = *mishaps, first_tries, columns["delivered"], columns["missing"]
 
-    def _due(self, after: int, last: int) -> Counter[Link]:
-        """The messages that the sequence allows in these rounds."""
-        tau, exchanges, due = self.sequence.tau, range(self.exchanges), Counter[Link]()
+    def take(self, table: Array, round: int) -> None:
+        """Of one trial in a block, which counts the mishaps and first tries itself."""
+        self.table[: FIRST_TRY + 1], self.counted = table, round
+
+    def _due(self, after: int, last: int) -> Array:
+        """For each link, the messages that the sequence allows in these rounds."""
+        tau, exchanges = self.sequence.tau, range(self.exchanges)
         if self.advance:
             rounds = range(after + 1, last + 1)
             uses = Counter(self.advance(r, e) % tau for r in rounds for e in exchanges)
         else:
             times = ((last - p - 1) // tau - (after - p - 1) // tau for p in range(tau))
             uses = Counter({phase: n * self.exchanges for phase, n in enumerate(times)})
+        due = np.zeros(self.table.shape[1], dtype=np.int64)
         for phase, number in (+uses).items():
-            due.update(dict.fromkeys(self._links(self.sequence.sparse_matrices[phase]), number))
-        return due
-
-    def _links(self, matrix: Sparse) -> list[Link]:
-        down, entries = self.down, np.transpose(matrix.nonzero()).tolist()
-        return [(a, b) for b, a in entries if a != b and a not in down and b not in down]
-
-
-def _column(numbers: Iterable[int]) -> Array:
-    return np.fromiter(numbers, np.int64)
+            due[self.sequence.on_links(self.graph, phase).links] += number
+        return due * ~np.isin(self.graph.ends, list(self.down)).any(axis=0) if self.down else due

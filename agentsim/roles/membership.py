@@ -1,6 +1,7 @@
 """Who takes part in a round, and with which sequence."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Hashable
+from typing import TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -9,12 +10,15 @@ from agentsim.graphs.graph import Graph, parts
 from agentsim.mixing.gossip import Draw
 from agentsim.mixing.sequence import DIRECTED, MixingSequence, from_edge_weights
 from agentsim.mixing.static import directed, metropolis_weights
-from agentsim.network.schedule import schedules
-from agentsim.roles.protocol import GONE, PAUSED, UP, Order
+from agentsim.roles.lineup import Lineup
+from agentsim.roles.protocol import GONE, PAUSED, UP
 from agentsim.scenario.faults import Crash
 from agentsim.support import log
 from agentsim.support.errors import RunError, listing
-from agentsim.support.types import Sparse
+from agentsim.support.types import Own, Sparse
+
+T = TypeVar("T")
+_KNOWN_AGENTS = 100_000
 
 
 class Membership:
@@ -29,6 +33,8 @@ class Membership:
         """With `may_owe`, a link can hold a total although its last message arrived."""
         self.draw = draw
         self.graph, self.original, self.crashes = graph, sequence, crashes
+        self.known: dict[Hashable, Own] = {}
+        """What was worked out for some members and cut links. Trials may share it."""
         self.turning_points = {round for crash in crashes for round in (crash.start, crash.until)}
         self.sequence = sequence
         self.down: dict[int, str] = {}
@@ -39,8 +45,6 @@ class Membership:
         self.may_owe = may_owe
         self.missed: list[tuple[int, int]] = []
         """While the sequence is replaced: the sender and receiver of the last round's mishaps."""
-        self.left_or_joined: set[int] = set()
-        """In the last update that gave orders."""
 
     @property
     def members(self) -> list[int]:
@@ -59,35 +63,28 @@ class Membership:
 
     def update(
         self, round: int, absent: Collection[int], cut: frozenset[tuple[int, int]] = frozenset()
-    ) -> dict[int, Order]:
-        """The orders for this round; none if nothing has changed."""
+    ) -> Lineup | None:
+        """None if nothing has changed."""
         first, before = self.absent is None, self.down
         if absent != self.absent or round in self.turning_points:
             self.absent, self.down = absent, self._down(round, absent)
         steady = not (first or self.draw) and (self.down is before or self.down == before)
         if steady and (cut is self.cut or cut == self.cut):
-            return {}
+            return None
         gone, was_gone = ({k for k in d if d[k] == GONE} for d in (self.down, before))
         self._announce(round, before)
         if len(gone) == self.graph.size:
             raise RunError(f"no agent is left in round {round}.")
-        self.left_or_joined = changed = gone ^ was_gone
+        changed = gone ^ was_gone
         cut = frozenset(link for link in cut if changed.isdisjoint(link))
         if changed or cut != self.cut:
             self.cut, was_replaced = cut, self.is_replaced
             self.sequence = self._serving(round, cut, departure=bool(changed and gone))
             if steady and was_replaced == self.is_replaced:
-                return {}
+                return None
         if self.draw:
             self.sequence = MixingSequence.of(self.original.rule, [self.draw(round)])
-        rows, orders = schedules(self.sequence, self.down), {}
-        for k, (near, receivers) in enumerate(
-            zip(self.graph.neighbours, self.graph.receivers, strict=True)
-        ):
-            left = [n for n in receivers if n not in gone] if gone else receivers
-            forget = [n for n in near if k in changed or n in changed] if changed else []
-            orders[k] = Order(self.down.get(k, UP), rows[k], left, forget)
-        return orders
+        return Lineup(self.graph, self.sequence, self.down, changed)
 
     def restore(
         self, down: dict[int, str], cut: frozenset[tuple[int, int]], replaced: bool
@@ -122,14 +119,7 @@ class Membership:
         self, round: int, cut: frozenset[tuple[int, int]], departure: bool
     ) -> MixingSequence:
         """The run's own sequence if it serves the members and live links, and else a static one."""
-        members, original = self.members, self.original
-        if len(members) == self.graph.size and not cut:
-            pieces, serves = [members], True
-        else:
-            pieces = self.parts(cut)
-            # A split by departure replaces the sequence; across cut links each side may keep it.
-            groups = pieces if cut else [members]
-            serves = original.rule == DIRECTED or all(self._connects(each, cut) for each in groups)
+        pieces, serves = self._remembered(self._judge, cut)
         if len(pieces) > 1 and departure:
             log.warn(
                 f"The graph has split into {len(pieces)} parts, of {listing(map(len, pieces))} "
@@ -139,7 +129,7 @@ class Membership:
             )
         replaced = self.is_replaced
         if serves and not (replaced and self._would_strand()):
-            return original
+            return self.original
         if not replaced and (len(pieces) == 1 or cut) and not self.graph.directed:
             whom = (
                 "live links no longer serve the sequence"
@@ -147,7 +137,27 @@ class Membership:
                 else "sequence no longer connects the survivors"
             )
             log.note(f"The {whom}: now Metropolis.", round=round)
-        return self._fallback()
+        return self._remembered(self._fallback)
+
+    def _remembered(self, work: Callable[..., T], *arguments: Hashable) -> T:
+        key = (work.__name__, frozenset(k for k in self.down if self.down[k] == GONE), *arguments)
+        if key not in self.known:
+            if len(self.known) * self.graph.size > _KNOWN_AGENTS:
+                self.known.clear()
+            self.known[key] = work(*arguments)
+        found: T = self.known[key]
+        return found
+
+    def _judge(self, cut: frozenset[tuple[int, int]]) -> tuple[list[list[int]], bool]:
+        """The parts of the network, and whether the run's own sequence serves them."""
+        members = self.members
+        if len(members) == self.graph.size and not cut:
+            return [members], True
+        pieces = self.parts(cut)
+        # A split by departure replaces the sequence; across cut links each side may keep it.
+        groups = pieces if cut else [members]
+        one_way = self.original.rule == DIRECTED
+        return pieces, one_way or all(self._connects(each, cut) for each in groups)
 
     def _connects(self, agents: list[int], cut: frozenset[tuple[int, int]]) -> bool:
         dead = _both_ways(cut, self.graph.size)

@@ -40,6 +40,13 @@ def errors(models: Array, optimum: Array) -> tuple[Array, Array]:
     return np.vecdot(offset, offset), np.add.reduce(np.vecdot(spread, spread)) / len(models)
 
 
+def mean_square_deviation(models: Array, optimum: Array) -> Array:
+    """Faster than the sum of the two."""
+    away = models - optimum
+    deviation: Array = np.add.reduce(np.vecdot(away, away)) / len(models)
+    return deviation
+
+
 def error_in(columns: Columns) -> Array:
     """The mean square deviation or, where the optimum is unknown, what takes its place."""
     if "gradient_norm" in columns and np.isnan(columns["msd"]).all():

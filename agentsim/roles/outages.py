@@ -1,12 +1,11 @@
 """What the coordinator knows of links that were given up, and of agents that sat rounds out."""
 
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 from agentsim.graphs.graph import Graph
 from agentsim.network.differences import WINDOW
-from agentsim.network.tally import BACK, GIVEN_UP
-from agentsim.roles.protocol import Report
+from agentsim.network.tally import BACK, GIVEN_UP, LinkEvent
 from agentsim.roles.snapshots import OutagesSnapshot, Spell
 from agentsim.support import log
 
@@ -32,10 +31,12 @@ class Outages:
         """The links that either end has given up."""
         self._warned = False
 
-    def add(self, round: int, report: Report) -> None:
-        self.sat_out.update(report.sat_out)
-        self.idle_since = {k: self.idle_since.get(k, round) for k in report.sat_out}
-        for kind, agent, neighbour in report.link_events:
+    def add_idle(self, round: int, agents: Sequence[int]) -> None:
+        self.sat_out.update(agents)
+        self.idle_since = {k: self.idle_since.get(k, round) for k in agents}
+
+    def add_events(self, round: int, events: Sequence[LinkEvent]) -> None:
+        for kind, agent, neighbour in events:
             if kind == GIVEN_UP:
                 self.down.add((agent, neighbour))
             elif kind == BACK:

@@ -16,6 +16,13 @@ class Busy(Record):
     phases: list[int] = field(default_factory=list)
     """Those of the sequence in which it has lately come back."""
 
+    def again(self, round: int, tau: int) -> "Busy":
+        """An agent that always came back in the same phases would never use its other links, so
+        it then takes a round longer."""
+        phases = self.phases if len(self.phases) < tau else []
+        round += round % tau in phases
+        return Busy(round, sorted({*phases, round % tau}))
+
 
 class Pace:
     def __init__(
@@ -38,15 +45,8 @@ class Pace:
         if self.round_length is None:
             return seconds
         if (rounds := slots(seconds, self.round_length)) > 1:
-            self._come_back(round + rounds, tau)
+            self.busy = self.busy.again(round + rounds, tau)
         return 0.0
-
-    def _come_back(self, round: int, tau: int) -> None:
-        """An agent that always came back in the same phases would never use its other links, so
-        it then takes a round longer."""
-        phases = self.busy.phases if len(self.busy.phases) < tau else []
-        round += round % tau in phases
-        self.busy = Busy(round, sorted({*phases, round % tau}))
 
     def _draws(self, kind: str, round: int) -> list[tuple[Slowness, float]]:
         return [

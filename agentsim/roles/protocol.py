@@ -1,14 +1,13 @@
 """What passes between the coordinator and the agents, whatever the engine."""
 
-from collections.abc import Collection, Sequence
-from typing import NamedTuple, Protocol
+from collections.abc import Sequence
+from typing import NamedTuple
 
 from agentsim.algorithms.interface import Exchange
 from agentsim.network.faults import Fault, Slowness
 from agentsim.network.links import LinkRules
 from agentsim.network.schedule import Weights
-from agentsim.network.tally import Arrival, LinkEvent, Mishap, Skipped, Traced
-from agentsim.roles.snapshots import Snapshot
+from agentsim.network.tally import Arrival, LinkEvent, Mishap, OnLinks, Skipped, Traced
 from agentsim.support.types import Array, Own, Tables
 
 UP, PAUSED, GONE = "up", "paused", "gone"
@@ -115,6 +114,8 @@ class Report(NamedTuple):
     orphans: Sequence[Orphan] = ()
     seconds: float | None = None
     """How long the round really took, where a record says so."""
+    on_links: Sequence[OnLinks] | None = None
+    """From the batch engine, in place of `mishaps` and `skipped`."""
 
 
 class Outcome(NamedTuple):
@@ -126,21 +127,3 @@ class Outcome(NamedTuple):
 
 class NotFinite(ArithmeticError):
     """An agent's numbers overflowed in the middle of a round."""
-
-
-class Engine(Protocol):
-    name: str
-
-    async def start(self, saved: Snapshot | None) -> None:
-        """Make the agents, from a snapshot if there is one."""
-
-    def absent(self) -> Collection[int]:
-        """The agents that have no process. Asked once before each round."""
-
-    async def play(self, round: int, orders: dict[int, Order], measured: bool) -> Report: ...
-
-    async def snapshot(self) -> Snapshot:
-        """The state of each agent that has one, between rounds."""
-
-    async def stop(self, outcome: Outcome) -> None:
-        """Release everything. Called even when `start` failed."""

@@ -6,8 +6,9 @@ from time import perf_counter
 from typing import NamedTuple
 
 from agentsim.roles.coordinator import Coordinator
+from agentsim.roles.engine import Engine
 from agentsim.roles.metrics import Metrics
-from agentsim.roles.protocol import Engine, Report
+from agentsim.roles.protocol import Report
 from agentsim.roles.watcher import Numbers
 
 
@@ -54,8 +55,8 @@ async def play_rounds(
         if stopping and coordinator.measured is ledger.now:
             return "interrupted"
         absent = engine.absent()
-        orders = coordinator.open_round(absent)
-        report = await engine.play(round, orders, stopping or coordinator.measures(round))
+        lineup = coordinator.open_round(round, absent)
+        report = await engine.play(round, lineup, stopping or coordinator.measures(round))
         if report.longest_work and ledger.wall_clock and report.seconds is None:
             stop.wait(min(report.longest_work, threading.TIMEOUT_MAX))
         took = stopwatch.lap()

@@ -28,10 +28,11 @@ class BlockSnapshot(Record):
     """The batch engine's agents, all together."""
 
     state: dict[str, Own]
-    owed: dict[int, Array]
-    memories: list[dict[str, Array]]
-    step: float | None = None
+    network: dict[str, Own]
+    """The fields of its `NetworkSnapshot`."""
+    steps: Array | None = None
     attributes: dict[str, Own] | None = None
+    busy: dict[int, Busy] | None = None
 
 
 class Snapshot(Record):

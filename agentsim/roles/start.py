@@ -22,7 +22,9 @@ def start_models(setup: Setup) -> Array:
     brief = briefing.brief(setup)
     brief = brief._replace(algorithm=Part(copy_of(setup.algorithm), {}))
     host = Host(brief, briefing.holdings(setup, range(setup.graph.size)), {}, _no_wait)
-    host.obey(1, Membership(setup.graph, setup.sequence, [], setup.draw).update(1, ()))
+    lineup = Membership(setup.graph, setup.sequence, [], setup.draw).update(1, ())
+    assert lineup
+    host.obey(1, lineup.orders())
     return np.array([agent.state.model for agent in host.agents.values()])
 
 

@@ -42,16 +42,16 @@ def divergence_advice(coordinator: Coordinator) -> str:
     return advice + ' The step "auto" is stable on good links.' * (not setup.step_was_auto)
 
 
-def diagnose(coordinator: Coordinator, earlier_links: dict[str, Array]) -> bool:
+def diagnose(coordinator: Coordinator, earlier_links: dict[str, Array] | None) -> bool:
     """Warn of whatever kept a finished run from the optimum, and tell whether there was a cause.
-    `earlier_links` are the links' totals some time before the end."""
+    `earlier_links` are the links' totals some time before the end; None if all were perfect."""
     setup, msd, start = coordinator.setup, coordinator.msd, coordinator.start_msd
     sat_out = bool(coordinator.outages.sat_out)
     found = missing_messages(coordinator) + network_warnings(
         setup, coordinator.messages, msd, sat_out
     )
     found += links_given_up(coordinator) + idle_agents(coordinator)
-    if not (found or coordinator.outages.cut):
+    if earlier_links and not (found or coordinator.outages.cut):
         found += dead_links(coordinator, earlier_links)
     for k, status in coordinator.membership.down.items():
         if k in coordinator.members:

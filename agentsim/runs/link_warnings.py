@@ -84,21 +84,20 @@ def idle_agents(coordinator: Coordinator) -> list[str]:
 
 
 def dead_links(coordinator: Coordinator, earlier: dict[str, Array]) -> list[str]:
-    network = coordinator.setup.scenario.network
+    network, graph = coordinator.setup.scenario.network, coordinator.setup.graph
+    if has_arrived(coordinator.setup, coordinator.msd):
+        return []
 
-    def tallies(links: dict[str, Array]) -> dict[tuple[int, int], list[int]]:
-        ends = zip(links["sender"].tolist(), links["receiver"].tolist(), strict=True)
-        counts = Counts.of(links)
+    def tallies(links: dict[str, Array]) -> Array:
+        """For each link of the graph, the messages carried and those of use."""
+        counts, table = Counts.of(links), np.zeros_like(graph.ends)
         useful = counts.delivered + counts.late * network.late_models
-        both = np.column_stack([counts.carried, useful]).tolist()
-        return dict(zip(ends, both, strict=True))
+        table[:, graph.link_places(links["sender"], links["receiver"])] = counts.carried, useful
+        return table
 
-    labels, before, dead = coordinator.setup.graph.labels, tallies(earlier), []
-    for (a, b), (total, delivered) in tallies(coordinator.link_totals()).items():
-        total_before, delivered_before = before.get((a, b), (0, 0))
-        if delivered == delivered_before and total - total_before >= 40:
-            dead.append(f"{labels[a]} to {labels[b]}")
-    if not dead or has_arrived(coordinator.setup, coordinator.msd):
+    carried, useful = tallies(coordinator.link_totals()) - tallies(earlier)
+    pairs = graph.ends[:, (useful == 0) & (carried >= 40)].T.tolist()
+    if not (dead := [f"{graph.labels[a]} to {graph.labels[b]}" for a, b in pairs]):
         return []
     ended = level(coordinator.msd)
     remedy = (

@@ -7,16 +7,17 @@ from pathlib import Path
 import numpy as np
 
 from agentsim.engines.choice import make_engine
-from agentsim.roles.protocol import Engine
+from agentsim.roles.engine import Engine
 from agentsim.runs import signals
 from agentsim.runs.reopen import reopen
 from agentsim.runs.run import play_new, recorder_for, working
 from agentsim.runs.session import Session
 from agentsim.runs.signals import Stop
 from agentsim.storage import run_folder
+from agentsim.storage.checkpoint import StoredCheckpoint
 from agentsim.storage.result import Result, read_run
 from agentsim.storage.summary import measured_round
-from agentsim.support import writing
+from agentsim.support import log, writing
 from agentsim.support.errors import InputError, RunError
 from agentsim.support.types import FilePath
 
@@ -45,10 +46,15 @@ def _replay(path: Path, out: FilePath | None, wanted: bool, stop: Stop) -> Resul
     if result.folder and engine.name == "replay" and setup.scenario.network.trace:
         with writing.disk_errors(result.folder):  # no injector runs in a replay
             shutil.copyfile(path / "trace.csv", result.folder / "trace.csv")
-    if not np.array_equal(result.models, original.models):
-        raise RunError(
-            f"the replay's models differ from those in {path}, by up to "
-            f"{abs(result.models - original.models).max():.2g}. Near 1e-15, the cause is another "
-            'processor or NumPy. Lost peers are recorded only with network.clock = "wall".'
-        )
-    return result
+    if np.array_equal(result.models, original.models):
+        return result
+    gap = abs(result.models - original.models).max()
+    older = engine.name == "batch" and StoredCheckpoint.read(path).version < 3
+    if older and gap <= 1e-9 * abs(original.models).max():
+        log.note(f"An older batch engine summed in another order: the models differ by {gap:.2g}.")
+        return result
+    raise RunError(
+        f"the replay's models differ from those in {path}, by up to {gap:.2g}. Near 1e-15, the "
+        "cause is another processor or NumPy. Lost peers are recorded only with "
+        'network.clock = "wall".'
+    )

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from agentsim.engines.choice import make_engine
 from agentsim.reports.page import results_are_safe
-from agentsim.roles.protocol import Engine
+from agentsim.roles.engine import Engine
 from agentsim.roles.watcher import Observer
 from agentsim.runs import signals
 from agentsim.runs.progress import shown

@@ -6,8 +6,9 @@ import numpy as np
 
 from agentsim.engines.event_loop import run_to_end
 from agentsim.roles.coordinator import Coordinator
+from agentsim.roles.engine import Engine
 from agentsim.roles.metrics import decibels
-from agentsim.roles.protocol import Engine, Outcome
+from agentsim.roles.protocol import Outcome
 from agentsim.roles.rounds import Played, Stopwatch, play_rounds
 from agentsim.roles.snapshots import Snapshot
 from agentsim.runs.advice import advise

@@ -97,7 +97,7 @@ class ProblemSource:
         sizes = (getattr(self.section, key) for key in SYNTHETIC_KEYS)
         with blame("problem.features x problem.samples"):
             stack = synthetic(random, self.graph.size, *sizes, classify=self.classify)
-        return Dataset(list(map(Shard, *stack)), classes=["-1", "+1"] * self.classify)
+        return Dataset.of_stack(stack, ["-1", "+1"] * self.classify)
 
     def _costs(self, data: Dataset, random: np.random.Generator) -> list[Cost]:
         section, agents = self.section, self.graph.size

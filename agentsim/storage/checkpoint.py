@@ -12,7 +12,7 @@ from agentsim.support.errors import InputError, command
 from agentsim.support.log import Event
 from agentsim.support.packing import Record, typed
 
-FORMAT = 2
+FORMAT = 3
 CHECKPOINT = "checkpoint.msgpack"
 
 
@@ -66,6 +66,7 @@ class StoredCheckpoint:
 
     def for_setup(self, setup: Setup) -> Checkpoint:
         with places.damage(self.path):
-            if self.version == 1:
-                return typed(Checkpoint, migrations.checkpoint_1_to_2(self.content, setup))
-            return typed(Checkpoint, self.content)
+            content = self.content
+            for step in migrations.CHECKPOINT_STEPS[self.version - 1 :]:
+                content = step(content, setup)
+            return typed(Checkpoint, content)

@@ -28,6 +28,36 @@ def checkpoint_1_to_2(content: object, setup: Setup) -> Map:
     return old | {"coordinator": _coordinator(typed(Map, old["coordinator"])), "agents": agents}
 
 
+def checkpoint_2_to_3(content: object, setup: Setup) -> Map:
+    """In format 2 the batch engine knew only the links that the sequence uses, and kept for each
+    the running sum sent less the one received. Format 3 has both sums, for all links."""
+    old = typed(Map, content)
+    agents = typed(Map, old["agents"] or {})
+    if not (block := typed(Map, agents.get("block") or {})):
+        return old
+    sequence, graph = setup.sequence, setup.graph
+    used = np.unique(np.hstack([sequence.on_links(graph, n).links for n in range(sequence.tau)]))
+
+    def on_all_links(stored: Array, elsewhere: float) -> Array:
+        rows = np.full((graph.ends.shape[1], *stored.shape[2:]), elsewhere)
+        rows[used] = stored[:, 0]
+        return rows
+
+    policies: list[list[Map]] = [[{} for _ in sizes] for _, sizes in setup.exchanges]
+    for exchange, owed in typed(dict[int, Array], block["owed"]).items():
+        sent = on_all_links(owed, 0.0)
+        policies[exchange][-1] = {"sent": sent, "received": np.zeros_like(sent)}
+    memories = [
+        {name: on_all_links(notes, np.nan) for name, notes in memory.items()}
+        for memory in typed(list[dict[str, Array]], block["memories"])
+    ]
+    network = {"policies": policies, "memories": memories}
+    return old | {"agents": agents | {"block": block | {"network": network}}}
+
+
+CHECKPOINT_STEPS = (checkpoint_1_to_2, checkpoint_2_to_3)
+
+
 def count_missing(saved: CoordinatorSnapshot, records: Iterable[RoundRecord] | None) -> None:
     """Older checkpoints did not count missing messages. The wall clock's `records` tell."""
     links = saved.links

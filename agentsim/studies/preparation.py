@@ -7,8 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from agentsim.algorithms.interface import BUILT_IN
-from agentsim.engines.batch.engine import obstacle, require
+from agentsim.engines.batch.obstacles import obstacle, require
 from agentsim.inputs import plugins
 from agentsim.mixing.sequence import MixingSequence
 from agentsim.scenario import store
@@ -25,8 +24,8 @@ from agentsim.support import log
 from agentsim.support.errors import InputError, blame, listing
 from agentsim.support.types import Own, Progress, Tables
 
-_BLOCK = 32
-"""Trials in a job of the batch engine. It does not depend on the workers, so no result does."""
+_BLOCK, _BLOCK_WITH_FAULTS = 32, 64
+"""Trials in a job of the batch engine. They do not depend on the workers, so no result does."""
 
 
 @dataclass
@@ -174,9 +173,10 @@ def _key(setting: Setting, without: tuple[str, ...]) -> str:
 def _engine(setup: Setup, asked: str) -> str:
     if asked == "batch":
         require(setup)
-    if asked == "auto" and setup.scenario.algorithm.name not in BUILT_IN:
+    own = plugins.is_own(setup.scenario.algorithm.name)
+    if asked == "auto" and own and not hasattr(setup.algorithm, "on_blocks"):
         log.note(
-            "Your algorithm runs on the asyncio engine. If it suits blocks, try --engine batch."
+            "Your algorithm runs on the asyncio engine. If it suits blocks, declare `on_blocks`."
         )
         return "asyncio"
     if asked == "auto" and (reason := obstacle(setup)):
@@ -189,5 +189,7 @@ def _block(setup: Setup, engine: str) -> int:
     if engine != "batch" or setup.scenario.observe is not None:
         return 1  # an observer sees one trial after another
     longest = max(shard.features.size for shard in setup.problem.data.shards)
-    values = setup.graph.size * longest + 4 * len(setup.graph.edges) * setup.problem.size
-    return int(np.clip(2e7 / (values + setup.scenario.rounds), 1, _BLOCK))
+    scenario, on_links = setup.scenario, len(setup.graph.edges) * setup.problem.size
+    copies = 64 if scenario.network.compress else 16 if scenario.faults or setup.draw else 4
+    values = setup.graph.size * longest + copies * on_links + 5 * scenario.rounds
+    return int(np.clip(2e7 / values, 1, _BLOCK if copies == 4 else _BLOCK_WITH_FAULTS))

@@ -19,7 +19,8 @@ from agentsim.scenario.own_code import OwnCode
 from agentsim.scenario.validate import validate
 from agentsim.storage.run_folder import SEQUENCE
 from agentsim.storage.sweep_result import COSTS, RESERVED, Part
-from agentsim.studies.courses import Course, courses
+from agentsim.studies.course import Course
+from agentsim.studies.courses import courses
 from agentsim.support import blas, log, packing
 from agentsim.support.errors import InputError, RunError
 from agentsim.support.types import Array, Own, Row, Tables

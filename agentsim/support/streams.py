@@ -1,9 +1,10 @@
 """Random numbers that depend on what they are for, never on the order they are asked in.
 
-A stream is a 64-bit key, and its n-th number is SplitMix64 of the key and n. The same lines
-work on Python integers (one message) and on uint64 arrays (a block of trials), bit for bit.
+A stream is a 64-bit key, and its n-th number is SplitMix64 of the key and n. Python integers
+(one message) and uint64 arrays (a block of trials) give the same bits.
 """
 
+from collections.abc import Iterable
 from typing import overload
 
 import numpy as np
@@ -17,6 +18,12 @@ def key(*names: int | str) -> int:
     return xxh3_64_intdigest("/".join(map(str, names)).encode(errors="surrogatepass"))
 
 
+def keys(names: tuple[int | str, ...], last: Iterable[int]) -> Array:
+    """`key(*names, n)` for each n."""
+    start = "/".join(map(str, names)).encode(errors="surrogatepass")
+    return np.array([xxh3_64_intdigest(b"%s/%d" % (start, n)) for n in last], dtype=np.uint64)
+
+
 @overload
 def uniform(stream: int, counter: int) -> float: ...
 @overload
@@ -25,10 +32,28 @@ def uniform(stream: int | Array, counter: Array) -> Array: ...
 def uniform(stream: int | Array, counter: int | Array) -> float | Array: ...
 def uniform(stream: int | Array, counter: int | Array) -> float | Array:
     """Number `counter` of a stream, on [0, 1). Either may be a uint64 array."""
-    x = (stream + (counter * 0x9E3779B97F4A7C15 & 0xFFFFFFFFFFFFFFFF)) & 0xFFFFFFFFFFFFFFFF
+    x = stream + (counter * 0x9E3779B97F4A7C15 & 0xFFFFFFFFFFFFFFFF)
+    if not isinstance(x, int):
+        return _in_place(x)
+    x &= 0xFFFFFFFFFFFFFFFF
     x = (x ^ x >> 30) * 0xBF58476D1CE4E5B9 & 0xFFFFFFFFFFFFFFFF
     x = (x ^ x >> 27) * 0x94D049BB133111EB & 0xFFFFFFFFFFFFFFFF
     return ((x ^ x >> 31) >> 11) * 2.0**-53
+
+
+_STEPS = [np.array(n, np.uint64) for n in (30, 0xBF58476D1CE4E5B9, 27, 0x94D049BB133111EB, 31, 11)]
+
+
+def _in_place(x: Array) -> Array:
+    """The same steps on an array, which wraps around by itself."""
+    first, one, second, other, third, last = _STEPS
+    x ^= x >> first
+    x *= one
+    x ^= x >> second
+    x *= other
+    x ^= x >> third
+    x >>= last
+    return x.view(np.int64) * 2.0**-53
 
 
 def generator(*names: int | str) -> "np.random.Generator":

@@ -10,7 +10,6 @@ from pathlib import Path
 from common import SETTINGS, answer
 
 import agentsim
-from agentsim.roles.protocol import Outcome
 
 keys = {"topology.graph": "ring:16", "mixing.rule": "metropolis", "problem.batch": "full"}
 keys |= {"rounds": SETTINGS["rounds"], "algorithm.step": SETTINGS["step"]}
@@ -38,14 +37,25 @@ def sweep():
     """The whole call, with data, set-up and tables; only the imports are done before."""
     agentsim.sweep({"rounds": 1}, trials=2, workers=1)
     began = time.perf_counter()
-    agentsim.sweep({}, overrides=keys, trials=SETTINGS["trials"], workers=1, engine="batch")
+    engine = SETTINGS.get("engine", "batch")
+    agentsim.sweep({}, overrides=keys, trials=SETTINGS["trials"], workers=1, engine=engine)
     answer((time.perf_counter() - began) / SETTINGS["trials"])
+
+
+def block():
+    """On the batch engine, with no folder. All but the rounds is set-up."""
+    agentsim.run({"rounds": 1}, engine="batch")
+    began = time.perf_counter()
+    result = agentsim.run({}, keys, engine="batch")
+    rounds = result.summary["wall_seconds"]
+    answer(rounds, result.models[:100], set_up=time.perf_counter() - began - rounds)
 
 
 async def start():
     """From nothing to sixteen peers that have their data and have played a round."""
     from agentsim.engines.zmq.engine import ZmqEngine
     from agentsim.roles.coordinator import Coordinator
+    from agentsim.roles.protocol import Outcome
     from agentsim.scenario.build import build
     from agentsim.scenario.load import load
 
@@ -53,13 +63,13 @@ async def start():
     engine, began = ZmqEngine(setup, 16, None, threading.Event()), time.perf_counter()
     try:
         await engine.start(None)
-        await engine.play(1, Coordinator(setup).open_round(engine.absent()), True)
+        await engine.play(1, Coordinator(setup).open_round(1, engine.absent()), True)
         answer(time.perf_counter() - began)
     finally:
         await engine.stop(Outcome("done"))
 
 
 if __name__ == "__main__":
-    {"run": run, "sweep": sweep, "start": lambda: asyncio.run(start())}[
+    {"run": run, "sweep": sweep, "block": block, "start": lambda: asyncio.run(start())}[
         SETTINGS.get("what", "run")
     ]()

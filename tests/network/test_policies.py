@@ -112,7 +112,7 @@ def play(tables, after_each_round):
         await engine.start(None)
         try:
             for round in range(1, tables["rounds"] + 1):
-                report = await engine.play(round, coordinator.open_round(()), True)
+                report = await engine.play(round, coordinator.open_round(round), True)
                 coordinator.close_round(report, 0)
                 after_each_round(round, engine.host.agents, report)
         finally:

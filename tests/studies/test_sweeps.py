@@ -43,7 +43,7 @@ def test_each_row_is_the_run_of_its_setting_and_trial():
     )
     vary = {"faults.0.rate": [0.1, 0.3], "algorithm.on_loss": ["running-sum", "retransmit"]}
     result = agentsim.sweep(tables, vary, trials=2, target_db=-30, out=OUT, workers=1)
-    assert [row["engine"] for row in result.rows] == (["batch"] * 2 + ["asyncio"] * 2) * 2
+    assert [row["engine"] for row in result.rows] == ["batch"] * 8
     for row in rows(OUT / "results.csv"):
         keys = {
             "faults.0.rate": row["faults.0.rate"],

@@ -1,95 +1,173 @@
 """Trials of one scenario, played together."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
-from agentsim.algorithms.immediate import Bound, Immediate
-from agentsim.algorithms.interface import next_place
+from agentsim.algorithms.immediate import Bound
+from agentsim.algorithms.interface import State, tracks
 from agentsim.algorithms.schedules import step_in, with_step
-from agentsim.algorithms.view import BlockView
-from agentsim.engines.batch.links import BlockLinks
-from agentsim.network import codec
-from agentsim.network.tally import Counts
-from agentsim.problems.gradient import Gradient, sample_stream
+from agentsim.engines.batch.faults import BlockFaults
+from agentsim.engines.batch.gradient import BlockGradient
+from agentsim.engines.batch.lanes import Lanes, for_all
+from agentsim.engines.batch.methods import AdmmState, for_blocks
+from agentsim.engines.batch.mix import BlockMix
+from agentsim.engines.batch.network import Network
+from agentsim.engines.batch.pace import BlockPace
+from agentsim.engines.batch.tally import BlockTally
+from agentsim.engines.batch.view import Nodes
+from agentsim.engines.batch.wirings import Wirings
+from agentsim.roles import briefing
+from agentsim.roles.lineup import Lineup
+from agentsim.roles.protocol import GONE
 from agentsim.scenario.build import Setup
 from agentsim.support.types import Array
 
 
 class Block:
-    """Trials of one scenario in step. The state's arrays are K x trials x M."""
+    """The state's arrays are K x trials x M. Every node plays every round, and one that should
+    not have then gets its old state back."""
 
     def __init__(self, trials: list[Setup]) -> None:
         self.setup = setup = trials[0]
-        self.links = BlockLinks(setup, [trial.scenario.trial for trial in trials])
-        self.gradient = _block_gradient(trials)
-        self.mix, self.plan = Immediate(self._combine), setup.exchanges
-        self.algorithm = Bound(setup.algorithm, BlockView(setup.problem.l1))
-        self.round = self.sent = self.bytes = 0
-        """The last round played, and what each trial sent in it."""
-        self.lost: dict[int, Array] = {}
-        """For each exchange made in that round, links x trials."""
-        self.slowest = [0.0] * len(self.plan)
-        """No fault that a block can have takes time."""
-        agents = range(setup.graph.size)
-        sizes = [
-            [codec.frame_size(sender, place, sum(exchange.sizes)) for sender in agents]
-            for place, exchange in enumerate(self.plan)
-        ]
-        self._bytes = [
-            np.take(sizes, phase.senders, axis=1).sum(axis=1).tolist()
-            for phase in self.links.phases
-        ]
-        each = np.broadcast_to(self.gradient.rows_in_a_call, (len(agents), len(trials), 1))
-        self._rows = int(each[:, 0].sum())
-        """Of a trial's agents together, in one call of `grad`. All trials have as many."""
-        start = np.stack([trial.problem.start for trial in trials], axis=1)
-        self.algorithm.agent.round, self.step = 1, step_in(1, setup.step, setup.schedule)
-        self.state = self.algorithm.start(start, self.gradient.grad, self.step)
+        self.brief, self.lanes = briefing.brief(setup), Lanes(setup.graph, len(trials))
+        self.network = Network(self.brief, self.lanes, BlockFaults(trials, self.lanes))
+        self.wirings = Wirings(trials, self.lanes)
+        self.mix = BlockMix(setup, self.network, self.wirings)
+        self.gradient = BlockGradient(trials)
+        self.agent = Nodes(trials, self.lanes, self.gradient)
+        self.algorithm = Bound(for_blocks(setup.algorithm) or setup.algorithm, self.agent)
+        deadline = self.brief.rules.deadline
+        length = deadline and deadline * len(setup.exchanges)
+        self.pace = BlockPace(trials, self.lanes, length) if setup.faults.slowness else None
+        self.starts = np.stack([trial.problem.start for trial in trials], axis=1)
+        self.gone = np.zeros(self.lanes.nodes, dtype=bool)
+        self.idle: Array | None = None
+        """The nodes that are paused or gone, if there are any."""
+        self.abandoned: list[int] = []
+        self.steps = np.full((*self.starts.shape[:2], 1), step_in(1, setup.step, setup.schedule))
+        """That of each node's last round."""
+        self._rows = np.broadcast_to(self.gradient.rows_in_a_call, self.steps.shape)[..., 0]
+        self._all_rows = for_all(self._rows.sum(axis=0))
+        self.state = self._started(1)
 
-    def play(self, round: int) -> None:
-        number, setup = (round - 1) % len(self.links.phases), self.setup
-        self.round, self.phase, self.lost = round, self.links.phases[number], {}
-        self.place, self.algorithm.agent.round = -1, round
+    def play(self, round: int, lineups: Mapping[int, Lineup]) -> BlockTally:
+        """`lineups` are by trial, where they have changed. Who is down is the same in all."""
+        setup, exchanges = self.setup, len(self.setup.exchanges)
+        self.tally = tally = BlockTally(self.lanes, exchanges)
+        if lineups:
+            self._obey(round, lineups)
+        idle, making, up = self.idle, None, self.wirings.up
+        if self.pace and (asleep := self.pace.sits_out(round) & up).any():
+            tally.sat_out, making = asleep, up & ~asleep
+            idle = ~making
+        self.network.open(round, up, making, tally)
+        self.mix.open(round)
         self.gradient.open(round)
+        self.agent.round, step = round, step_in(round, setup.step, setup.schedule)
+        if self.network.channels and isinstance(self.state, AdmmState):
+            self.agent.near = (
+                self.network.channels.is_up(slice(None)) & ~self.gone[self.lanes.senders]
+            )
+        kept = None if idle is None else self._rows_of(self.state, idle)
         if setup.schedule:
-            before, self.step = self.step, step_in(round, setup.step, setup.schedule)
-            self.state = with_step(self.state, before, self.step)
-        self.state = self.mix.play(self.algorithm, self.state, self.gradient.grad, self.step)
-        self.sent = len(self.phase.senders) * len(self.lost)
-        self.bytes = sum(map(self._bytes[number].__getitem__, self.lost))
-        self.bytes += self.sent * codec.growth(round)
-        self.gradient_rows, self.gradient.calls = self.gradient.calls * self._rows, 0
+            self.state = with_step(self.state, self.steps, step)
+            self.steps.reshape(-1)[slice(None) if idle is None else ~idle] = step
+        self.state = self.mix.play(self.algorithm, self.state, self.gradient.grad, step)
+        self.mix.sit_out_until(exchanges)
+        if kept:
+            self._put(kept)
+        tally.longest_work = self._count_work(round, None if idle is None else ~idle)
+        return tally
 
-    def counts(self) -> Counts:
-        """Those of the last round."""
-        some = self.phase.stages and self.lost
-        dropped = np.concatenate(list(self.lost.values())).sum(axis=0) if some else 0
-        return Counts(self.sent, dropped, bytes=self.bytes, gradient_rows=self.gradient_rows)
+    def abandon(self, trial: int) -> None:
+        """One that has failed sends no more, so that it costs no retries."""
+        up = self.wirings.up.copy()
+        up[trial :: self.lanes.trials] = False
+        self.wirings.change(self.wirings.sequences, up)
+        self.abandoned.append(trial)
+        self.idle = ~up
 
-    def _combine(self, kind: str, block: Array) -> Array:
-        if len(self.mix.made) > len(self.lost):
-            self.place = next_place(self.plan, self.place + 1, self.mix.made[-1])
-            self.lost[self.place] = self.links.losses(self.phase, self.round, self.place)
-        return self.links.mix(self.phase, self.place, kind, block, self.lost[self.place])
+    def _obey(self, round: int, lineups: Mapping[int, Lineup]) -> None:
+        lineup, agents = next(iter(lineups.values())), range(self.setup.graph.size)
 
+        def nodes(chosen: list[int]) -> Array:
+            return np.repeat(np.isin(agents, chosen), self.lanes.trials)
 
-def _block_gradient(trials: list[Setup]) -> Gradient:
-    problem, agents = trials[0].problem, trials[0].graph.size
-    rows = np.array([[len(shard.targets) for shard in t.problem.data.shards] for t in trials]).T
-    features = np.zeros((*rows.shape, rows.max(), problem.data.shards[0].features.shape[1]))
-    targets = np.zeros(features.shape[:-1])
-    for t, trial in enumerate(trials):
-        for k, shard in enumerate(trial.problem.data.shards):
-            features[k, t, : rows[k, t]], targets[k, t, : rows[k, t]] = shard
-    streams = [
-        [sample_stream(t.scenario.seed, t.scenario.trial, k) for t in trials] for k in range(agents)
-    ]
-    return Gradient(
-        problem.cost,
-        features,
-        targets,
-        rows=rows[..., None],
-        scale=np.array([trial.problem.scales for trial in trials]).T[..., None],
-        l2=problem.l2,
-        batch=problem.batch,
-        stream=np.array(streams, dtype=np.uint64)[..., None],
-    )
+        up = self.wirings.up
+        if round == 1 or lineup.down or self.idle is not None:
+            up, self.gone = (
+                ~nodes([*lineup.down]),
+                nodes([k for k, s in lineup.down.items() if s == GONE]),
+            )
+            up.reshape(-1, self.lanes.trials)[:, self.abandoned] = False
+            self.idle, self.agent.near = None if up.all() else ~up, ~self.gone[self.lanes.senders]
+        sequences = [
+            lineups[t].sequence if t in lineups else own
+            for t, own in enumerate(self.wirings.sequences)
+        ]
+        self.wirings.change(sequences, up)
+        if round == 1:
+            self._count_work(0, ~self.gone)
+        elif lineup.left_or_joined:
+            self._start_afresh(round, nodes([*lineup.left_or_joined]))
+
+    def _start_afresh(self, round: int, changed: Array) -> None:
+        """What an agent has gained over their links leaves the vector whose sum is to be kept."""
+        gains = self.network.forget(round, changed)
+        name = "tracker" if tracks(self.state) else "mass"
+        if isinstance(kept := getattr(self.state, name, None), np.ndarray):
+            fitting = [gain for gain in gains if gain.shape[1:] == kept.shape[2:]]
+            gained = sum(
+                np.where(self.gone[:, None], 0, gain).reshape(kept.shape) for gain in fitting
+            )
+            self.state = self.state._replace(**{name: kept - gained})
+        if self.pace:
+            self.pace.keep({n: busy for n, busy in self.pace.busy.items() if not changed[n]})
+        if (joined := changed & ~self.gone).any():
+            self._put(self._rows_of(self._started(round), joined))
+            self.steps.reshape(-1)[joined] = step_in(round, self.setup.step, self.setup.schedule)
+            self._count_work(round - 1, joined)
+
+    def _started(self, round: int) -> State:
+        self.gradient.open(round - 1)
+        self.agent.round, step = round, step_in(round, self.setup.step, self.setup.schedule)
+        return self.algorithm.start(self.starts.copy(), self.gradient.grad, step)
+
+    def _rows_of(self, state: State, nodes: Array) -> dict[str, tuple[Array, Array]]:
+        """For each field, where these nodes' part of it is, and a copy of that."""
+        held = dict.fromkeys(state._fields, nodes.reshape(-1, self.lanes.trials))
+        if isinstance(state, AdmmState):
+            held["duals"] = nodes[self.lanes.receivers]
+        return {name: (where, getattr(state, name)[where]) for name, where in held.items()}
+
+    def _put(self, rows: dict[str, tuple[Array, Array]]) -> None:
+        """Into copies, since two fields may be one array."""
+        fields = {name: getattr(self.state, name).copy() for name in rows}
+        for name, (where, values) in rows.items():
+            fields[name][where] = values
+        self.state = self.state._replace(**fields)
+
+    def _count_work(self, round: int, working: Array | None) -> float | Array:
+        """That since the last call, of these nodes or else of all. Returns the seconds to wait."""
+        gradient, agent, tally = self.gradient, self.agent, self.tally
+        if working is None and not agent.calls:
+            tally.gradient_rows = tally.gradient_rows + gradient.calls * self._all_rows
+        else:
+            counted = (
+                np.ones(self._rows.shape, bool)
+                if working is None
+                else working.reshape(self._rows.shape)
+            )
+            rows = gradient.calls * self._rows + agent.single_rows
+            tally.gradient_rows = tally.gradient_rows + (rows * counted).sum(axis=0)
+            tally.solves = tally.solves + agent.solves * counted.sum(axis=0)
+        calls = gradient.calls + agent.calls
+        self.forget_work()
+        if not self.pace:
+            return 0.0
+        everyone = self.wirings.up if working is None else working
+        return self.pace.work(round, calls, everyone, self.wirings.taus)
+
+    def forget_work(self) -> None:
+        self.gradient.calls = self.agent.calls = self.agent.solves = self.agent.single_rows = 0

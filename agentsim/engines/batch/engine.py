@@ -1,53 +1,22 @@
-"""What the batch engine can run, and a single run on it."""
+"""A block of one trial, behind the interface of the other engines."""
 
 from collections.abc import Collection
 
-from agentsim.algorithms.interface import advance_of
+import numpy as np
+
+from agentsim.algorithms.interface import tracks
 from agentsim.engines.batch.block import Block
-from agentsim.inputs import plugins
-from agentsim.mixing.sequence import DIRECTED
-from agentsim.network.tally import DROPPED, Mishap, Skipped
-from agentsim.problems.costs import BUILT_IN
-from agentsim.roles import briefing
-from agentsim.roles.host import vectors_of
-from agentsim.roles.protocol import Order, Outcome, Report
+from agentsim.engines.batch.network import NetworkSnapshot
+from agentsim.engines.batch.obstacles import require
+from agentsim.roles.lineup import Lineup
+from agentsim.roles.protocol import Outcome, Report
 from agentsim.roles.snapshots import BlockSnapshot, Snapshot
 from agentsim.scenario.build import Setup
-from agentsim.support.errors import InputError
-
-
-def obstacle(setup: Setup) -> str | None:
-    """What keeps the batch engine from running this scenario, if anything."""
-    scenario = setup.scenario
-    for fault in scenario.faults:
-        if fault.kind not in ("drop", "burst", "outage", "partition"):
-            return f"the fault {plugins.short_name(fault.kind)!r}"
-    if scenario.algorithm.on_loss not in ("running-sum", "self", "zero"):
-        return f"the policy {scenario.algorithm.on_loss!r}"
-    if type(setup.problem.cost) not in BUILT_IN.values():
-        return "a cost of your own"
-    if not setup.problem.known:
-        return "a problem whose optimum is unknown"
-    if setup.draw or setup.sequence.rule == DIRECTED:
-        return f"the rule {setup.sequence.rule!r}"
-    if not setup.method.on_blocks or advance_of(setup.algorithm, 1):
-        return "an algorithm that does not work on blocks of agents and trials"
-    for key in ("link_timeout", "compress", "late_models"):
-        if getattr(scenario.network, key):
-            return f"network.{key}"
-    if scenario.network.clock == "wall":
-        return "the wall clock"
-    return "a trace of messages" if scenario.network.trace else None
-
-
-def require(setup: Setup) -> None:
-    if reason := obstacle(setup):
-        raise InputError(f"the batch engine cannot run {reason}. Use --engine asyncio.")
+from agentsim.support.packing import fields, typed
+from agentsim.support.types import Own
 
 
 class BatchEngine:
-    """A block of one trial, behind the interface of the other engines."""
-
     name = "batch"
 
     def __init__(self, setup: Setup) -> None:
@@ -55,52 +24,62 @@ class BatchEngine:
         self.block, self.agents = Block([setup]), list(range(setup.graph.size))
 
     async def start(self, saved: Snapshot | None) -> None:
-        if saved and saved.block:
+        if saved and (stored := saved.block):
             block = self.block
-            block.state = block.state._replace(**saved.block.state)
-            block.links.owed, block.gradient.calls = saved.block.owed, 0
-            block.step = block.step if saved.block.step is None else saved.block.step
-            vars(block.algorithm.algorithm).update(saved.block.attributes or {})
-            for notes, stored in zip(block.links.memories, saved.block.memories, strict=True):
-                notes.update(stored)
+            block.state = block.state._replace(**stored.state)
+            block.steps = block.steps if stored.steps is None else stored.steps
+            vars(block.algorithm.algorithm).update(stored.attributes or {})
+            block.network.restore(typed(NetworkSnapshot, stored.network))
+            block.forget_work()
+            if block.pace:
+                block.pace.keep(stored.busy or {})
 
     def absent(self) -> Collection[int]:
         return ()
 
-    async def play(self, round: int, orders: dict[int, Order], measured: bool) -> Report:
+    async def play(self, round: int, lineup: Lineup | None, measured: bool) -> Report:
         block = self.block
-        block.play(round)
-        mishaps = []
-        for lost in block.lost.values():
-            if len(links := lost[:, 0].nonzero()[0]):
-                ends = block.phase.senders[links].tolist(), block.phase.receivers[links].tolist()
-                mishaps += [Mishap(DROPPED, *link) for link in zip(*ends, strict=True)]
-        states = map(block.state._make, zip(*block.state, strict=True))
-        vectors = vectors_of(list(states)) if measured else b""
-        skipped = []
-        for place in range(len(block.plan)):
-            if place not in block.lost:
-                ends = block.phase.senders.tolist(), block.phase.receivers.tolist()
-                skipped += [Skipped(place, *link) for link in zip(*ends, strict=True)]
+        tally = block.play(round, {0: lineup} if lineup else {})
+        if lineup:
+            self.agents = np.flatnonzero(~block.gone).tolist()
         return Report(
             self.agents,
-            vectors,
-            block.sent,
-            block.bytes,
-            mishaps,
-            block.slowest,
-            skipped=skipped,
-            gradient_rows=block.gradient_rows,
+            self._vectors() if measured else b"",
+            _only(tally.sent),
+            _only(tally.bytes),
+            (),
+            list(map(_only, tally.slowest)),
+            dead_links=[(link.sender, link.receiver) for link in tally.dead_links],
+            gradient_rows=_only(tally.gradient_rows),
+            solves=_only(tally.solves),
+            link_events=tally.link_events.get(0, ()),
+            sat_out=() if tally.sat_out is None else np.flatnonzero(tally.sat_out).tolist(),
+            longest_work=_only(tally.longest_work),
+            on_links=tally.on_lanes,
         )
 
     async def snapshot(self) -> Snapshot:
         block = self.block
         own = vars(block.algorithm.algorithm)
-        kept = {name: own[name] for name in briefing.brief(block.setup).attributes if name in own}
         whole = BlockSnapshot(
-            block.state._asdict(), block.links.owed, block.links.memories, block.step, kept
+            block.state._asdict(),
+            fields(block.network.snapshot()),
+            block.steps,
+            {name: own[name] for name in block.brief.attributes if name in own},
+            block.pace.busy if block.pace else None,
         )
         return Snapshot({}, whole)
 
     async def stop(self, outcome: Outcome) -> None:
         pass
+
+    def _vectors(self) -> bytes:
+        block, state = self.block, self.block.state
+        parts = (state.model, state.tracker, state.gradient) if tracks(state) else (state.model,)
+        vectors = np.concatenate(parts, axis=1)
+        return (vectors if len(self.agents) == len(vectors) else vectors[~block.gone]).tobytes()
+
+
+def _only(number: Own) -> Own:
+    """From a count or a time for each trial to that of the only one."""
+    return number.item() if isinstance(number, np.ndarray) else number

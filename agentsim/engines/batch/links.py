@@ -1,116 +1,156 @@
-"""The links of a block of trials, as array operations. Blocks are K x trials x M."""
+"""The lanes of a block: what `network/links.py` does to one message, done to an array of them."""
 
-from dataclasses import dataclass
-from typing import cast
+from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from agentsim.network.injectors import link_number
-from agentsim.network.packet import Memory, Packet, Stage, send_through
-from agentsim.scenario.build import Setup
-from agentsim.scenario.parts import make_faults
-from agentsim.support.types import Array, Sparse
-
-
-class _Memory:
-    """An injector's notes on all links and trials, seen through the links of one phase."""
-
-    def __init__(self, arrays: dict[str, Array], shape: tuple[int, int], links: Array) -> None:
-        self.arrays, self.shape, self.links = arrays, shape, links
-
-    def get(self, name: str, default: float) -> Array:
-        if name not in self.arrays:
-            self.arrays[name] = np.full(self.shape, default)
-        return np.asarray(self.arrays[name][self.links])
-
-    def __setitem__(self, name: str, values: Array) -> None:
-        self.arrays[name][self.links] = values
+from agentsim.engines.batch.faults import BlockFaults, Try
+from agentsim.engines.batch.held import Held, Parcel
+from agentsim.engines.batch.lanes import Lanes, Wiring
+from agentsim.engines.batch.tally import BlockTally
+from agentsim.network.links import LinkRules, slots_of
+from agentsim.network.tally import CORRUPTED, DROPPED, DUPLICATED, LATE, RESENT
+from agentsim.support.types import Array
 
 
-@dataclass
-class BlockPhase:
-    matrix: Array | Sparse
-    senders: Array
-    receivers: Array
-    weights: Array
-    deliver: Sparse
-    """Sums a value for each link into a value for each receiver."""
-    links: Array
-    """Each link's place among the links of all phases."""
-    stages: list[tuple[Array, Stage]]
-    """For each fault, the links of this phase that it covers, and its stage on them."""
+class Outgoing(NamedTuple):
+    """An exchange's messages, with a row for each lane of its wiring."""
+
+    rows: Array
+    width: int
+    """So many of the first columns are the numbers that an injector may change."""
+    sizes: Array
+    """Of the frames, in bytes."""
+    sent: Array | None
+    """The rows that are sent; None for all."""
+
+
+class Arrived(NamedTuple):
+    """What is of use to the receivers. No lane has more than one message in it."""
+
+    rows: Array
+    """One for each lane of the wiring. The receivers may change it."""
+    fresh: Array
+    """Whether each of those came in time."""
+    late_lanes: Array
+    late: Array
 
 
 class BlockLinks:
-    def __init__(self, setup: Setup, trials: list[int]) -> None:
-        self.on_loss, self.trials = setup.scenario.algorithm.on_loss, len(trials)
-        faults = make_faults(setup.faults.injectors, setup.scenario.seed)
-        self.memories: list[dict[str, Array]] = [{} for _ in faults.scoped]
-        self.owed: dict[int, Array] = {}
-        """For each exchange, link and trial: the running sum sent less the one received."""
-        matrices = setup.sequence.sparse_matrices
-        beside = [(m - sparse.diags_array(m.diagonal())).tocoo() for m in matrices]
-        numbers = [link_number(m.col.astype(np.int64), m.row) for m in beside]
-        every = np.unique(np.concatenate(numbers))
-        self.count = len(every)
-        streams = [
-            np.array(
-                [
-                    [faults.stream(fault, link, trial) for trial in trials]
-                    for link in every.tolist()
-                ],
-                dtype=np.uint64,
-            ).reshape(self.count, self.trials)
-            for _, fault, _ in faults.scoped
-        ]
-        self.phases = []
-        for matrix, entries, own in zip(matrices, beside, numbers, strict=True):
-            links, stages = np.asarray(np.searchsorted(every, own)), []
-            for (injector, fault, scope), stream, notes in zip(
-                faults.scoped, streams, self.memories, strict=True
-            ):
-                covered = np.flatnonzero(np.isin(own, own if scope is None else list(scope)))
-                memory = _Memory(notes, stream.shape, links[covered])
-                # `drop` and `burst` do not branch, so arrays can stand in for one link's values.
-                own_stream, own_memory = cast(int, stream[links[covered]]), cast(Memory, memory)
-                until = fault.until or np.inf
-                stages.append(
-                    (covered, Stage(injector, fault.start, until, own_stream, own_memory))
-                )
-            deliver = sparse.eye_array(setup.graph.size, format="csc")[:, entries.row].tocsr()
-            dense = matrix.toarray() if setup.graph.size <= 32 else matrix
-            weights = entries.data[:, None, None]
-            self.phases.append(
-                BlockPhase(dense, entries.col, entries.row, weights, deliver, links, stages)
-            )
+    def __init__(
+        self, lanes: Lanes, rules: LinkRules, faults: BlockFaults, uses_late: list[bool]
+    ) -> None:
+        self.lanes, self.rules, self.faults = lanes, rules, faults
+        self.held = {
+            exchange: Held.of(lanes)
+            for exchange, uses in enumerate(uses_late)
+            if uses and rules.deadline
+        }
+        self.exchanges = len(uses_late)
+        self.opened = np.zeros(lanes.count, dtype=bool)
+        """The lanes that have ever had a frame."""
+        self.patience = np.full(lanes.count, rules.tries or 1)
+        """Under `retransmit`: the tries on each lane; 0 for one that is not up."""
+        self.given_up: list[Array] = []
+        """The lanes that used those up in the last exchange, under a timeout."""
 
-    def losses(self, phase: BlockPhase, round: int, exchange: int) -> Array:
-        """Links x trials, drawn by the same injectors and streams as single messages are."""
-        lost = np.zeros((len(phase.links), self.trials), dtype=bool)
-        for covered, stage in phase.stages:
-            packet = Packet(-1, -1, round, exchange, 0, False)
-            lost[covered] |= send_through([stage], packet).dropped
-        return lost
+    def carry(
+        self, round: int, exchange: int, wiring: Wiring, out: Outgoing, up: Array, tally: BlockTally
+    ) -> Arrived:
+        """Only the nodes that are `up` collect what is due."""
+        held, self.given_up = self.held.get(exchange), []
+        sent = np.arange(len(wiring.lanes)) if out.sent is None else out.sent
+        alters = self.faults.alter_in(round)
+        came = _Came(out.rows.copy() if alters else out.rows, np.zeros(len(out.rows), bool), [])
+        if self.faults.act_in(round):
+            self._transmit(Try(round, exchange, 0, False), wiring, sent, out, came, tally)
+        else:
+            came.fresh[sent] = True
+        if held is None:
+            return Arrived(came.rows, came.fresh, sent[:0], came.rows[:0])
+        held.add(came.late, self.lanes, self.opened)
+        self.opened[wiring.at if out.sent is None else wiring.lanes[sent]] = True
+        held.newest[wiring.lanes[came.fresh]] = round
+        late = held.take(round * self.exchanges + exchange, self.lanes, up)
+        return Arrived(came.rows, came.fresh, *(late or (sent[:0], came.rows[:0])))
 
-    def mix(self, phase: BlockPhase, exchange: int, kind: str, block: Array, lost: Array) -> Array:
-        """The lossless product, corrected for the messages that went missing."""
-        mixed = _times(phase.matrix, block)
-        if not phase.stages:
-            return mixed
-        if self.on_loss == "running-sum" and kind == "tracker":
-            if exchange not in self.owed:
-                self.owed[exchange] = np.zeros((self.count, *block.shape[1:]))
-            before = self.owed[exchange][phase.links]
-            after = (before + phase.weights * block[phase.senders]) * lost[:, :, None]
-            self.owed[exchange][phase.links] = after
-            return np.asarray(mixed + _times(phase.deliver, before - after))
-        stand_in = 0.0 if self.on_loss == "zero" else block[phase.receivers]
-        change = (stand_in - block[phase.senders]) * (phase.weights * lost[:, :, None])
-        return np.asarray(mixed + _times(phase.deliver, change))
+    def forget(self, round: int, touched: Array, emptied: Array) -> None:
+        """Nothing sent before this round gets through the `touched` lanes. The `emptied` ones,
+        a mask, lose all that their receiver knew."""
+        self.opened[emptied] = False
+        self.faults.forget(emptied)
+        for held in self.held.values():
+            held.newest[touched] = round - 1
+            held.drop(emptied)
+
+    def _transmit(
+        self,
+        this: Try,
+        wiring: Wiring,
+        rows: Array,
+        out: Outgoing,
+        came: "_Came",
+        tally: BlockTally,
+    ) -> None:
+        while len(rows):
+            doubled = self._send(this, wiring, rows, out, came, tally)
+            if len(doubled):
+                tally.note(DUPLICATED, wiring.lanes[doubled])
+                self._send(this._replace(is_copy=True), wiring, doubled, out, came, tally)
+            if self.rules.tries is None:
+                return
+            this, rows = this._replace(attempt=this.attempt + 1), rows[~came.fresh[rows]]
+            rows = rows[self._tries_again(this, wiring.lanes[rows], tally)]
+            tally.note(RESENT, wiring.lanes[rows])
+            tally.bytes = tally.bytes + self.lanes.by_trial(wiring.lanes[rows], out.sizes[rows])
+
+    def _send(
+        self,
+        this: Try,
+        wiring: Wiring,
+        rows: Array,
+        out: Outgoing,
+        came: "_Came",
+        tally: BlockTally,
+    ) -> Array:
+        """Returns the rows that are to be sent once more, as copies."""
+        lanes, deadline = wiring.lanes[rows], self.rules.deadline
+        altered = None if came.rows is out.rows else out.rows[rows]
+        numbers = None if altered is None else altered[:, : out.width]
+        waited = this.attempt * self.rules.retry_after
+        fates = self.faults.send(lanes, this, waited, out.sizes[rows], numbers)
+        tally.note(DROPPED, lanes[fates.dropped])
+        tally.note(CORRUPTED, lanes[fates.corrupted & ~fates.dropped])
+        in_time = ~(fates.dropped | fates.corrupted)
+        if deadline is None:
+            if fates.delay.any():
+                tally.took(this.exchange, lanes, fates.delay * in_time)
+        elif len(late := np.flatnonzero(in_time & (fates.delay > deadline * (1 + 1e-9)))):
+            in_time[late] = False
+            tally.note(LATE, lanes[late])
+            if this.exchange in self.held:
+                slot = this.round * self.exchanges + this.exchange
+                due = slot + slots_of(fates.delay[late], deadline) - 1
+                carried = out.rows[rows[late]] if altered is None else altered[late]
+                came.late.append(Parcel.of(this.round, lanes[late], due, carried))
+        came.fresh[rows[in_time]] = True
+        if altered is not None:
+            came.rows[rows[in_time]] = altered[in_time]
+        return np.asarray(rows[fates.duplicated])
+
+    def _tries_again(self, this: Try, lanes: Array, tally: BlockTally) -> Array:
+        patience = self.patience[lanes]
+        spent = lanes[(patience <= this.attempt) & (patience > 0)]
+        if len(spent) and self.rules.timeout is None:
+            tally.give_up(spent)
+        elif len(spent):
+            self.given_up.append(spent)
+            waited = np.full(len(spent), this.attempt * self.rules.retry_after)
+            tally.took(this.exchange, spent, waited)
+        return np.asarray(patience > this.attempt)
 
 
-def _times(matrix: Array | Sparse, block: Array) -> Array:
-    columns = block.shape[1] * block.shape[2]
-    product: Array = matrix @ block.reshape(len(block), columns)
-    return product.reshape(-1, *block.shape[1:])
+class _Came(NamedTuple):
+    rows: Array
+    fresh: Array
+    late: list[Parcel]

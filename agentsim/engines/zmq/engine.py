@@ -24,7 +24,8 @@ from agentsim.engines.zmq.sockets import (
     resolve,
 )
 from agentsim.roles import briefing
-from agentsim.roles.protocol import Order, Orphan, Outcome, Report
+from agentsim.roles.lineup import Lineup
+from agentsim.roles.protocol import Orphan, Outcome, Report
 from agentsim.roles.snapshots import AgentSnapshot, Snapshot
 from agentsim.scenario.build import Setup
 from agentsim.support import log, units
@@ -132,7 +133,8 @@ class ZmqEngine:
                 log.note(f"A peer ({seat.name}) has joined with {seat}.")
         return [k for seat in self.seats if not seat.playing for k in seat.agents]
 
-    async def play(self, round: int, orders: dict[int, Order], measured: bool) -> Report:
+    async def play(self, round: int, lineup: Lineup | None, measured: bool) -> Report:
+        orders = lineup.orders() if lineup else {}
         assert self.lobby
         began = [seat for seat in self.seats if seat not in self.vacated]
         addresses = {seat.number: seat.address or "" for seat in began}

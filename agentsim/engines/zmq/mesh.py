@@ -22,7 +22,7 @@ from numpy import frombuffer
 from agentsim.engines.zmq.messages import Again, Welcome
 from agentsim.engines.zmq.sockets import NOBLOCK, POLL, Socket, Sockets, send
 from agentsim.network.codec import HEADER_LIMIT, BadMessage, decode
-from agentsim.network.envelope import OVERHEAD
+from agentsim.network.compressors import OVERHEAD
 from agentsim.roles.host import Host
 from agentsim.roles.protocol import NotFinite, Orphan
 from agentsim.support.packing import typed

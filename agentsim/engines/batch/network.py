@@ -1,0 +1,177 @@
+"""An exchange of a whole block: send, carry, combine."""
+
+from itertools import accumulate, pairwise
+
+import numpy as np
+
+from agentsim.algorithms.interface import Exchange
+from agentsim.engines.batch import policies
+from agentsim.engines.batch.channels import Channels, Known
+from agentsim.engines.batch.faults import BlockFaults
+from agentsim.engines.batch.held import Held
+from agentsim.engines.batch.lanes import Lanes, Wiring
+from agentsim.engines.batch.links import Arrived, BlockLinks, Outgoing
+from agentsim.engines.batch.policies import Kept, Turn
+from agentsim.engines.batch.tally import BlockTally
+from agentsim.network import codec
+from agentsim.network.policies import make_policy
+from agentsim.network.tally import FIRST_TRY
+from agentsim.roles.protocol import Brief
+from agentsim.scenario.parts import make_compressor
+from agentsim.support.packing import Record
+from agentsim.support.types import Array
+
+
+class NetworkSnapshot(Record):
+    policies: list[list[Kept]]
+    memories: list[dict[str, Array]]
+    held: dict[int, Held] | None = None
+    opened: Array | None = None
+    channels: Known | None = None
+
+
+class Network:
+    def __init__(self, brief: Brief, lanes: Lanes, faults: BlockFaults) -> None:
+        self.lanes, self.rules = lanes, brief.rules
+        alone = [make_policy(brief.on_loss, each, brief.late_models) for each in brief.exchanges]
+        self.policies = [policies.like(policy, lanes, brief.size) for policy in alone]
+        """For each exchange, one for each vector in a message."""
+        plan = [Exchange(kind, sizes or (brief.size,)) for kind, sizes in brief.exchanges]
+        self.columns = [
+            [slice(*ends) for ends in pairwise(accumulate(each.sizes, initial=0))] for each in plan
+        ]
+        uses_late = [policy.uses_late or brief.has_envelopes for policy in alone]
+        self.links = BlockLinks(lanes, brief.rules, faults, uses_late)
+        compressor = make_compressor(*brief.compressor) if brief.compressor else None
+        self.channels = None
+        if brief.has_envelopes:
+            self.channels = Channels(lanes, plan, brief.rules.timeout, compressor, self._settle)
+        self.keeps_sums = bool(compressor) and all(each.kind == "model" for each in plan)
+
+    def open(self, round: int, up: Array, making: Array | None, tally: BlockTally) -> None:
+        """`making` are the nodes that play the round; None if all that are `up` do."""
+        self.round, self.up, self.making, self.tally = round, up, making, tally
+        if self.channels and self.rules.tries and self.rules.timeout:
+            limits = np.minimum(self.channels.known.ends.limit, self.rules.tries)
+            self.links.patience = limits * self.channels.is_up(slice(None))
+
+    def mix(self, exchange: int, wiring: Wiring, vectors: list[Array]) -> list[Array]:
+        turn, own = self._turn(wiring, self.making), self.policies[exchange]
+        parts = [policy.send(turn, each) for policy, each in zip(own, vectors, strict=True)]
+        rows = parts[0] if len(parts) == 1 else np.hstack(parts)
+        out = self._sealed(exchange, turn, rows)
+        for policy, columns in zip(own, self.columns[exchange], strict=True):
+            policy.sent(turn, rows[:, columns])
+        turn, came = self._collect(exchange, turn, out)
+        mixed = [
+            policy.combine(turn, came._replace(rows=came.rows[:, part], late=came.late[:, part]))
+            for policy, part in zip(own, self.columns[exchange], strict=True)
+        ]
+        if self.keeps_sums:  # see `ChannelMixer`
+            assert turn.telling is not None and turn.hearing is not None
+            both = came.fresh & turn.hearing & turn.telling[wiring.back] & (wiring.back >= 0)
+            lost = vectors[0][wiring.receivers] - rows[wiring.back]
+            mixed[0] += wiring.weighted @ np.where(both[:, None], lost, 0)
+        return mixed
+
+    def each(self, exchange: int, wiring: Wiring, rows: Array) -> tuple[Array, Array]:
+        """The rows that the receivers have, and which of them hold a vector."""
+        turn = self._turn(wiring, self.making)
+        turn, came = self._collect(exchange, turn, self._sealed(exchange, turn, rows))
+        making = None if self.making is None else self.making[wiring.receivers]
+        return came.rows, self.policies[exchange][0].fill_in(turn._replace(hearing=making), came)
+
+    def sit_out(self, exchange: int, wiring: Wiring) -> None:
+        """Nothing is sent, but late messages may come."""
+        if exchange in self.links.held and self.links.held[exchange].parcels:
+            turn = self._turn(wiring, np.zeros(self.lanes.nodes, dtype=bool))
+            rows = np.zeros((len(wiring.lanes), self.columns[exchange][-1].stop))
+            self._collect(exchange, turn, self._sealed(exchange, turn, rows))
+
+    def forget(self, round: int, changed: Array) -> list[Array]:
+        """Reset the links of these nodes, a mask. Returns what all have gained over them."""
+        emptied = changed[self.lanes.receivers]
+        touched = np.flatnonzero(emptied | changed[self.lanes.senders])
+        self.links.forget(round, touched, emptied)
+        if self.channels:
+            self.channels.forget(touched)
+        gains = []
+        for policy in (each for own in self.policies for each in own):
+            if policy.kept.refund is not None:
+                policy.kept.refund[changed] = 0
+            gains.append(policy.forget(touched, touched))
+        return [gain for gain in gains if gain is not None]
+
+    def snapshot(self) -> NetworkSnapshot:
+        return NetworkSnapshot(
+            [[policy.kept for policy in own] for own in self.policies],
+            [stage.notes for stage in self.links.faults.stages],
+            self.links.held,
+            self.links.opened,
+            self.channels.known if self.channels else None,
+        )
+
+    def restore(self, saved: NetworkSnapshot) -> None:
+        for own, stored in zip(self.policies, saved.policies, strict=True):
+            for policy, kept in zip(own, stored, strict=True):
+                policy.kept = kept
+        for stage, notes in zip(self.links.faults.stages, saved.memories, strict=True):
+            stage.notes = notes
+        if saved.held is not None and saved.opened is not None:
+            self.links.held, self.links.opened = saved.held, saved.opened
+        if self.channels and saved.channels:
+            self.channels.known = saved.channels
+
+    def _turn(self, wiring: Wiring, making: Array | None) -> Turn:
+        telling = None if making is None else making[wiring.senders]
+        if self.channels:
+            is_up = self.channels.is_up(self.lanes.back[wiring.at])
+            telling = is_up if telling is None else is_up & telling
+        return Turn(wiring, making, telling, None)
+
+    def _sealed(self, exchange: int, turn: Turn, rows: Array) -> Outgoing:
+        wiring, width, tally = turn.wiring, rows.shape[1], self.tally
+        lengths: int | Array = 8 * width
+        if self.channels:
+            rows, lengths = self.channels.seal(exchange, turn, rows)
+        sizes = wiring.longer + (
+            codec.header_size(self.round, exchange) + codec.growth_with(lengths)
+        )
+        sent = None if turn.making is None else np.flatnonzero(turn.making[wiring.senders])
+        lanes = wiring.lanes if sent is None else wiring.lanes[sent]
+        if sent is None and not self.channels:
+            tally.sent_all(wiring, self.round, exchange, width)
+        else:
+            tally.note(FIRST_TRY, lanes)
+            tally.first_tries = tally.first_tries + self.lanes.by_trial(lanes)
+            tally.bytes = tally.bytes + self.lanes.by_trial(
+                lanes, sizes if sent is None else sizes[sent]
+            )
+        return Outgoing(rows, width, sizes, sent)
+
+    def _collect(self, exchange: int, turn: Turn, out: Outgoing) -> tuple[Turn, Arrived]:
+        """What has come for the nodes that make the exchange."""
+        wiring, making = turn.wiring, turn.making
+        came = self.links.carry(self.round, exchange, wiring, out, self.up, self.tally)
+        hearing = None if making is None else making[wiring.receivers]
+        if self.channels:
+            came = self.channels.open(exchange, turn, came, self.links.given_up, self.tally)
+        if making is not None and hearing is not None:
+            unread, unread_late = (
+                came.fresh & ~hearing,
+                ~making[self.lanes.receivers[came.late_lanes]],
+            )
+            for policy, part in zip(self.policies[exchange], self.columns[exchange], strict=True):
+                policy.sit_out(wiring.lanes[unread], came.rows[unread, part])
+                policy.sit_out(came.late_lanes[unread_late], came.late[unread_late, part])
+            read = ~unread_late
+            came = Arrived(came.rows, came.fresh & hearing, came.late_lanes[read], came.late[read])
+        if self.channels:
+            is_up = self.channels.is_up(wiring.at)
+            hearing = is_up if hearing is None else is_up & hearing
+        return turn._replace(hearing=hearing), came
+
+    def _settle(self, ends: Array) -> None:
+        for own in self.policies:
+            for policy in own:
+                policy.settle(ends)

@@ -1,0 +1,63 @@
+"""What the batch engine cannot run."""
+
+import numpy as np
+
+from agentsim.algorithms.immediate import Bound
+from agentsim.engines.batch.gradient import declares_blocks, is_as_alone
+from agentsim.engines.batch.methods import for_blocks
+from agentsim.inputs import plugins
+from agentsim.network import injectors
+from agentsim.problems.costs import BuiltIn, WithoutTable
+from agentsim.scenario.build import Setup
+from agentsim.support.errors import InputError
+
+
+def obstacle(setup: Setup) -> str | None:
+    network = setup.scenario.network
+    if network.clock == "wall":
+        return "the wall clock"
+    if network.trace:
+        return "a trace of messages"
+    for fault in setup.faults.injectors:
+        if not (isinstance(fault.injector, str) and fault.injector in injectors.BUILT_IN):
+            return f"your injector {plugins.short_name(fault.injector)!r}"
+    return _in_costs(setup) or _in_algorithm(setup)
+
+
+def require(setup: Setup) -> None:
+    if reason := obstacle(setup):
+        raise InputError(f"the batch engine cannot run {reason}. Use --engine asyncio.")
+
+
+def _in_costs(setup: Setup) -> str | None:
+    problem = setup.problem
+    if isinstance(problem.cost, BuiltIn):
+        return None
+    if not all(map(declares_blocks, problem.costs)):
+        return "a cost of your own that does not declare `on_blocks`"
+    if isinstance(problem.cost, WithoutTable) and not isinstance(
+        setup.scenario.problem.costs, list
+    ):
+        return "costs that a function makes anew for each trial"
+    if not is_as_alone(setup):
+        return "a cost that declares `on_blocks`, but whose gradient differs on a block"
+    return None
+
+
+def _in_algorithm(setup: Setup) -> str | None:
+    if for_blocks(setup.algorithm):
+        return None
+    if not setup.method.on_blocks:
+        return "an algorithm that does not work on blocks of agents and trials"
+    if (setup.faults.crashes or setup.faults.slowness) and not _is_all_in_rows(setup):
+        return (
+            "agents that sit rounds out, with an algorithm that keeps something for all agents "
+            "together, such as a count on itself or in its state"
+        )
+    return None
+
+
+def _is_all_in_rows(setup: Setup) -> bool:
+    """Whether each agent's part of the state can be kept while the others go on."""
+    state = Bound(setup.algorithm).start(np.zeros((2, 3, setup.problem.size)), np.ones_like, 0.1)
+    return not setup.method.outline.attributes and all(np.shape(f)[:2] == (2, 3) for f in state)

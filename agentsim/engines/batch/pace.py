@@ -1,0 +1,59 @@
+"""`roles/pace.py` for all nodes at once."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from agentsim.engines.batch.lanes import Lanes
+from agentsim.network.faults import Slowness
+from agentsim.network.links import slots_of
+from agentsim.roles.pace import Busy
+from agentsim.scenario.build import Setup
+from agentsim.support import streams
+from agentsim.support.types import Array
+
+
+class BlockPace:
+    def __init__(self, trials: list[Setup], lanes: Lanes, round_length: float | None) -> None:
+        self.lanes, self.round_length, self.faults = lanes, round_length, []
+        self.busy: dict[int, Busy] = {}
+        """By node."""
+        self.until = np.zeros(lanes.nodes, dtype=np.int64)
+        """That of each `busy`."""
+        for fault in trials[0].faults.slowness:
+            agents = sorted(set(range(lanes.graph.size) if fault.agents is None else fault.agents))
+            names = [(t.scenario.seed, t.scenario.trial, "fault", fault.name) for t in trials]
+            keys = np.column_stack([streams.keys(name, agents) for name in names]).ravel()
+            self.faults.append((fault, lanes.in_all_trials(np.array(agents, np.int64)), keys))
+
+    def sits_out(self, round: int) -> Array:
+        idle = round < self.until
+        for fault, nodes, chances in self._draws("sleep", round):
+            idle[nodes] |= chances < fault.amount
+        return idle
+
+    def work(self, round: int, gradients: int, working: Array, taus: list[int]) -> float | Array:
+        """Account for so many gradients of the `working` nodes. Returns the seconds for which
+        each trial's round must wait."""
+        seconds = np.zeros(self.lanes.nodes)
+        for fault, nodes, chances in self._draws("compute", max(1, round)):
+            seconds[nodes] += np.maximum(0, fault.amount + fault.jitter * (2 * chances - 1))
+        seconds *= gradients * working
+        if self.round_length is None:
+            return np.asarray(seconds.reshape(-1, self.lanes.trials).max(axis=0))
+        rounds = slots_of(seconds, self.round_length)
+        for node in np.flatnonzero(rounds > 1).tolist():
+            back, tau = round + int(rounds[node]), taus[node % len(taus)]
+            self.busy[node] = busy = self.busy.get(node, Busy()).again(back, tau)
+            self.until[node] = busy.until
+        return 0.0
+
+    def keep(self, busy: dict[int, Busy]) -> None:
+        """In place of all that is known."""
+        self.busy, self.until[:] = busy, 0
+        self.until[list(busy)] = [each.until for each in busy.values()]
+
+    def _draws(self, kind: str, round: int) -> Iterator[tuple[Slowness, Array, Array]]:
+        for fault, nodes, keys in self.faults:
+            if fault.kind == kind and fault.start <= round < (fault.until or np.inf):
+                yield fault, nodes, np.asarray(streams.uniform(keys, round))

@@ -1,0 +1,26 @@
+"""What the loop of rounds asks of an engine."""
+
+from collections.abc import Collection
+from typing import Protocol
+
+from agentsim.roles.lineup import Lineup
+from agentsim.roles.protocol import Outcome, Report
+from agentsim.roles.snapshots import Snapshot
+
+
+class Engine(Protocol):
+    name: str
+
+    async def start(self, saved: Snapshot | None) -> None:
+        """Make the agents, from a snapshot if there is one."""
+
+    def absent(self) -> Collection[int]:
+        """The agents that have no process. Asked once before each round."""
+
+    async def play(self, round: int, lineup: Lineup | None, measured: bool) -> Report: ...
+
+    async def snapshot(self) -> Snapshot:
+        """The state of each agent that has one, between rounds."""
+
+    async def stop(self, outcome: Outcome) -> None:
+        """Release everything. Called even when `start` failed."""

@@ -1,0 +1,27 @@
+"""Who takes part from some round on, and with which sequence."""
+
+from typing import NamedTuple
+
+from agentsim.graphs.graph import Graph
+from agentsim.mixing.sequence import MixingSequence
+from agentsim.network.schedule import schedules
+from agentsim.roles.protocol import GONE, UP, Order
+
+
+class Lineup(NamedTuple):
+    graph: Graph
+    sequence: MixingSequence
+    down: dict[int, str]
+    """The agents that are paused or gone."""
+    left_or_joined: set[int]
+
+    def orders(self) -> dict[int, Order]:
+        """What each agent is told of it."""
+        graph, changed = self.graph, self.left_or_joined
+        gone = {k for k, status in self.down.items() if status == GONE}
+        rows, orders = schedules(self.sequence, self.down), {}
+        for k, (near, receivers) in enumerate(zip(graph.neighbours, graph.receivers, strict=True)):
+            left = [n for n in receivers if n not in gone] if gone else receivers
+            forget = [n for n in near if k in changed or n in changed] if changed else []
+            orders[k] = Order(self.down.get(k, UP), rows[k], left, forget)
+        return orders
