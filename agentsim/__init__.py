@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from agentsim.studies.analyze import analyze
     from agentsim.studies.design import compare_lengths, design
     from agentsim.studies.reproduce import reproduce
+    from agentsim.studies.stress.stress import stress
     from agentsim.studies.sweep import sweep
     from agentsim.support.types import Array
 
@@ -54,6 +55,7 @@ __all__ = [
     "resume",
     "run",
     "run_async",
+    "stress",
     "sweep",
 ]
 
@@ -68,6 +70,7 @@ _HOMES = {
     "reports.report": ("load", "report"),
     "studies.reproduce": ("reproduce",),
     "runs.run": ("run", "run_async"),
+    "studies.stress.stress": ("stress",),
     "studies.sweep": ("sweep",),
     "mixing.sequence": ("MixingSequence",),
     "inputs.sequences": ("load_sequence",),

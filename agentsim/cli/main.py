@@ -15,8 +15,16 @@ from agentsim.support.errors import InputError, RunError
 from agentsim.support.version import VERSION
 
 COMMANDS = (
-    *(runs.run, sequences.design, sequences.analyze, studies.sweep, studies.reproduce),
-    *(studies.report, runs.resume, runs.replay, hosts.coordinator, hosts.peer, hosts.key),
+    *(runs.run, sequences.design, sequences.analyze, studies.sweep, studies.stress),
+    *(
+        studies.reproduce,
+        studies.report,
+        runs.resume,
+        runs.replay,
+        hosts.coordinator,
+        hosts.peer,
+        hosts.key,
+    ),
 )
 
 
@@ -53,7 +61,8 @@ def _end(status: str, error: BaseException) -> NoReturn:
     cls=_Commands,
     commands=COMMANDS,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
-    epilog="Exit status: 0 done, 1 failed, 2 bad input, 3 diverged, 130 interrupted.",
+    epilog="Exit status: 0 done, 1 failed, 2 bad input, 3 diverged, 4 stress found a failure, "
+    "130 interrupted.",
 )
 @click.version_option(VERSION, prog_name="agentsim")
 def cli() -> None:

@@ -8,7 +8,7 @@ import click
 
 from agentsim.support import log
 
-EXIT = {"failed": 1, "bad input": 2, "diverged": 3, "interrupted": 130}
+EXIT = {"failed": 1, "bad input": 2, "diverged": 3, "broken": 4, "interrupted": 130}
 
 _json_records = False
 

@@ -1,13 +1,14 @@
-"""`sweep`, `reproduce` and `report`."""
+"""`sweep`, `stress`, `reproduce` and `report`."""
 
 import re
+import sys
 from pathlib import Path
 
 import click
 
 import agentsim
 from agentsim.cli import options, output
-from agentsim.support.errors import InputError, RunError
+from agentsim.support.errors import InputError, RunError, command
 from agentsim.support.types import Keyword, Own, Tables
 
 _CORES = "Local processes. By default one for each core."
@@ -101,6 +102,54 @@ def _settings(texts: tuple[str, ...]) -> dict[str, Tables]:
             raise InputError(f"--setting {text}: start it with a name of its own, and a colon.")
         found[name] = options.overrides(tuple(filter(str.strip, keys.split(";"))), "--setting")
     return found
+
+
+@click.command()
+@options.scenario
+@click.option("--schedules", type=options.COUNT, default=100, show_default=True, metavar="N")
+@click.option(
+    "--target-db", type=float, help="The error to reach. By default chosen from a run as it is."
+)
+@click.option("--kinds", metavar="A,B,...", help="Only these kinds of fault, such as drop,crash.")
+@click.option(
+    "--limit",
+    metavar="KEY=LOW:HIGH",
+    help="Find how far a key can go instead, such as faults.drop.rate=0:1.",
+)
+@options.sets
+@options.workers(_CORES)
+@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+@options.out("The folder for the results; a search that was stopped goes on there.")
+@options.as_json
+@options.logging
+def stress(
+    scenario: Path | None, sets: tuple[str, ...], out: Path | None, as_json: bool, **others: Keyword
+) -> None:
+    """Search for the smallest faults that break a scenario.
+
+    The exit status is 4 if some are found.
+    """
+    from agentsim.reports import stress_text
+
+    folder = options.folder_for(out, scenario, "-stress")
+    try:
+        result = agentsim.stress(scenario, options.overrides(sets), out=folder, **others)
+    except (KeyboardInterrupt, RunError) as error:
+        if (folder / "stress.json").exists():
+            error.add_note(f"To go on, give the same command with --out {folder}")
+        raise
+    if as_json:
+        output.show_json(result)
+    else:
+        header, rows = stress_text.table(result)
+        files = [("report", str(folder / "report.html"))]
+        files += [("to see it", command("run", folder / "failure.toml"))] * bool(
+            result.get("failure")
+        )
+        output.show_table([header, *rows, [""] * len(header)])
+        output.show_table([*stress_text.facts(result), *files])
+    if result.get("failures") or result.get("limit", 0) is None:
+        sys.exit(output.EXIT["broken"])
 
 
 @click.command()

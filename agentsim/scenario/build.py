@@ -37,7 +37,7 @@ from agentsim.scenario.settings import Scenario
 from agentsim.support import limits, log, units
 from agentsim.support.copies import copy_of
 from agentsim.support.errors import blame, listing
-from agentsim.support.types import Array, Progress, no_progress
+from agentsim.support.types import Array, Progress, Tables, no_progress
 
 
 @dataclass(frozen=True)
@@ -133,6 +133,16 @@ class Setup:
         injectors = [f._replace(injector=copy_of(f.injector)) for f in self.faults.injectors]
         faults = replace(self.faults, injectors=injectors)
         return replace(self, scenario=scenario.model_copy(update=copies), faults=faults)
+
+    def with_keys(self, keys: Tables) -> "Setup":
+        """Top-level ones, on which nothing that was built depends."""
+        return replace(self, scenario=self.scenario.model_copy(update=keys))
+
+    def with_network(self, scenario: Scenario) -> "Setup":
+        """With the faults and the deadline of that scenario."""
+        faults = plan_faults(scenario, self.graph, self.sequence.tau, len(self.exchanges))
+        keys = {"faults": scenario.faults, "network": scenario.network}
+        return replace(self.with_keys(keys), faults=faults)
 
     def for_trial(self, trial: int) -> "Setup":
         if trial == self.scenario.trial:

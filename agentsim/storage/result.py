@@ -104,6 +104,8 @@ def keep_metrics(result: Result) -> Result:
 def read_summary(folder: Path) -> Summary:
     if (folder / "sweep.json").is_file():
         raise InputError(f"{folder} is a sweep. To finish it, give its command again, with --out.")
+    if (folder / "stress.json").is_file():
+        raise InputError(f"{folder} is a search for faults. Give its command again, with --out.")
     if not (folder / "summary.json").is_file():
         what = "has no summary.json" if folder.is_dir() else "is not a folder"
         raise InputError(f"{folder} {what}. Name a run's folder. {places.KILLED_EARLY}")

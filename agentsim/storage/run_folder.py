@@ -5,6 +5,7 @@ those, so the files end as if nothing had happened. All other files are replaced
 """
 
 import os
+import re
 import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -176,13 +177,21 @@ class RunFolder:
                 raise
 
 
+_NUMBERS = re.compile(r"(?m)(?<= = )\[\n[][\s\d,]*?^\]$")
+"""An array of whole numbers, or of such arrays, with each on a line of its own."""
+
+
 def scenario_text(tables: Tables) -> str:
     try:
-        return tomli_w.dumps(tables)
+        return _NUMBERS.sub(_on_one_line, tomli_w.dumps(tables))
     except TypeError as error:
         raise InputError(
             f"the scenario cannot be stored: {error}. Give options as numbers, text and lists."
         ) from None
+
+
+def _on_one_line(numbers: re.Match[str]) -> str:
+    return re.sub(r",?\s*\]", "]", " ".join(numbers[0].split()).replace("[ ", "["))
 
 
 def run_identity(path: Path) -> dict[str, str]:

@@ -80,7 +80,7 @@ def _jobs(
     templates: list[tuple[Job, int]], trials: int, have: set[tuple[int, int]]
 ) -> Iterator[Job]:
     for job, size in templates:
-        first = job.tables["trial"]
+        first = job.shipment.tables["trial"]
         missing = [t for t in range(first, first + trials) if (job.setting, t) not in have]
         for start in range(0, len(missing), size):
             yield job._replace(trials=missing[start : start + size])

@@ -7,10 +7,12 @@ import threading
 import time
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent import futures
+from contextlib import closing
 from typing import TypeVar
 
 from agentsim.support.blas import ONE_THREAD
 from agentsim.support.errors import InputError, RunError
+from agentsim.support.types import Own
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -25,34 +27,58 @@ def each(
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> Generator[R, None, None]:
-    """Close the generator to end the workers. Jobs are drawn only as they are needed."""
-    if workers is not None and (workers < 1 or scheduler):
-        raise InputError("--workers is a number of local processes, from 1, without --scheduler.")
-    waiting = iter(jobs)
-    if scheduler:
-        yield from _on_cluster(function, waiting, scheduler)
-        return
-    import loky
+    """Close the generator to end the workers."""
+    with closing(Pool(workers, scheduler)) as pool:
+        yield from pool.each(function, jobs)
 
-    first = list(itertools.islice(waiting, workers or loky.cpu_count()))
-    if len(first) < 2:
-        yield from map(function, itertools.chain(first, waiting))
-        return
-    pool = loky.ProcessPoolExecutor(
-        len(first), env=ONE_THREAD, initializer=_follow, initargs=(os.getpid(),)
-    )
-    try:
-        running = {pool.submit(function, job) for job in first}
-        while running:
-            more = itertools.islice(waiting, 2 * len(first) - len(running))
-            running |= {pool.submit(function, job) for job in more}
-            done, running = futures.wait(running, return_when=futures.FIRST_COMPLETED)
-            running |= {pool.submit(function, job) for job in itertools.islice(waiting, len(done))}
-            yield from (future.result() for future in done)
-    except loky.BrokenProcessPool:
-        raise RunError("a worker died, perhaps for lack of memory. Try fewer --workers.") from None
-    finally:
-        pool.shutdown(kill_workers=True)
+
+class Pool:
+    """Local workers start when there are first two jobs, and stay until it is closed."""
+
+    def __init__(self, workers: int | None, scheduler: str | None) -> None:
+        if workers is not None and (workers < 1 or scheduler):
+            raise InputError(
+                "--workers is a number of local processes, from 1, without --scheduler."
+            )
+        import loky
+
+        self.size: int = workers or loky.cpu_count()
+        self.scheduler = scheduler
+        self.processes: Own = None
+
+    def each(self, function: Callable[[T], R], jobs: Iterable[T]) -> Generator[R, None, None]:
+        """Jobs are drawn only as they are needed."""
+        import loky
+
+        waiting = iter(jobs)
+        if self.scheduler:
+            yield from _on_cluster(function, waiting, self.scheduler)
+            return
+        first = list(itertools.islice(waiting, self.size))
+        if len(first) < 2:
+            yield from map(function, itertools.chain(first, waiting))
+            return
+        pool = self.processes = self.processes or loky.ProcessPoolExecutor(
+            len(first), env=ONE_THREAD, initializer=_follow, initargs=(os.getpid(),)
+        )
+        try:
+            running = {pool.submit(function, job) for job in first}
+            while running:
+                more = itertools.islice(waiting, 2 * len(first) - len(running))
+                running |= {pool.submit(function, job) for job in more}
+                done, running = futures.wait(running, return_when=futures.FIRST_COMPLETED)
+                running |= {
+                    pool.submit(function, job) for job in itertools.islice(waiting, len(done))
+                }
+                yield from (future.result() for future in done)
+        except loky.BrokenProcessPool:
+            raise RunError(
+                "a worker died, perhaps for lack of memory. Try fewer --workers."
+            ) from None
+
+    def close(self) -> None:
+        if self.processes:
+            self.processes.shutdown(kill_workers=True)
 
 
 def _follow(parent: int) -> None:

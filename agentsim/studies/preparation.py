@@ -17,8 +17,8 @@ from agentsim.scenario.own_code import OwnCode
 from agentsim.scenario.sequences import rule_depends_on_problem
 from agentsim.scenario.settings import Scenario
 from agentsim.scenario.validate import validate
-from agentsim.storage.run_folder import SEQUENCE
 from agentsim.storage.sweep_result import Part
+from agentsim.studies.shipping import ship
 from agentsim.studies.trials import Job
 from agentsim.support import log
 from agentsim.support.errors import InputError, blame, listing
@@ -152,11 +152,7 @@ def prepare(
             if event["event"] not in said and not event["event"].startswith("Step:"):
                 said.add(event["event"])
                 (log.warn if event["level"] == "warning" else log.note)(event["event"])
-        tables, files = store.freeze(setup, keep_objects=True)
-        if remote:
-            store.gather(tables, files)
-        files[SEQUENCE] = setup.sequence.to_bytes()
-        job = Job(number, [], tables, files, chosen, target_db, setting.code)
+        job = Job(number, [], ship(setup, setting.code, remote=remote), chosen, target_db)
         templates.append((job, _block(setup, chosen)))
     progress("settings", len(settings), len(settings))
     if any(len(each) > 1 for each in picked.values()):

@@ -1,88 +1,45 @@
 """Some trials of one setting, run and measured wherever the job is sent."""
 
 import math
-import operator
-import tempfile
-from collections import deque
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from agentsim.inputs import code_digest
-from agentsim.inputs.code_digest import Digest
-from agentsim.inputs.sequences import load_sequence
 from agentsim.roles import metrics
-from agentsim.scenario.build import Setup, build
-from agentsim.scenario.load import anchored
-from agentsim.scenario.own_code import OwnCode
-from agentsim.scenario.validate import validate
-from agentsim.storage.run_folder import SEQUENCE
+from agentsim.scenario.build import Setup
 from agentsim.storage.sweep_result import COSTS, RESERVED, Part
 from agentsim.studies.course import Course
 from agentsim.studies.courses import courses
-from agentsim.support import blas, log, packing
-from agentsim.support.errors import InputError, RunError
-from agentsim.support.types import Array, Own, Row, Tables
-from agentsim.support.version import VERSION
+from agentsim.studies.shipping import Shipment, opened
+from agentsim.support import packing
+from agentsim.support.errors import InputError
+from agentsim.support.types import Array, Row
 
 CURVE_POINTS = 400
 STEADY_SHARE = 0.2
-
-_checked: deque[tuple[Digest, list[Own]]] = deque(maxlen=1)
-"""The parts that last passed. Another of a worker's threads may be filling their caches now."""
 
 
 class Job(NamedTuple):
     setting: int
     trials: list[int]
-    tables: Tables
-    files: dict[str, bytes]
-    """The sequence, and whatever else the tables name by a relative path."""
+    shipment: Shipment
     engine: str
     target_db: float
-    code: Digest
-    version: str = VERSION
 
 
 def work(job: Job) -> bytes:
     """A packed part of a sweep: a row and a curve for each trial."""
-    if job.version != VERSION:
-        raise RunError(f"a worker has agentsim {VERSION}, not {job.version}. Install the same.")
-    with (
-        tempfile.TemporaryDirectory(prefix="agentsim-") as name,
-        blas.one_thread(),
-        log.collect(quiet=True),
-        np.errstate(all="ignore"),
-    ):
-        folder = Path(name)
-        for file, content in job.files.items():
-            (folder / file).parent.mkdir(exist_ok=True)
-            (folder / file).write_bytes(content)
-        scenario = validate(anchored(job.tables, folder))
-        code = OwnCode(scenario, observer=True)
-        _check_code(code, job.code)
-        setup = build(scenario, sequence=load_sequence(folder / SEQUENCE), foresee=False)
-        ends = _stretches(scenario.rounds)
+    with opened(job.shipment) as (setup, _):
+        ends = _stretches(setup.scenario.rounds)
         taken = dict(courses(setup, job.trials, job.engine, ends.tolist()))
-        code.note_changes()
         rows = [{"trial": trial, **measure(course, setup, job)} for trial, course in taken.items()]
         curves = np.array([_means(course, ends) for course in taken.values()])
-        columns = [course.more | _costs(course, scenario.rounds) for course in taken.values()]
+        columns = [course.more | _costs(course, setup.scenario.rounds) for course in taken.values()]
         more = {
             name: np.array([_latest(each.get(name, np.empty(0)), ends) for each in columns])
             for name in dict.fromkeys(name for each in columns for name in each)
         }
     return packing.pack(Part(job.setting, rows, ends[1:], curves, more))
-
-
-def _check_code(here: OwnCode, code: Digest) -> None:
-    for passed, parts in list(_checked):
-        if passed == code and all(map(operator.is_, parts, here.found)):
-            return
-    if found := code_digest.difference(code, "in your program", here.digest, "in the worker"):
-        raise RunError(f"a worker has other code: {found}. {code_digest.REMEDY}")
-    _checked.append((code, here.found))
 
 
 def measure(course: Course, setup: Setup, job: Job) -> Row:

@@ -1,0 +1,80 @@
+"""What a search for faults found, in words, for the terminal and the report."""
+
+from agentsim.storage.stress_folder import OUTCOMES
+from agentsim.support.errors import count
+from agentsim.support.types import Row
+
+_DOES = {
+    "stuck": "is stuck",
+    "diverged": "diverges",
+    "failed": "fails",
+    "slow": "is merely slow",
+    "passed": "passes",
+}
+
+
+def facts(result: Row) -> list[tuple[str, str]]:
+    goal = f"{result['target_db']:g} dB within {count(result['rounds'], 'round')}"
+    lines = [("target", f"{goal}; as it is, the scenario takes {result['usual_rounds']:,}")]
+    return lines + (_of_limit(result) if "key" in result else _of_search(result))
+
+
+def table(result: Row) -> tuple[list[str], list[list[str]]]:
+    if "key" in result:
+        return ["trial", "converges at", "but not at", "where it", "in time at"], [
+            [
+                str(row["trial"]),
+                *(_value(result, row[name]) for name in ("limit", "beyond")),
+                _DOES.get(row["outcome_beyond"], ""),
+                _value(result, row["in_time"]),
+            ]
+            for row in result["trials"]
+        ]
+    return ["with", "schedules", *OUTCOMES, "failures alone"], [
+        [
+            row["kind"],
+            *(f"{row[name]:,}" for name in ("schedules", *OUTCOMES)),
+            f"{row['failures_alone']:,} of {row['alone']:,}",
+        ]
+        for row in result["by_kind"]
+    ]
+
+
+def _of_search(result: Row) -> list[tuple[str, str]]:
+    counted = ", ".join(f"{n:,} {name}" for name, n in result["outcomes"].items() if n)
+    lines = [("schedules", f"{result['schedules']:,}: {counted}")]
+    if failure := result["failure"]:
+        level = f" at {failure['level_db']:.0f} dB" if failure["outcome"] == "stuck" else ""
+        reason = f": {failure['message']}" if failure["message"] else ""
+        does = f"the run {_DOES[failure['outcome']]}{level}{reason}"
+        return [*lines, ("smallest failure", failure["description"]), ("then", does)]
+    reached = result["slowest"]["reached"]
+    took = f"took {count(reached, 'round')}" if reached else "was still falling when it was stopped"
+    return [*lines, ("failures", f"none; the slowest run {took}")]
+
+
+def _of_limit(result: Row) -> list[tuple[str, str]]:
+    (good, bad), (low, high) = result["range"], result["interval"]
+    key, limit = result["key"], result["limit"]
+    if limit is None:
+        does = _DOES[result["outcome_beyond"]]
+        return [("limit", f"none: even at {key} = {_value(result, good)} it {does}")]
+    if limit == bad:
+        found = f"none in the range: it still converges at {key} = {_value(result, bad)}"
+    else:
+        found = f"{key} = {_value(result, limit)}; beyond, it {_DOES[result['outcome_beyond']]}"
+    lower = "before the range" if low is None else _value(result, low)
+    upper = "beyond the range" if high is None else _value(result, high)
+    lines = [
+        ("limit", found),
+        ("96% interval", f"{lower} to {upper}, for the median of nine trials"),
+    ]
+    if result["in_time"] is not None and result["in_time"] != limit:
+        lines.append(
+            ("in time", f"up to {_value(result, result['in_time'])}; then it is merely slow")
+        )
+    return lines
+
+
+def _value(result: Row, number: float | None) -> str:
+    return "" if number is None else f"{number:.3g}{result['unit']}"
