@@ -98,13 +98,12 @@ def _beside(curves: Curves, name: str, faults: list[Tables], result: Row, known:
 
 def _rounds_shown(curves: Curves, faults: list[Tables], target_db: float) -> int:
     """Enough to see both runs settle, so that a long flat tail does not squeeze the faults."""
-    healed = max((fault["rounds"][1] for fault in faults), default=0)
-    arrivals = [healed]
+    arrivals: list[int] = [fault["rounds"][1] for fault in faults]
     for errors in (curves.usual, curves.stressed):
         reached = np.flatnonzero(decibels(errors) <= target_db)
         arrivals += reached[:1].tolist()
     longest = max(len(curves.usual), len(curves.stressed))
-    return min(longest, 3 * max(arrivals) + 10) if faults and max(arrivals) else longest
+    return min(longest, 3 * max(arrivals) + 10) if faults else longest
 
 
 def _by_kind(rows: list[Row]) -> Figure:
