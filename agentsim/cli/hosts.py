@@ -1,16 +1,17 @@
 """`coordinator`, `peer` and `key`: a run across machines."""
 
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
+from agentsim.cli import live as viewing
 from agentsim.cli import options, output, runs
 from agentsim.support import log
 
 if TYPE_CHECKING:
     from agentsim.engines.zmq.security import Key
+    from agentsim.runs.live import Live
 
 _key = click.option(
     "--key", type=options.PATH, metavar="FILE", help="The shared key; see `agentsim key`."
@@ -35,6 +36,7 @@ _wait = click.option(
 @_key
 @_insecure
 @_wait
+@viewing.flags
 @options.sets
 @options.out()
 @options.overwrite
@@ -47,6 +49,7 @@ def coordinator(
     key: Path | None,
     insecure: bool,
     wait: float,
+    live: "Live | None",
     sets: tuple[str, ...],
     out: Path | None,
     overwrite: bool,
@@ -54,14 +57,11 @@ def coordinator(
     progress: bool,
 ) -> None:
     """Lead a run whose peers you start yourself, on any hosts."""
-    from agentsim.engines.choice import make_engine
     from agentsim.engines.zmq.engine import Listen
-    from agentsim.runs import signals
-    from agentsim.runs.run import start
 
-    engine = partial(make_engine, "zmq", peers, Listen(listen, _read(key), insecure, wait))
+    engine = ("zmq", peers, Listen(listen, _read(key), insecure, wait))
     given = (scenario, options.overrides(sets), options.folder_for(out, scenario), overwrite)
-    runs.conclude(signals.blocking(partial(start, *given, engine, progress)), as_json)
+    runs.conclude(runs.play(*given, engine, live, progress), as_json)
 
 
 @click.command()

@@ -15,7 +15,7 @@ from agentsim.support.errors import InputError, RunError
 from agentsim.support.version import VERSION
 
 COMMANDS = (
-    *(runs.run, sequences.design, sequences.analyze, studies.sweep, studies.stress),
+    *(runs.run, runs.demo, sequences.design, sequences.analyze, studies.sweep, studies.stress),
     *(
         studies.reproduce,
         studies.report,

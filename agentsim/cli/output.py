@@ -48,6 +48,14 @@ def fail(message: str, status: int) -> NoReturn:
     sys.exit(status)
 
 
+def tell(message: str) -> None:
+    """On standard error, even with `--quiet`."""
+    if _json_records:
+        log.logger().warning(message)
+    else:
+        click.echo(message, err=True)
+
+
 def show_json(value: object) -> None:
     from agentsim.support.writing import json_text
 

@@ -1,14 +1,20 @@
-"""`run`, `resume` and `replay`."""
+"""`run`, `demo`, `resume` and `replay`."""
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
 import agentsim
+from agentsim.cli import live as viewing
 from agentsim.cli import options, output
+from agentsim.support import limits
+from agentsim.support.types import Tables
 
 if TYPE_CHECKING:
+    from agentsim.engines.zmq.engine import Listen
+    from agentsim.runs.live import Live
     from agentsim.storage.result import Result
 
 ENGINES = click.Choice(["asyncio", "zmq", "batch"])
@@ -20,6 +26,7 @@ _WORKERS = "zmq: the number of peer processes. By default one for each of up to 
 @options.sets
 @click.option("--engine", type=ENGINES, default="asyncio", show_default=True)
 @options.workers(_WORKERS)
+@viewing.flags
 @options.out()
 @options.overwrite
 @options.as_json
@@ -29,22 +36,65 @@ def run(
     sets: tuple[str, ...],
     engine: str,
     workers: int | None,
+    live: "Live | None",
     out: Path | None,
     overwrite: bool,
     as_json: bool,
     progress: bool,
 ) -> None:
     """Run a scenario, or without one the demo."""
-    result = agentsim.run(
-        scenario,
-        options.overrides(sets),
-        out=options.folder_for(out, scenario),
-        engine=engine,
-        workers=workers,
-        overwrite=overwrite,
-        progress=progress,
-    )
-    conclude(result, as_json)
+    given = (scenario, options.overrides(sets), options.folder_for(out, scenario), overwrite)
+    conclude(play(*given, (engine, workers, None), live, progress), as_json)
+
+
+@click.command()
+@options.sets
+@click.option("--engine", type=ENGINES, default="asyncio", show_default=True)
+@options.workers(_WORKERS)
+@viewing.speed(5)
+@viewing.address
+@click.option("--no-browser", is_flag=True, help="Only print the page's address.")
+@options.out()
+@options.overwrite
+@options.as_json
+@options.logging
+def demo(
+    sets: tuple[str, ...],
+    engine: str,
+    workers: int | None,
+    speed: float,
+    live_address: str | None,
+    no_browser: bool,
+    out: Path | None,
+    overwrite: bool,
+    as_json: bool,
+    progress: bool,
+) -> None:
+    """Watch a network in the browser, and break it. It runs until you end it."""
+    from agentsim.inputs.files import bundled
+
+    scenario = bundled("scenarios") / "live.toml"
+    overrides = {"rounds": limits.ROUNDS} | options.overrides(sets)
+    given = (scenario, overrides, options.folder_for(out, scenario), overwrite)
+    live = viewing.view(live_address, speed, opens=not no_browser)
+    conclude(play(*given, (engine, workers, None), live, progress=False), as_json)
+
+
+def play(
+    scenario: Path | None,
+    overrides: Tables,
+    out: Path,
+    overwrite: bool,
+    engine: "tuple[str, int | None, Listen | None]",
+    live: "Live | None",
+    progress: bool,
+) -> "Result":
+    from agentsim.engines.choice import make_engine
+    from agentsim.runs import signals
+    from agentsim.runs.run import start
+
+    given = (scenario, overrides, out, overwrite, partial(make_engine, *engine), progress)
+    return signals.blocking(partial(start, *given, live=live))
 
 
 @click.command()

@@ -6,14 +6,15 @@ from collections.abc import Collection
 
 from agentsim.network.links import Links
 from agentsim.roles import briefing
+from agentsim.roles.engine import Engine
 from agentsim.roles.host import Host
 from agentsim.roles.lineup import Lineup
-from agentsim.roles.protocol import Outcome, Report
+from agentsim.roles.protocol import Amendment, Outcome, Report
 from agentsim.roles.snapshots import Snapshot
 from agentsim.scenario.build import Setup
 
 
-class AsyncioEngine:
+class AsyncioEngine(Engine):
     """A round opens with a tick. An exchange is a gate that opens when the last agent has posted
     its messages; on the wall clock, when the slot or the delays are over as well."""
 
@@ -50,6 +51,9 @@ class AsyncioEngine:
             tick.set_result(round)
             await self.over
         return self.host.report(measured)
+
+    async def amend(self, setup: Setup) -> None:
+        self.host.amend(Amendment(setup.faults.injectors, setup.faults.slowness))
 
     async def snapshot(self) -> Snapshot:
         return Snapshot(self.host.snapshot())

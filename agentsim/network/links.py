@@ -116,14 +116,24 @@ class Links:
         for newest in self.newest:
             newest[neighbour] = round - 1
 
+    def amend(self, faults: Faults) -> None:
+        self.faults, self.perfect = faults, self.perfect and not faults.scoped
+        self._remember(self._memories())
+
     def snapshot(self) -> LinksSnapshot:
-        memories = {k: [stage.memory for stage in stages] for k, stages in self.stages.items()}
-        return LinksSnapshot(memories, self.held, self.newest)
+        return LinksSnapshot(self._memories(), self.held, self.newest)
 
     def restore(self, saved: LinksSnapshot) -> None:
         self.held, self.newest = saved.held, saved.newest
-        for sender, memories in saved.memories.items():
-            for stage, memory in zip(self._open(sender), memories, strict=True):
+        self._remember(saved.memories)
+
+    def _memories(self) -> dict[int, list[Memory]]:
+        return {k: [stage.memory for stage in stages] for k, stages in self.stages.items()}
+
+    def _remember(self, memories: dict[int, list[Memory]]) -> None:
+        """Injectors that were added since have none."""
+        for sender, own in memories.items():
+            for stage, memory in zip(self._open(sender), own, strict=False):
                 stage.memory = memory
 
     def _useful(self, round: int, exchange: int, fresh: Payloads, older: list[Held]) -> Payloads:

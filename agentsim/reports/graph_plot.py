@@ -5,11 +5,11 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.sparse.csgraph import shortest_path
 
 from agentsim.graphs.graph import Graph
 from agentsim.network.tally import Counts
 from agentsim.reports import plots
+from agentsim.reports.layout import positions
 from agentsim.support.types import Array
 
 if TYPE_CHECKING:
@@ -59,39 +59,6 @@ def draw_graph(
     axes.margins(0.08)
     axes.set_axis_off()
     return made
-
-
-def positions(graph: Graph) -> Array:
-    """On the map where most agents have a place, and else by distances in the graph."""
-    if len(set(graph.places.values())) > graph.size / 2:
-        return _on_the_map(graph)
-    if graph.size < 3:
-        return np.column_stack([np.arange(graph.size), np.zeros(graph.size)])
-    if graph.size <= 100:
-        import networkx as nx
-
-        layout = nx.kamada_kawai_layout(nx.from_scipy_sparse_array(graph.adjacency))
-        return np.array([layout[k] for k in range(graph.size)])
-    # Pivot MDS (Brandes and Pich) needs the distances from a few agents only.
-    pivots = np.random.default_rng(0).choice(graph.size, 40, replace=False)
-    squares = shortest_path(graph.adjacency, unweighted=True, indices=pivots) ** 2
-    centred = squares - squares.mean(axis=0) - squares.mean(axis=1)[:, None] + squares.mean()
-    _, sizes, directions = np.linalg.svd(centred, full_matrices=False)
-    return np.asarray(directions[:2].T * np.sqrt(sizes[:2]))
-
-
-def _on_the_map(graph: Graph) -> Array:
-    """An agent without a place goes near its neighbours."""
-    known, places = list(graph.places), np.array(list(graph.places.values()))[:, ::-1]
-    places[:, 0] *= np.cos(np.radians(places[:, 1].mean()))
-    points = np.tile(places.mean(axis=0), (graph.size, 1))
-    aside = np.random.default_rng(0).normal(size=points.shape) * places.std(axis=0).mean() / 12
-    degrees = graph.adjacency.sum(axis=1)[:, None]
-    for _ in range(10):
-        points[known] = places
-        points = graph.adjacency @ points / np.maximum(degrees, 1) + aside
-    points[known] = places
-    return np.asarray(points)
 
 
 def _edge_loss(graph: Graph, links: dict[str, Array]) -> Array:

@@ -55,11 +55,7 @@ class Coordinator:
         """The last round whose vectors were gathered. The ledger's error is that round's."""
         self.vectors = setup.problem.start[:, None].copy()
         """Each agent's last model, tracker and gradient."""
-        self._news: dict[int | None, list[str]] = {}
-        for kind, start, until in setup.faults.windows:
-            if kind != "crash":
-                self._news.setdefault(start, []).append(f"Fault begins: {kind}.")
-                self._news.setdefault(until, []).append(f"Fault ends: {kind}.")
+        self._news = _news_of(setup)
 
     @property
     def round(self) -> int:
@@ -74,8 +70,20 @@ class Coordinator:
     def messages(self) -> dict[str, int]:
         return self.ledger.messages(self.ledger.now.counts)
 
+    @property
+    def first_open_round(self) -> int:
+        """The first whose faults can be changed. Vectors are gathered before an agent leaves."""
+        return self.round + (1 if self.measured is self.ledger.now else 2)
+
     def link_totals(self) -> dict[str, Array]:
         return self.links.columns(self.round)
+
+    def amend(self, setup: Setup, round: int) -> None:
+        """Take its faults, which differ from that round on. Whoever changed them says so."""
+        self.setup = setup
+        self.membership.expect(setup.faults.crashes)
+        due = {r: self._news.get(r, []) for r in range(self.round + 1, round + 1)}
+        self._news = _news_of(setup) | due
 
     def open_round(self, round: int, absent: Collection[int] = ()) -> Lineup | None:
         """None if nothing has changed."""
@@ -205,3 +213,13 @@ class Coordinator:
             f"{round} a message was lost {self.setup.scenario.network.max_tries} times. "
             'Raise network.max_tries, set network.link_timeout, or use on_loss = "running-sum".'
         )
+
+
+def _news_of(setup: Setup) -> dict[int, list[str]]:
+    news: dict[int, list[str]] = {}
+    for kind, start, until in setup.faults.windows:
+        if kind != "crash":
+            news.setdefault(start, []).append(f"Fault begins: {kind}.")
+            if until:
+                news.setdefault(until, []).append(f"Fault ends: {kind}.")
+    return news

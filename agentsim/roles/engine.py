@@ -4,8 +4,9 @@ from collections.abc import Collection
 from typing import Protocol
 
 from agentsim.roles.lineup import Lineup
-from agentsim.roles.protocol import Outcome, Report
+from agentsim.roles.protocol import Holder, Outcome, Report
 from agentsim.roles.snapshots import Snapshot
+from agentsim.scenario.build import Setup
 
 
 class Engine(Protocol):
@@ -18,6 +19,17 @@ class Engine(Protocol):
         """The agents that have no process. Asked once before each round."""
 
     async def play(self, round: int, lineup: Lineup | None, measured: bool) -> Report: ...
+
+    async def amend(self, setup: Setup) -> None:
+        """Between rounds, take the faults of what `Setup.amended` gave."""
+
+    def attend(self) -> None:
+        """Called often while no round is played."""
+        return
+
+    def holders(self) -> list[Holder]:
+        """The other processes that hold agents."""
+        return []
 
     async def snapshot(self) -> Snapshot:
         """The state of each agent that has one, between rounds."""

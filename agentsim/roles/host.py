@@ -8,6 +8,7 @@ from agentsim.inputs import plugins
 from agentsim.network.channel import ChannelMixer
 from agentsim.network.codec import encoder
 from agentsim.network.envelope import Enclosed
+from agentsim.network.faults import Faults
 from agentsim.network.links import Links
 from agentsim.network.mixer import Mail, Mixer, Post, Wait
 from agentsim.network.policies import make_policy
@@ -18,13 +19,14 @@ from agentsim.problems.gradient import Gradient, sample_stream
 from agentsim.problems.smooth import Local
 from agentsim.roles.agent import Agent
 from agentsim.roles.pace import Pace
-from agentsim.roles.protocol import GONE, UP, Brief, Holding, Order, Report
+from agentsim.roles.protocol import GONE, UP, Amendment, Brief, Holding, Order, Report
 from agentsim.roles.snapshots import AgentSnapshot
 from agentsim.scenario.parts import (
     make_algorithm,
     make_compressor,
     make_cost,
     make_faults,
+    make_injector,
     make_schedule,
 )
 from agentsim.support.copies import Copies, copy_of
@@ -69,6 +71,16 @@ class Host:
                 self.agents[index].forget(neighbour, round)
         self.agents = dict(sorted(self.agents.items()))
         self.playing = {k: agent for k, agent in self.agents.items() if agent.status == UP}
+
+    def amend(self, amendment: Amendment) -> None:
+        self.brief = self.brief._replace(**amendment._asdict())
+        injectors = [injector for injector, _, _ in self.faults.scoped]
+        injectors += map(make_injector, amendment.faults[len(injectors) :])
+        self.faults = Faults(list(zip(amendment.faults, injectors, strict=True)), self.brief.seed)
+        for agent in self.agents.values():
+            agent.mixer.links.amend(self.faults)
+            if agent.pace:
+                agent.pace.take(amendment.slowness)
 
     def report(self, measured: bool) -> Report:
         states = [agent.state for agent in self.agents.values()]

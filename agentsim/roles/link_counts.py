@@ -79,6 +79,22 @@ class LinkCounts:
                 missed += zip(*self.graph.ends[:, links].tolist(), strict=True)
         return missed
 
+    def in_round(self, round: int, report: Report) -> Array:
+        """By kind and link: the mishaps and first tries of the round that was last added."""
+        table = np.zeros((FIRST_TRY + 1, self.table.shape[1]), dtype=np.int64)
+        if report.on_links is not None:
+            for kind, links in report.on_links:
+                table[kind][links] += 1
+            return table
+        table[FIRST_TRY] = self._due(round - 1, round)
+        if report.mishaps:
+            kinds, *ends = np.array(report.mishaps).T
+            np.add.at(table, (kinds, self.graph.link_places(*ends)), 1)
+        if report.skipped:
+            _, *ends = np.array(report.skipped).T
+            np.subtract.at(table[FIRST_TRY], self.graph.link_places(*ends), 1)
+        return table
+
     def count_up_to(self, round: int) -> None:
         """To be called whenever the membership has changed, with the last round before."""
         if round > self.counted:

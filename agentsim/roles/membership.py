@@ -32,10 +32,10 @@ class Membership:
     ) -> None:
         """With `may_owe`, a link can hold a total although its last message arrived."""
         self.draw = draw
-        self.graph, self.original, self.crashes = graph, sequence, crashes
+        self.graph, self.original = graph, sequence
+        self.expect(crashes)
         self.known: dict[Hashable, Own] = {}
         """What was worked out for some members and cut links. Trials may share it."""
-        self.turning_points = {round for crash in crashes for round in (crash.start, crash.until)}
         self.sequence = sequence
         self.down: dict[int, str] = {}
         """The agents that are paused or gone."""
@@ -45,6 +45,10 @@ class Membership:
         self.may_owe = may_owe
         self.missed: list[tuple[int, int]] = []
         """While the sequence is replaced: the sender and receiver of the last round's mishaps."""
+
+    def expect(self, crashes: list[Crash]) -> None:
+        self.crashes = crashes
+        self.turning_points = {round for crash in crashes for round in (crash.start, crash.until)}
 
     @property
     def members(self) -> list[int]:

@@ -29,9 +29,13 @@ class Pace:
         self, agent: int, faults: list[Slowness], seeds: tuple[int, int], round_length: float | None
     ) -> None:
         """Without a `round_length`, the round waits for the agent's work."""
-        own = [fault for fault in faults if fault.agents is None or agent in fault.agents]
-        self.faults = [(fault, streams.key(*seeds, "fault", fault.name, agent)) for fault in own]
+        self.agent, self.seeds = agent, seeds
         self.round_length, self.busy = round_length, Busy()
+        self.take(faults)
+
+    def take(self, faults: list[Slowness]) -> None:
+        own = [fault for fault in faults if fault.agents is None or self.agent in fault.agents]
+        self.faults = [(f, streams.key(*self.seeds, "fault", f.name, self.agent)) for f in own]
 
     def sits_out(self, round: int) -> bool:
         return round < self.busy.until or any(

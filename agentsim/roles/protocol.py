@@ -58,6 +58,13 @@ class Brief(NamedTuple):
         return bool(self.compressor or self.rules.timeout)
 
 
+class Amendment(NamedTuple):
+    """In place of the brief's. Some may now end sooner, and new injectors are the last."""
+
+    faults: list[Fault]
+    slowness: list[Slowness]
+
+
 class Holding(NamedTuple):
     """What one agent alone is told."""
 
@@ -116,6 +123,14 @@ class Report(NamedTuple):
     """How long the round really took, where a record says so."""
     on_links: Sequence[OnLinks] | None = None
     """From the batch engine, in place of `mishaps` and `skipped`."""
+
+
+class Holder(NamedTuple):
+    """A process that holds agents."""
+
+    name: str
+    agents: range
+    is_there: bool
 
 
 class Outcome(NamedTuple):

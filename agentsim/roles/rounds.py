@@ -46,11 +46,15 @@ async def play_rounds(
     stop: threading.Event,
     stopwatch: Stopwatch,
     keep: Callable[[Played], Awaitable[None]],
+    goes_on: Callable[[], Awaitable[bool]] | None = None,
 ) -> str:
-    """Returns the status: `done`, `diverged` or `interrupted`."""
+    """Returns the status: `done`, `diverged` or `interrupted`. `goes_on` is asked before each
+    round, and may take its time."""
     ledger = coordinator.ledger
     stopwatch.restart()
     for round in range(coordinator.round + 1, ledger.last + 1):
+        if goes_on and not await goes_on():
+            break
         stopping = stop.is_set()
         if stopping and coordinator.measured is ledger.now:
             return "interrupted"

@@ -33,6 +33,8 @@ class BlockSnapshot(Record):
     steps: Array | None = None
     attributes: dict[str, Own] | None = None
     busy: dict[int, Busy] | None = None
+    is_perfect: bool = False
+    """Whether the links were, so that nothing was kept of them."""
 
 
 class Snapshot(Record):

@@ -99,6 +99,7 @@ class FolderRecorder(Recorder):
         whole = Checkpoint(
             folder.identity, lengths, engine, seconds, events, coordinator, agents, code
         )
+        whole.open_after = coordinator.round if folder.is_live else None
         whole.write(folder.path)
 
     def rest(self, seconds: float) -> None:

@@ -28,7 +28,11 @@ from agentsim.support.types import Tables
 def reopen(path: Path, overrides: Tables) -> tuple[Setup, Checkpoint]:
     """With the folder's own scenario, graph and sequence, if nothing they depend on has changed."""
     stored = StoredCheckpoint.read(path)
-    if change := store.difference(stored.heading.identity, run_identity(path)):
+    identity = run_identity(path)
+    compared = [stored.heading.identity, identity]
+    if (round := stored.heading.open_after) is not None:
+        compared = [store.up_to(each, round) for each in compared]
+    if change := store.difference(*compared):
         raise InputError(
             f"{path}: since the run began, {change}. Put that back, or start anew with "
             f"`{command('run', path)}`."
@@ -37,6 +41,7 @@ def reopen(path: Path, overrides: Tables) -> tuple[Setup, Checkpoint]:
     with log.collect(quiet=True), blame_source(path / "scenario.toml"):
         setup = _as_it_was(scenario, path)
     checkpoint = stored.for_setup(setup)
+    checkpoint.identity = identity
     if "missing" not in checkpoint.coordinator.links:
         records = read_arrivals(path) if scenario.network.clock == "wall" else None
         migrations.count_missing(checkpoint.coordinator, records)

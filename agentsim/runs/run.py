@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from agentsim.engines.choice import make_engine
 from agentsim.reports.page import results_are_safe
@@ -21,6 +22,9 @@ from agentsim.storage.result import Result, keep_metrics
 from agentsim.support import blas, log
 from agentsim.support.errors import RunError, command
 from agentsim.support.types import FilePath, Own, Progress
+
+if TYPE_CHECKING:
+    from agentsim.runs.live import Live
 
 
 def run(
@@ -75,6 +79,7 @@ def start(
     choice: Callable[[Setup, Stop], Engine],
     wanted: bool,
     stop: Stop,
+    live: "Live | None" = None,
 ) -> Result:
     with working(wanted) as (events, progress):
         scenario = load(source, overrides)
@@ -83,7 +88,8 @@ def start(
         with blame_source(source):
             setup = build(scenario, progress)
         session = Session(setup, choice(setup, stop), stop, recorder_for(out, events), progress)
-        return play_new(session, overwrite)
+        play = partial(play_new, session, overwrite)
+        return live.watch(session, play) if live else play()
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """One stretch of a run, from its start or a checkpoint to a `Result`."""
 
 from contextlib import suppress
+from typing import Protocol
 
 import numpy as np
 
@@ -19,12 +20,21 @@ from agentsim.runs.recorders import FolderRecorder, Recorder
 from agentsim.runs.signals import Stop
 from agentsim.runs.summary import summarise
 from agentsim.scenario.build import Setup
+from agentsim.scenario.fault_settings import Timed
 from agentsim.storage.checkpoint import Checkpoint
 from agentsim.storage.result import Result
 from agentsim.storage.summary import Summary
 from agentsim.support.types import Progress, no_progress
 
 _SHOW_EVERY = 0.1
+
+
+class Attendant(Protocol):
+    """Someone who sees each round, and may hold the next one back."""
+
+    async def goes_on(self) -> bool: ...
+
+    def see(self, played: Played) -> None: ...
 
 
 class Session:
@@ -48,12 +58,21 @@ class Session:
         )
         """The round after which links that carry nothing are warned of."""
         self.shown = self.stopwatch.began
+        self.attendant: Attendant | None = None
 
     def restore(self, checkpoint: Checkpoint) -> None:
         self.coordinator.restore(checkpoint.coordinator)
         self.saved, self.stopwatch.total = checkpoint.agents, checkpoint.seconds
         self.recorder.events[:0] = checkpoint.events
         self.recorder.stamped = len(checkpoint.events)
+
+    async def amend(self, faults: list[Timed], round: int) -> None:
+        """Between rounds. The faults differ from that one on."""
+        self.setup = self.setup.amended(faults)
+        if isinstance(self.recorder, FolderRecorder):
+            self.recorder.folder.amend(faults)
+        self.coordinator.amend(self.setup, round)
+        await self.engine.amend(self.setup)
 
     def summary(self) -> Summary:
         seconds, events = self.stopwatch.total, self.recorder.events
@@ -89,8 +108,9 @@ class Session:
             await self._checkpoint(started=False)
             await self.engine.start(self.saved)
             self.saved = None
+            goes_on = self.attendant.goes_on if self.attendant else None
             status = await play_rounds(
-                self.coordinator, self.engine, self.stop, self.stopwatch, self._keep
+                self.coordinator, self.engine, self.stop, self.stopwatch, self._keep, goes_on
             )
             if status != "diverged":
                 await self._checkpoint(started=True)
@@ -104,6 +124,8 @@ class Session:
         recorder, coordinator = self.recorder, self.coordinator
         round, last = coordinator.round, self.setup.scenario.rounds
         recorder.add_round(played)
+        if self.attendant:
+            self.attendant.see(played)
         if round == self.first_look:
             warn_of_unreached(coordinator)
         if len(recorder.events) > recorder.stamped:

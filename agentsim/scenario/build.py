@@ -16,6 +16,7 @@ from agentsim.mixing.sequence import MixingSequence
 from agentsim.problems.problem import Problem
 from agentsim.scenario.channels import check_channels
 from agentsim.scenario.data import SPLIT_KEYS, SYNTHETIC_KEYS, TABLE_KEYS, ProblemSource
+from agentsim.scenario.fault_settings import Timed
 from agentsim.scenario.faults import FaultPlan, plan_faults
 from agentsim.scenario.method import (
     build_method,
@@ -143,6 +144,13 @@ class Setup:
         faults = plan_faults(scenario, self.graph, self.sequence.tau, len(self.exchanges))
         keys = {"faults": scenario.faults, "network": scenario.network}
         return replace(self.with_keys(keys), faults=faults)
+
+    def amended(self, faults: list[Timed]) -> "Setup":
+        """With its own faults, of which some may end sooner, and more behind them."""
+        setup, sizes = self.with_keys({"faults": faults}), (self.sequence.tau, len(self.exchanges))
+        with log.collect(quiet=True):
+            plan = plan_faults(setup.scenario, self.graph, *sizes, self.faults.injectors)
+        return replace(setup, faults=plan)
 
     def for_trial(self, trial: int) -> "Setup":
         if trial == self.scenario.trial:

@@ -1,6 +1,7 @@
 """From `[[faults]]` tables to injectors on links, and to crashes for the coordinator."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
@@ -43,7 +44,10 @@ class FaultPlan:
     """Whether a round can end without a vector that the sequence counts on."""
 
 
-def plan_faults(scenario: Scenario, graph: Graph, tau: int, exchanges: int) -> FaultPlan:
+def plan_faults(
+    scenario: Scenario, graph: Graph, tau: int, exchanges: int, known: Sequence[Fault] = ()
+) -> FaultPlan:
+    """The first injectors may be `known` but for their ends. No file of theirs is read again."""
     plan, seen = FaultPlan(), Counter[str]()
     for position, fault in enumerate(scenario.faults):
         kind, (start, until) = plugins.short_name(fault.kind), fault.window
@@ -55,15 +59,16 @@ def plan_faults(scenario: Scenario, graph: Graph, tau: int, exchanges: int) -> F
                 )
             elif isinstance(fault, kinds.Compute | kinds.Sleep):
                 plan.slowness.append(_slowness(fault, f"{kind}/{seen[kind]}", graph))
+            elif len(plan.injectors) < len(known):
+                plan.injectors.append(known[len(plan.injectors)]._replace(until=until))
             else:
-                if isinstance(fault, kinds.Lie):
-                    plan.liars.update(map(graph.agent, fault.agents))
                 injector, options = _injector(fault, scenario, graph, tau, exchanges)
-                name = f"{kind}/{seen[kind]}"
-                plan.injectors.append(
-                    Fault(injector, options, name, start, until, _links(fault, graph))
-                )
+                name, pairs = f"{kind}/{seen[kind]}", links_of(fault, graph)
+                links = None if pairs is None else sorted(link_number(*pair) for pair in pairs)
+                plan.injectors.append(Fault(injector, options, name, start, until, links))
                 make_injector(plan.injectors[-1])
+            if isinstance(fault, kinds.Lie):
+                plan.liars.update(map(graph.agent, fault.agents))
         seen[kind] += 1
         if fault.rounds:
             plan.windows.append(Window(kind, start, until))
@@ -143,7 +148,8 @@ def _injector(
     return fault.kind, dict(fault.model_extra or {})
 
 
-def _links(fault: kinds.Timed, graph: Graph) -> list[int] | None:
+def links_of(fault: kinds.Timed, graph: Graph) -> set[tuple[int, int]] | None:
+    """The sender and receiver of each link that it acts on; None for all."""
     pairs: set[tuple[int, int]] = set()
     if isinstance(fault, kinds.Partition):
         group_of: dict[int, int] = {}
@@ -177,4 +183,4 @@ def _links(fault: kinds.Timed, graph: Graph) -> list[int] | None:
             pairs.add((a, b))
     if not one_way:
         pairs |= {(b, a) for a, b in pairs}
-    return sorted(link_number(a, b) for a, b in pairs)
+    return pairs

@@ -2,6 +2,8 @@
 
 import hashlib
 import json
+import re
+from functools import partial
 from pathlib import Path
 
 from agentsim.inputs import cost_lists, plugins
@@ -12,6 +14,7 @@ from agentsim.inputs.graphs.keys import GraphKeys
 from agentsim.inputs.sequences import given_sequence
 from agentsim.inputs.vectors import given_vectors
 from agentsim.scenario.build import Setup
+from agentsim.scenario.fault_settings import Timed
 from agentsim.scenario.fields import Section
 from agentsim.scenario.load import FILE_KEYS, PLUGIN_KEYS, entries
 from agentsim.scenario.settings import SECTIONS, Scenario
@@ -28,6 +31,8 @@ GIVEN = {
     "costs": cost_lists.FILE,
 }
 """The files that stand for what Python gave as objects."""
+_KIND = re.compile(r"faults\[\d+\]\.kind")
+_EDITED = ("outage", "partition", "crash", "drop", "delay")
 
 
 def freeze(setup: Setup, *, keep_objects: bool = False) -> tuple[Tables, dict[str, bytes]]:
@@ -97,18 +102,46 @@ def difference(old: dict[str, str], new: dict[str, str]) -> str | None:
     return None
 
 
-def _tables(scenario: Scenario, *, defaults: bool) -> Tables:
-    def table(section: Section) -> Tables:
-        fields = type(section).model_fields
-        plain = (bool, int, float, str, list, dict)
-        usual = {key: field.get_default(call_default_factory=True) for key, field in fields.items()}
-        return {
-            key: value
-            for key, value in section
-            if value is not None and (key != "options" or value)
-            if defaults or type(value) not in plain or not _equal(value, usual.get(key))
-        }
+def with_faults(identity: dict[str, str], faults: list[Timed]) -> dict[str, str]:
+    """After some faults were ended, and built-in ones without files added."""
+    amended = dict(identity)
+    for number, fault in enumerate(faults):
+        prefix = f"faults[{number}]."
+        for key, value in table_of(fault, defaults=False).items():
+            if key in ("rounds", "state") or prefix + "kind" not in identity:
+                amended[prefix + key] = json.dumps(value, sort_keys=True)
+    return amended
 
+
+def up_to(identity: dict[str, str], round: int) -> dict[str, str]:
+    """Without what a viewer can do to the faults after that round."""
+    past = dict(identity)
+    for fault in (key.removesuffix("kind") for key in identity if _KIND.fullmatch(key)):
+        window = json.loads(past.pop(fault + "rounds", "[1]"))
+        start, until = window[0], window[1] if window[1:] else None
+        if start > round and json.loads(past[fault + "kind"]) in _EDITED:
+            past = {key: value for key, value in past.items() if not key.startswith(fault)}
+            continue
+        past[fault + "rounds"] = json.dumps([max(1, start), min(until or round + 1, round + 1)])
+        if until is None and past[fault + "kind"] == '"crash"':
+            past[fault + "state"] = '"lost"'
+    return past
+
+
+def table_of(section: Section, *, defaults: bool = True) -> Tables:
+    fields = type(section).model_fields
+    plain = (bool, int, float, str, list, dict)
+    usual = {key: field.get_default(call_default_factory=True) for key, field in fields.items()}
+    return {
+        key: value
+        for key, value in section
+        if value is not None and (key != "options" or value)
+        if defaults or type(value) not in plain or not _equal(value, usual.get(key))
+    }
+
+
+def _tables(scenario: Scenario, *, defaults: bool) -> Tables:
+    table = partial(table_of, defaults=defaults)
     tables = {k: v for k, v in table(scenario).items() if k not in (*SECTIONS, "faults")}
     nested: Tables = {name: table(getattr(scenario, name)) for name in SECTIONS}
     faults = {"faults": list(map(table, scenario.faults))} if scenario.faults else {}

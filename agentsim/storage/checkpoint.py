@@ -29,6 +29,8 @@ class Checkpoint(Record):
     """None before the first round."""
     code: Digest | None = None
     """Of the user's parts."""
+    open_after: int | None = None
+    """Of a live run: this round, after which the scenario's faults may have been amended."""
 
     def write(self, folder: Path) -> None:
         writing.write(folder / CHECKPOINT, packing.seal(FORMAT, self))
@@ -39,6 +41,7 @@ class Heading(Record):
 
     identity: dict[str, str]
     code: Digest | None = None
+    open_after: int | None = None
 
 
 @dataclass

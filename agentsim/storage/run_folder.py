@@ -21,13 +21,14 @@ from agentsim.roles.link_counts import LINK_COLUMNS
 from agentsim.roles.rounds import Played
 from agentsim.scenario import store
 from agentsim.scenario.build import Setup
+from agentsim.scenario.fault_settings import Timed
 from agentsim.scenario.load import all_entries, load
 from agentsim.storage import metrics_file, places
 from agentsim.storage.checkpoint import CHECKPOINT
 from agentsim.storage.metrics_file import METRICS
 from agentsim.storage.result import Result, read_summary
 from agentsim.storage.summary import Summary
-from agentsim.support import packing, paths, writing
+from agentsim.support import limits, packing, paths, writing
 from agentsim.support.errors import InputError
 from agentsim.support.log import Event
 from agentsim.support.types import Tables
@@ -67,6 +68,8 @@ class RunFolder:
         self.identity: dict[str, str] = {}
         self.more: list[str] = []
         """The further columns of the metrics."""
+        self.is_live = False
+        """Whether its faults may be amended."""
 
     def create(self, setup: Setup, summary: Summary, overwrite: bool) -> None:
         """The caller holds the folder's lock."""
@@ -74,6 +77,8 @@ class RunFolder:
         setup.check_storable()
         tables, files = store.freeze(setup)
         rows = setup.scenario.rounds // setup.scenario.metrics_every
+        if self.is_live and setup.scenario.rounds == limits.ROUNDS:  # it ends when it is told to
+            rows = 0
         state = 8 * setup.problem.size * (8 * setup.graph.size + 4 * len(setup.graph.edges))
         places.check_writable(self.path, 100 * rows + state + 2**20)
         inputs = {path.resolve() for path in store.input_files(tables)}
@@ -94,6 +99,17 @@ class RunFolder:
                 writing.write(self.path / name, content)
         writing.write(self.path / "scenario.toml", text)
         self.identity = run_identity(self.path)
+
+    def amend(self, faults: list[Timed]) -> None:
+        """Those that are stored keep their files and code as they were named."""
+        path = self.path / "scenario.toml"
+        tables = tomllib.loads(read_text(path))
+        stored = tables.setdefault("faults", [])
+        for old, fault in zip(stored, faults, strict=False):
+            old |= fault.model_dump(include={"rounds", "state"}, exclude_none=True)
+        stored += map(store.table_of, faults[len(stored) :])
+        writing.write(path, scenario_text(tables))
+        self.identity = store.with_faults(self.identity, faults)
 
     @contextmanager
     def streaming(self, setup: Setup, lengths: dict[str, int]) -> Iterator[None]:

@@ -1,11 +1,12 @@
 import base64
 import json
 import re
-import shutil
+from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
 from helpers import cli, rows, save, scenario
+from viewing import chromium
 
 import agentsim
 
@@ -65,16 +66,12 @@ def test_comparisons_and_sweeps_save_figures_for_papers(made):
 
 @pytest.mark.browser
 def test_reports_open_offline_without_errors(made):
-    from playwright.sync_api import sync_playwright
-
-    chromium = next(
-        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome")))
-    )
+    agentsim.stress(scenario(algorithm__on_loss="self", algorithm__step=0.2), schedules=4, out="s")
     pages = [*made[0].glob("*/report.html"), agentsim.reproduce(2, quick=True, out="out").resolve()]
-    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+    pages.append(Path("s/report.html").resolve())
     trouble, requests = [], []
-    with sync_playwright() as driver:
-        tab = driver.chromium.launch(executable_path=chromium, args=quiet).new_page()
+    with chromium() as browser:
+        tab = browser.new_page()
         for event in ("console", "pageerror", "dialog"):
             tab.on(event, lambda news: trouble.append(news))
         tab.on("request", lambda request: requests.append(request.url))
@@ -82,5 +79,5 @@ def test_reports_open_offline_without_errors(made):
             tab.goto(page.as_uri())
             widths = tab.evaluate("[...document.images].map(image => image.naturalWidth)")
             assert widths and min(widths) > 300
-    assert len(pages) == 5 and not trouble
+    assert len(pages) == 6 and not trouble
     assert [url for url in requests if not url.startswith("data:")] == [p.as_uri() for p in pages]

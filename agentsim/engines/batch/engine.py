@@ -8,6 +8,7 @@ from agentsim.algorithms.interface import tracks
 from agentsim.engines.batch.block import Block
 from agentsim.engines.batch.network import NetworkSnapshot
 from agentsim.engines.batch.obstacles import require
+from agentsim.roles.engine import Engine
 from agentsim.roles.lineup import Lineup
 from agentsim.roles.protocol import Outcome, Report
 from agentsim.roles.snapshots import BlockSnapshot, Snapshot
@@ -16,15 +17,23 @@ from agentsim.support.packing import fields, typed
 from agentsim.support.types import Own
 
 
-class BatchEngine:
+class BatchEngine(Engine):
     name = "batch"
 
     def __init__(self, setup: Setup) -> None:
         require(setup)
         self.block, self.agents = Block([setup]), list(range(setup.graph.size))
+        self.lineup: Lineup | None = None
+        self.is_new = True
+        """Whether the block has yet to be told the lineup."""
+        self.saved: Snapshot | None = None
+        """What it goes on from, until then."""
+        self.is_behind = False
 
     async def start(self, saved: Snapshot | None) -> None:
-        if saved and (stored := saved.block):
+        self.saved, stored = saved, saved.block if saved else None
+        self.is_behind = bool(stored and stored.is_perfect and not self.block.mix.is_perfect)
+        if stored and not self.is_behind:
             block = self.block
             block.state = block.state._replace(**stored.state)
             block.steps = block.steps if stored.steps is None else stored.steps
@@ -39,6 +48,11 @@ class BatchEngine:
 
     async def play(self, round: int, lineup: Lineup | None, measured: bool) -> Report:
         block = self.block
+        if self.is_behind:
+            self._catch_up(round)
+        if self.is_new and self.lineup:
+            lineup = lineup or self.lineup._replace(left_or_joined=set())
+        self.is_new, self.saved, self.lineup = False, None, lineup or self.lineup
         tally = block.play(round, {0: lineup} if lineup else {})
         if lineup:
             self.agents = np.flatnonzero(~block.gone).tolist()
@@ -58,7 +72,14 @@ class BatchEngine:
             on_links=tally.on_lanes,
         )
 
+    async def amend(self, setup: Setup) -> None:
+        saved = None if self.is_new and not self.saved else await self.snapshot()
+        self.block, self.is_new = Block([setup]), True
+        await self.start(saved)
+
     async def snapshot(self) -> Snapshot:
+        if self.is_new and self.saved:
+            return self.saved
         block = self.block
         own = vars(block.algorithm.algorithm)
         whole = BlockSnapshot(
@@ -67,11 +88,19 @@ class BatchEngine:
             block.steps,
             {name: own[name] for name in block.brief.attributes if name in own},
             block.pace.busy if block.pace else None,
+            block.mix.is_perfect,
         )
         return Snapshot({}, whole)
 
     async def stop(self, outcome: Outcome) -> None:
         pass
+
+    def _catch_up(self, round: int) -> None:
+        """Perfect links keep no totals. The first fault needs them, so the past is played again."""
+        setup, self.is_behind = self.block.setup, False
+        for past in range(1, round):
+            everyone = Lineup(setup.graph, setup.sequence, {}, set())
+            self.block.play(past, {0: everyone} if past == 1 else {})
 
     def _vectors(self) -> bytes:
         block, state = self.block, self.block.state

@@ -115,7 +115,7 @@ class Network:
         for own, stored in zip(self.policies, saved.policies, strict=True):
             for policy, kept in zip(own, stored, strict=True):
                 policy.kept = kept
-        for stage, notes in zip(self.links.faults.stages, saved.memories, strict=True):
+        for stage, notes in zip(self.links.faults.stages, saved.memories, strict=False):
             stage.notes = notes
         if saved.held is not None and saved.opened is not None:
             self.links.held, self.links.opened = saved.held, saved.opened

@@ -17,18 +17,18 @@ from agentsim.engines.zmq.security import Key
 from agentsim.engines.zmq.sockets import (
     Sockets,
     heartbeat,
-    is_loopback,
-    parse_address,
     require_key,
     reserve_files,
     resolve,
 )
 from agentsim.roles import briefing
+from agentsim.roles.engine import Engine
 from agentsim.roles.lineup import Lineup
-from agentsim.roles.protocol import Orphan, Outcome, Report
+from agentsim.roles.protocol import Amendment, Holder, Orphan, Outcome, Report
 from agentsim.roles.snapshots import AgentSnapshot, Snapshot
 from agentsim.scenario.build import Setup
 from agentsim.support import log, units
+from agentsim.support.addresses import is_loopback, parse_address
 from agentsim.support.errors import InputError, RunError, count, listing
 from agentsim.support.waiting import Wait
 
@@ -46,7 +46,7 @@ class Listen:
         require_key(parse_address(self.address)[0], self.key, self.insecure)
 
 
-class ZmqEngine:
+class ZmqEngine(Engine):
     name = "zmq"
 
     def __init__(
@@ -70,6 +70,7 @@ class ZmqEngine:
         self.lobby: Lobby | None = None
         self.addresses: dict[int, str] = {}
         self.vacated: set[Seat] = set()
+        self.amendment: Amendment | None = None
 
     async def start(self, saved: Snapshot | None) -> None:
         self.saved, listen = saved.agents if saved else {}, self.listen
@@ -138,12 +139,14 @@ class ZmqEngine:
         assert self.lobby
         began = [seat for seat in self.seats if seat not in self.vacated]
         addresses = {seat.number: seat.address or "" for seat in began}
+        # A peer that has just joined may have been briefed before the amendment.
+        amendment = self.amendment if addresses != self.addresses else None
         news = orders or addresses != self.addresses
         self.addresses = addresses
         ticks: dict[Seat, int | Tick] = dict.fromkeys(began, round if measured else -round)
         for seat in began if news else ():
             own = {k: orders[k] for k in seat.agents} if orders else {}
-            ticks[seat] = Tick(round, own, addresses, measured)
+            ticks[seat] = Tick(round, own, addresses, measured, amendment)
         self.asker.measured = measured
         reports = self.asker.ask("round", ticks, "report", Report)
         report = merged(list(reports.values()), self.lobby.refused)
@@ -153,6 +156,18 @@ class ZmqEngine:
             heard = self.asker.ask("heard", dict.fromkeys(reports, dead), "heard", list[Orphan])
             report = report._replace(orphans=list(chain(*heard.values())))
         return report
+
+    async def amend(self, setup: Setup) -> None:
+        brief = briefing.portable(briefing.brief(setup))
+        self.amendment = Amendment(brief.faults, brief.slowness)
+        self.brief, self.addresses = brief, {}  # so every peer is told, as if it were new
+
+    def attend(self) -> None:
+        assert self.lobby
+        self.lobby.listen()
+
+    def holders(self) -> list[Holder]:
+        return [Holder(seat.name, seat.agents, bool(seat.address)) for seat in self.seats]
 
     async def snapshot(self) -> Snapshot:
         asked = {seat: None for seat in self.seats if seat.playing}

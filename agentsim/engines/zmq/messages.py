@@ -8,7 +8,7 @@ at times     <- snapshot ->;  <- heard ->;  <- ping;  overflow ->;  failed ->;  
 from typing import NamedTuple, cast
 
 from agentsim.inputs.code_digest import Digest
-from agentsim.roles.protocol import Brief, Holding, Order
+from agentsim.roles.protocol import Amendment, Brief, Holding, Order
 from agentsim.roles.snapshots import AgentSnapshot
 from agentsim.support.packing import Record, pack, unpack
 
@@ -53,6 +53,7 @@ class Tick(NamedTuple):
     addresses: dict[int, str]
     """Each seat's."""
     measured: bool
+    amendment: Amendment | None = None
 
 
 class Again(NamedTuple):

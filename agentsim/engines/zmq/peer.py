@@ -19,8 +19,6 @@ from agentsim.engines.zmq.mesh import Mesh
 from agentsim.engines.zmq.messages import Again, Hello, Tick, Welcome
 from agentsim.engines.zmq.sockets import (
     Sockets,
-    is_loopback,
-    parse_address,
     require_key,
     reserve_files,
 )
@@ -28,6 +26,7 @@ from agentsim.inputs import code_digest, plugins
 from agentsim.inputs.code_digest import Digest
 from agentsim.roles.host import Host
 from agentsim.roles.protocol import NotFinite, Outcome
+from agentsim.support.addresses import is_loopback, parse_address
 from agentsim.support.errors import InputError, RunError, explain, listing
 from agentsim.support.packing import typed
 
@@ -134,6 +133,8 @@ class Peer:
     def _obey(self, tick: Tick) -> None:
         full = {s: self.host_name * a.startswith(":") + a for s, a in tick.addresses.items()}
         self.mesh.redirect(full)
+        if tick.amendment:
+            self.host.amend(tick.amendment)
         self.host.obey(tick.round, tick.orders)
         self._play(tick.round, tick.measured)
 

@@ -1,8 +1,6 @@
 """Sockets with the options that ZeroMQ's defaults get wrong for this use, and addresses."""
 
-import ipaddress
 import math
-import re
 import socket
 import sys
 from collections.abc import Callable
@@ -12,12 +10,12 @@ from typing import TYPE_CHECKING
 import zmq
 import zmq.backend
 
+from agentsim.support.addresses import is_loopback
 from agentsim.support.errors import InputError, RunError
 
 if TYPE_CHECKING:
     from agentsim.engines.zmq.security import Key
 
-PORT = 5570
 MORE_FILES = "Raise the limit on open files (ulimit -n), or use fewer peers or --workers."
 POLL = 0.05
 """Seconds after which a blocked receive returns, so that its caller can look around."""
@@ -125,20 +123,6 @@ def resolve(host: str) -> str:
         raise RunError(
             f"the name {host} is not known here. Check it, or give an address."
         ) from None
-
-
-def parse_address(text: str, port: int = PORT) -> tuple[str, int]:
-    match = re.fullmatch(r"(?:tcp://)?([A-Za-z0-9_][\w.-]*|\*)(?::(\d{1,5}))?", text, re.ASCII)
-    if not match or int(match[2] or 0) > 65535:
-        raise InputError(f"{text!r} is not an address. Write HOST:PORT, with a name or IPv4.")
-    return match[1].replace("*", "0.0.0.0"), int(match[2] or port)
-
-
-def is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"
 
 
 def require_key(host: str, key: object, insecure: bool) -> None:

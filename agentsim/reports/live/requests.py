@@ -1,0 +1,63 @@
+"""What a page may ask for. Agents are given by index."""
+
+from typing import Annotated, Literal
+
+import msgspec
+from msgspec import Meta
+
+MOST_LOSS, MOST_DELAY_MS, FASTEST = 0.9, 1000, 10_000
+
+
+class _Request(msgspec.Struct, tag_field="do", tag=str.lower, forbid_unknown_fields=True):
+    pass
+
+
+class Seen(_Request):
+    """The last picture is drawn, so another may be sent."""
+
+
+class Pause(_Request):
+    on: bool
+
+
+class Step(_Request):
+    pass
+
+
+class Speed(_Request):
+    rounds: Annotated[float, Meta(ge=0.1, le=FASTEST)] | None
+    """In a second. None for as many as can be played."""
+
+
+class Link(_Request):
+    ends: tuple[int, int]
+    to: Literal["cut", "healed"]
+
+
+class Agent(_Request):
+    agent: int
+    to: Literal["crashed", "restored"]
+
+
+class Partition(_Request):
+    group: list[int]
+
+
+class Loss(_Request):
+    rate: Annotated[float, Meta(ge=0, le=MOST_LOSS)]
+
+
+class Delay(_Request):
+    ms: Annotated[int, Meta(ge=0, le=MOST_DELAY_MS)]
+
+
+class Heal(_Request):
+    pass
+
+
+class End(_Request):
+    pass
+
+
+Request = Seen | Pause | Step | Speed | Link | Agent | Partition | Loss | Delay | Heal | End
+read_request = msgspec.json.Decoder(Request).decode

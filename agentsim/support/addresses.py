@@ -1,0 +1,23 @@
+"""Hosts and ports as people write them."""
+
+import ipaddress
+import re
+
+from agentsim.support.errors import InputError
+
+PORT = 5570
+"""The coordinator's."""
+
+
+def parse_address(text: str, port: int = PORT) -> tuple[str, int]:
+    match = re.fullmatch(r"(?:tcp://)?([A-Za-z0-9_][\w.-]*|\*)(?::(\d{1,5}))?", text, re.ASCII)
+    if not match or int(match[2] or 0) > 65535:
+        raise InputError(f"{text!r} is not an address. Write HOST:PORT, with a name or IPv4.")
+    return match[1].replace("*", "0.0.0.0"), int(match[2] or port)
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
