@@ -58,7 +58,7 @@ services:
       - -c
       - >-
         exec agentsim coordinator "/inputs/$$SCENARIO" --peers "$$PEERS"
-        --listen 0.0.0.0:5570 --key /key/key
+        --listen 0.0.0.0:5570 --key /key/key $$OPTIONS
         --out "runs/compose/$${RUN_NAME:-$$(date +%Y%m%d-%H%M%S)}"
 
   peer:

@@ -251,6 +251,13 @@ def long_runs(b):
     limit_row("report, 50,000 rounds", runs[0][0]["report"] / 1e6, 3, "MB")
 
 
+def watching(b):
+    for agents, rounds in ((16, 20_000), (1024, 400)):
+        keys = {"topology.graph": f"ring:{agents}"}
+        seen, unseen = (b.timer("a_viewer", rounds, watched=w, set=keys) for w in (True, False))
+        b.compare(f"{agents:,} agents, watched / not", seen, unseen, 1.1, "seconds", (1, "s"))
+
+
 def help_text(b):
     ours = together([sys.executable, "-m", "agentsim", "--help"])
     numpy = together([sys.executable, "-c", "import numpy"])
@@ -279,7 +286,7 @@ def methods(b):
 
 ROWS = (
     *(against_decent_bench, against_tvopt, faults, batch, against_disropt, against_bare_zmq),
-    *(batch_with_faults, batch_at_scale),
+    *(batch_with_faults, batch_at_scale, watching),
     *(start, many_agents, large_graph, long_vectors, long_runs, help_text, under_loss, methods),
 )
 

@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
-# Run both container demos, with `docker compose` or else `podman-compose`, and check them.
+# Run the container demos, with `docker compose` or else `podman-compose`, and check them.
+# The live view is watched with the Python that `make test` installs.
 #
 #   scripts/containers.sh          build the image and run
 #   scripts/containers.sh build    only build; BASE_IMAGE names another base
@@ -99,6 +100,36 @@ print(f"Interrupted in round {rounds}, and resumed from there")'
   clean
 }
 
+live_demo() {
+  export RUN_NAME=$project-live SCENARIO=scenarios/live.toml
+  compose+=(-f docker-compose.yml -f docker-compose.live.yml)
+  timeout 600 "${compose[@]}" up --no-build &
+  local up=$! coordinator address
+  await '^5,' metrics.csv
+  coordinator=$(containers --filter label=com.docker.compose.service=coordinator)
+  address=$("$ENGINE" logs "$coordinator" 2>&1 | grep -o 'http://127.0.0.1:8570/.*/')
+  watch_peers "$address" 8
+  "$ENGINE" stop "$(containers --filter label=com.docker.compose.service=peer | sed -n 1p)" >/dev/null
+  watch_peers "$address" 7
+  "$ENGINE" stop "$coordinator" >/dev/null
+  wait "$up" || true
+  inside "$image" replay /run-folder
+  clean
+}
+
+# Waits until the page, asked from the host, shows so many peers at work.
+watch_peers() {
+  PYTHONPATH=tests "${PYTHON:-.venv/bin/python}" -c '
+import asyncio, sys
+from viewing import tab_on
+
+async def watch(address, peers):
+    async with asyncio.timeout(120), tab_on(address) as tab:
+        await tab.until(lambda picture: sum(p["is_there"] for p in picture["peers"]) == int(peers))
+
+asyncio.run(watch(*sys.argv[1:]))' "$@" || fail "the page never showed $2 peers"
+}
+
 if [ "${1:-}" != run ]; then
   "$ENGINE" build --network host ${BASE_IMAGE:+--build-arg "BASE_IMAGE=$BASE_IMAGE"} --tag "$image" .
 fi
@@ -107,5 +138,6 @@ if [ "${1:-}" != build ]; then
   first_demo
   second_demo
   stopped_together
-  echo "Both demos and the interruption passed on $ENGINE."
+  live_demo
+  echo "The demos and the interruption passed on $ENGINE."
 fi

@@ -13,5 +13,7 @@ for source in dist/*.whl "git+file://$checkout"; do
   "${pip[@]}" install -c "$checkout/constraints.txt" "$source"
   venv/bin/agentsim run --quiet
   venv/bin/agentsim run --quiet --set topology.graph=backbone --set rounds=50 --engine zmq
+  venv/bin/agentsim demo --quiet --no-browser --set rounds=2
+  [ -s venv/lib/*/site-packages/agentsim/reports/live/page/live.js ]
   "${pip[@]}" uninstall --yes agentsim-ftc
 done
