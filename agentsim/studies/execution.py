@@ -10,7 +10,7 @@ from agentsim.scenario.load import Source, blame_source
 from agentsim.storage import places, sweep_folder
 from agentsim.storage.sweep_result import Part, Plan, Sweep, gather
 from agentsim.studies import pool
-from agentsim.studies.preparation import Setting, keep_choices, prepare
+from agentsim.studies.preparation import BLOCK, Setting, keep_choices, prepare
 from agentsim.studies.trials import Job, work
 from agentsim.support import limits, log, packing
 from agentsim.support.errors import count
@@ -79,7 +79,8 @@ class Execution:
 def _jobs(
     templates: list[tuple[Job, int]], trials: int, have: set[tuple[int, int]]
 ) -> Iterator[Job]:
-    for job, size in templates:
+    for job, most in templates:
+        size = most if trials > BLOCK else min(most, BLOCK // 2)  # few trials can use two cores
         first = job.shipment.tables["trial"]
         missing = [t for t in range(first, first + trials) if (job.setting, t) not in have]
         for start in range(0, len(missing), size):

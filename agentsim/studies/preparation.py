@@ -24,8 +24,8 @@ from agentsim.support import log
 from agentsim.support.errors import InputError, blame, listing
 from agentsim.support.types import Own, Progress, Tables
 
-_BLOCK, _BLOCK_WITH_FAULTS = 32, 64
-"""Trials in a job of the batch engine. They do not depend on the workers, so no result does."""
+BLOCK = 64
+"""The most trials in a job of the batch engine. Jobs ignore the workers, and so do results."""
 
 
 @dataclass
@@ -188,4 +188,4 @@ def _block(setup: Setup, engine: str) -> int:
     scenario, on_links = setup.scenario, len(setup.graph.edges) * setup.problem.size
     copies = 64 if scenario.network.compress else 16 if scenario.faults or setup.draw else 4
     values = setup.graph.size * longest + copies * on_links + 5 * scenario.rounds
-    return int(np.clip(2e7 / values, 1, _BLOCK if copies == 4 else _BLOCK_WITH_FAULTS))
+    return int(np.clip(2e7 / values, 1, BLOCK))
