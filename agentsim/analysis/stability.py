@@ -32,12 +32,7 @@ class ErrorDynamics:
     """K x M x M."""
 
     def __post_init__(self) -> None:
-        # No run moves where every cost is flat. Left so, that would pass for the slowest decay.
-        values, directions = np.linalg.eigh(self.hessians.mean(axis=0))
-        flat = abs(values) < 1e-11 * values[-1]
-        if flat.any():
-            filling = values[~flat].min() * directions[:, flat] @ directions[:, flat].T
-            self.hessians = self.hessians + filling
+        self.hessians = self.hessians + filling(self.hessians)
         self.mixes = mixes(self.sequence, dense=self.sequence.agents <= 64)
 
     def scan(self, steps: Array, work: float = 3e8) -> Array:
@@ -190,6 +185,14 @@ class ErrorDynamics:
         # Runs keep sum(g) = step * sum(d). Off that set lies an eigenvalue 1 that they never meet.
         excess = (state.tracker - step * state.gradient).mean(axis=0)
         return state._replace(tracker=state.tracker - excess)
+
+
+def filling(hessians: Array) -> Array:
+    """The least curvature, in the directions where every cost is flat. No run moves there, and
+    that would pass for the slowest decay."""
+    values, directions = np.linalg.eigh(hessians.mean(axis=0))
+    flat = abs(values) < 1e-11 * values[-1]
+    return np.asarray(values[~flat].min() * directions[:, flat] @ directions[:, flat].T)
 
 
 def rounds_per_10_db(rate: float) -> float | None:

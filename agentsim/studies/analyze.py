@@ -14,7 +14,8 @@ from agentsim.problems.costs import Average, LeastSquares, Logistic, Softmax
 from agentsim.runs.progress import shown
 from agentsim.scenario.build import Setup, build
 from agentsim.scenario.load import Source, blame_source, load
-from agentsim.support import blas
+from agentsim.studies.forecast import Forecast, SteadyState, Target, check_target
+from agentsim.support import blas, log
 from agentsim.support.errors import InputError, listing
 from agentsim.support.types import Own
 
@@ -39,15 +40,24 @@ class Analysis(TypedDict):
     problem: Constants
     theorem_1: Theorem
     stability: Stability | None
+    steady_state: SteadyState
+    target: Target | None
 
 
 def analyze(
-    scenario: Source = None, overrides: Mapping[str, Own] | None = None, *, progress: bool = False
+    scenario: Source = None,
+    overrides: Mapping[str, Own] | None = None,
+    *,
+    target_db: float | None = None,
+    progress: bool = False,
 ) -> Analysis:
-    """The sequence, the problem's constants, Theorem 1, and the stability of the algorithm.
+    """The sequence, the problem's constants, Theorem 1, the stability and the steady state; with
+    `target_db`, also the step that reaches that error soonest.
 
     All of it holds for perfect links. A value that is not known is None.
     """
+    if target_db is not None:
+        check_target(target_db)
     with blas.one_thread(), shown(progress) as show, np.errstate(all="ignore"):
         settings = load(scenario, overrides)
         with blame_source(scenario):
@@ -63,6 +73,10 @@ def analyze(
             "sigma": sigma,
             "zeta": zeta,
         }
+        stability = _stability(setup) if setup.method.linear else None
+        forecast = Forecast(setup, show)
+        if setup.scenario.faults or settings.network.compress:
+            log.note("The analysis is for perfect links: faults and compression are left out.")
         return {
             "graph": setup.graph.name,
             "agents": setup.graph.size,
@@ -82,7 +96,11 @@ def analyze(
                 constants,
                 _unmet(setup),
             ),
-            "stability": _stability(setup) if setup.method.linear else None,
+            "stability": stability,
+            "steady_state": forecast.steady_state(
+                stability["largest_stable_step"] if stability else None
+            ),
+            "target": None if target_db is None else forecast.target(target_db),
         }
 
 

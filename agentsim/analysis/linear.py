@@ -1,0 +1,114 @@
+"""A linear algorithm on a quadratic cost, as maps between rows of numbers.
+
+A row is a whole network's state, field by field and agent by agent, with errors in place of
+models. The maps come from playing the algorithm's own code.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from agentsim.algorithms.immediate import Bound
+from agentsim.analysis.doubling import Doubling
+from agentsim.analysis.stability import mixes
+from agentsim.mixing.sequence import MixingSequence
+from agentsim.support import streams
+from agentsim.support.types import Array
+
+Added = Callable[[int, Array], Array | float]
+"""From a gradient's number in its round, and its models, to what is added to H times those."""
+
+
+class Quadratic(NamedTuple):
+    """Agent k's gradient is hessians[k] @ error + slopes[k]."""
+
+    hessians: Array
+    slopes: Array
+    start: Array
+    """The errors before the first round."""
+
+
+class Played(NamedTuple):
+    rows: Array
+    asked: list[Array]
+    """For each gradient of the round, the K x rows x M models at which it was taken."""
+
+
+class LinearRounds:
+    def __init__(
+        self, algorithm: Bound, sequence: MixingSequence, cost: Quadratic, step: float
+    ) -> None:
+        self.algorithm, self.cost, self.step, self.tau = algorithm, cost, step, sequence.tau
+        self.mixes = mixes(sequence, dense=sequence.agents <= 64)
+        self.like = algorithm.start(
+            cost.start[:, None], lambda model: model @ cost.hessians + cost.slopes[:, None], step
+        )
+        self.shape = (len(self.like), *cost.start.shape)
+        self.first = np.array(self.like).reshape(1, -1)
+        self.length = self.first.size
+
+    def play(self, phase: int, rows: Array, added: Added | None = None) -> Played:
+        asked: list[Array] = []
+
+        def grad(model: Array) -> Array:
+            gradient: Array = model @ self.cost.hessians
+            if added:
+                gradient += added(len(asked), model)
+            asked.append(model)
+            return gradient
+
+        fields = np.ascontiguousarray(rows.reshape(-1, *self.shape).transpose(1, 2, 0, 3))
+        state = self.mixes[phase].play(self.algorithm, self.like._make(fields), grad, self.step)
+        after = np.stack([field.swapaxes(0, 1) for field in state], axis=1)
+        return Played(after.reshape(len(rows), -1), asked)
+
+    def slopes(self, number: int, model: Array) -> Array:
+        """As `added`, it gives the true gradients."""
+        return self.cost.slopes[:, None]
+
+    def period(self, rows: Array, added: Added | None = None) -> list[Played]:
+        played = []
+        for phase in range(self.tau):
+            played.append(self.play(phase, rows, added))
+            rows = played[-1].rows
+        return played
+
+    def models(self, rows: Array) -> Array:
+        """rows x K x M"""
+        return rows.reshape(-1, *self.shape)[:, self.like._fields.index("model")]
+
+    @cached_property
+    def doubling(self) -> Doubling:
+        """Of one period. Raises `Unstable`."""
+        rows = np.eye(self.length)
+        for phase in range(self.tau):
+            rows = self.play(phase, rows).rows
+        return Doubling(self.without_invariants(rows))
+
+    @cached_property
+    def rest(self) -> Array:
+        """The state to which a run with full gradients comes back after each period."""
+        drift = self.period(self.first, self.slopes)[-1].rows - self.first
+        return np.asarray(self.first + self.doubling.total(self.without_invariants(drift)))
+
+    def without_invariants(self, rows: Array) -> Array:
+        """Exact methods keep a sum over the agents, such as that of tracker - step * gradient.
+        No run changes it, but its eigenvalue 1 would let rounding add up."""
+        fields = rows.reshape(-1, *self.shape)
+        excess = np.einsum("fg,rgm->rfm", self._invariants, fields.mean(axis=2))
+        return np.asarray(fields - excess[:, :, None]).reshape(rows.shape)
+
+    @cached_property
+    def _invariants(self) -> Array:
+        """The projection on those combinations of the fields whose sum no round changes."""
+        count = self.shape[0]
+        before = streams.generator("invariants").normal(size=(8 * count, self.length))
+        before = self.play(0, before).rows  # now each field has its own units
+        after = self.play(0, before).rows
+        units = abs(after.reshape(-1, *self.shape)).max(axis=(0, 2, 3)).clip(1e-150)
+        change = (after - before).reshape(-1, *self.shape).mean(axis=2).swapaxes(1, 2) / units
+        _, sizes, directions = np.linalg.svd(change.reshape(-1, count), full_matrices=False)
+        kept = directions[sizes < 1e-13 * np.sqrt(change.size)]
+        return np.asarray(units[:, None] * (kept.T @ kept) / units)

@@ -1,0 +1,90 @@
+"""The noise of a sampled gradient, agent by agent."""
+
+import numpy as np
+
+from agentsim.problems.costs import LeastSquares, Logistic
+from agentsim.problems.problem import Problem
+from agentsim.problems.smooth import Local
+from agentsim.support.types import Array
+
+_MOST_ROWS = 5000
+
+
+class Noise:
+    """For any cost, the noise at the optimum. It stands for that everywhere."""
+
+    grows = False
+    """Whether it depends on the error."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.batch = problem, problem.batch or np.inf
+
+    def at(self, errors: Array) -> Array:
+        """Its K x M x M covariance, if the agents' errors are these."""
+        if not hasattr(self, "at_optimum"):
+            self.at_optimum = self._around(0 * errors)
+        return self.at_optimum
+
+    def growth(self, spreads: Array) -> Array:
+        """What is added to that by the errors' K x M x M covariance."""
+        return np.zeros_like(spreads)
+
+    def row_gradients(self, agent: int, error: Array | float = 0.0) -> Array:
+        """Less their mean, and scaled so that G'G is a batch's covariance."""
+        rows = _row_gradients(self.problem.locals[agent], self.problem.solution.model + error)
+        return np.asarray((rows - rows.mean(axis=0)) / np.sqrt(len(rows) * self.batch))
+
+    def _around(self, errors: Array) -> Array:
+        if not self.problem.batch:
+            return np.zeros((*errors.shape, errors.shape[1]))
+        each = map(self.row_gradients, range(len(errors)), errors)
+        return np.array([rows.T @ rows for rows in each])
+
+
+class LeastSquaresNoise(Noise):
+    """Exact: a row h adds (h h' - H) times the error to the noise at the optimum."""
+
+    grows = True
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        roots = np.sqrt(problem.scales)[:, None, None]
+        self.groups = [(k, shard.features * roots[k]) for k, shard in problem.data.groups()]
+        self.hessians = np.empty((len(roots), problem.size, problem.size))
+        for agents, rows in self.groups:
+            self.hessians[agents] = rows.mT @ rows / rows.shape[1]
+
+    def at(self, errors: Array) -> Array:
+        return self._around(errors)
+
+    def growth(self, spreads: Array) -> Array:
+        fourth = np.empty_like(spreads)
+        for agents, rows in self.groups:
+            weights = np.vecdot(rows @ spreads[agents], rows)[..., None] / rows.shape[1]
+            fourth[agents] = rows.mT @ (weights * rows)
+        return np.asarray((fourth - self.hessians @ spreads @ self.hessians) / self.batch)
+
+    def draw(self, errors: Array, random: np.random.Generator) -> Array:
+        """The part that grows, for K x copies x M errors. One row, scaled, stands for a batch."""
+        sampled = np.empty_like(errors)
+        for agents, rows in self.groups:
+            places = random.integers(rows.shape[1], size=(len(agents), errors.shape[1]))
+            drawn = rows[np.arange(len(agents))[:, None], places]
+            sampled[agents] = drawn * np.vecdot(drawn, errors[agents])[..., None]
+        return np.asarray((sampled - errors @ self.hessians) / np.sqrt(self.batch))
+
+
+def noise_of(problem: Problem) -> Noise:
+    grows = problem.batch and isinstance(problem.cost, LeastSquares)
+    return LeastSquaresNoise(problem) if grows else Noise(problem)
+
+
+def _row_gradients(local: Local, model: Array) -> Array:
+    """Of costs that take one row at a time, at most a few thousand."""
+    cost, features, targets, scale, _ = local
+    if isinstance(cost, LeastSquares | Logistic):
+        return np.asarray(scale * cost.gradient(model, features[:, None], targets[:, None]))
+    rows = range(0, len(targets), 1 + len(targets) // _MOST_ROWS)
+    return np.array(
+        [scale * np.asarray(cost.gradient(model, features[[n]], targets[[n]])) for n in rows]
+    )

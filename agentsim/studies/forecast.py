@@ -1,0 +1,239 @@
+"""Where a scenario's error will settle, and how soon it can reach a target. On perfect links."""
+
+import math
+from functools import cached_property
+from typing import TypedDict
+
+import numpy as np
+
+from agentsim.algorithms.immediate import Immediate
+from agentsim.analysis import curvature
+from agentsim.analysis.doubling import Unstable
+from agentsim.analysis.linear import LinearRounds, Quadratic
+from agentsim.analysis.mean_square import mean_square_limit
+from agentsim.analysis.noise import Noise, noise_of
+from agentsim.analysis.soonest import soonest
+from agentsim.analysis.stability import filling
+from agentsim.analysis.steady import Moments, Steady
+from agentsim.analysis.step import safe_step, steepest_dynamics
+from agentsim.problems.costs import Average, LeastSquares
+from agentsim.roles.metrics import decibels
+from agentsim.scenario.build import Setup
+from agentsim.support.errors import InputError
+from agentsim.support.types import Array, Progress, no_progress
+
+_LONGEST_STATE = 2000
+_MOST_WORK, _MOST_WORK_FOR_A_LIMIT = 6e7, 2e7
+"""In entries of covariance that a period handles. Each takes about a third of a microsecond."""
+_SQUARINGS_AS_ROUNDS = 5
+_ROUNDING, _USUAL_TRIES = 1e-22, 12
+
+
+class SteadyState(TypedDict):
+    exact: bool
+    note: str
+    """Why it is not exact, or why a value is missing."""
+    msd_db: float | None
+    centroid_db: float | None
+    consensus_db: float | None
+    swing_db: float | None
+    largest_stable_step: float | None
+    """In the mean square."""
+
+
+class Target(TypedDict):
+    target_db: float
+    exact: bool
+    note: str
+    step: float | None
+    rounds: int | None
+    msd_db: float | None
+    """The steady state at that step."""
+
+
+def check_target(target_db: float) -> None:
+    if not -200 <= target_db <= 200:
+        raise InputError(f"a target of {target_db:g} dB is out of range. Give one like -30.")
+
+
+class Forecast:
+    def __init__(self, setup: Setup, progress: Progress = no_progress) -> None:
+        self.setup, self.problem, self.progress = setup, setup.problem, progress
+        self.is_quadratic = isinstance(self.problem.cost, LeastSquares | Average)
+        self.tried = 0
+
+    def steady(self) -> Steady:
+        """At the scenario's step. There must be no `obstacle`. Raises `Unstable`."""
+        with np.errstate(all="ignore"):
+            return self._moments(self.setup.step).steady()
+
+    def steady_state(self, stable_below: float | None = None) -> SteadyState:
+        """With the limit on the step, if that for full gradients is given."""
+        found = SteadyState(
+            exact=False,
+            note=self.obstacle or self._caveat,
+            msd_db=None,
+            centroid_db=None,
+            consensus_db=None,
+            swing_db=None,
+            largest_stable_step=None,
+        )
+        if self.obstacle:
+            if not self._misfit and (estimate := self._small_step_error()):
+                found["msd_db"] = found["centroid_db"] = float(decibels(estimate))
+                found["note"] = (
+                    f"a low estimate, for small steps and agents that agree: {self.obstacle}"
+                )
+            return found
+        found["exact"] = not self._caveat
+        if stable_below is not None and self.is_quadratic:
+            found["largest_stable_step"] = self._limit(stable_below)
+        try:
+            steady = self.steady()
+        except Unstable:
+            found["note"] = "at this step the error grows or never settles"
+            return found
+        if (level := self._level(steady.msd)) is None:
+            found["note"] = "with no noise and no bias, the error falls until rounding stops it"
+            return found
+        found["msd_db"] = level
+        found["centroid_db"] = self._level(steady.centroid.mean())
+        found["consensus_db"] = self._level(steady.consensus.mean())
+        found["swing_db"] = float(np.ptp(decibels(steady.centroid + steady.consensus)))
+        return found
+
+    def target(self, target_db: float) -> Target:
+        found = Target(
+            target_db=target_db,
+            exact=not (self.obstacle or self._caveat),
+            note=self.obstacle or self._caveat,
+            step=None,
+            rounds=None,
+            msd_db=None,
+        )
+        if self.obstacle:
+            return found
+        method, sequence, problem = self.setup.method, self.setup.typical, self.problem
+        first, most = safe_step(method, sequence, problem), math.inf
+        if not self.is_quadratic:  # far from the optimum the cost is steeper than its stand-in
+            most = min(each.survey()[1] for each in steepest_dynamics(method, sequence, problem))
+            most = (
+                min(most, problem.batch / curvature.row_curvature(problem))
+                if problem.batch
+                else most
+            )
+        with np.errstate(all="ignore"):
+            best = soonest(self._moments, 10 ** (target_db / 10), first, most) if first else None
+        if best is None or best.rounds == math.inf:
+            found["note"] = "no step was found that reaches it"
+        else:
+            found["step"], found["rounds"] = best.step, int(best.rounds)
+            found["msd_db"] = self._level(best.floor)
+        return found
+
+    @cached_property
+    def obstacle(self) -> str:
+        """Why the covariance cannot be computed, if it cannot."""
+        if self._misfit:
+            return self._misfit
+        if self._length > _LONGEST_STATE or self._work > _MOST_WORK:
+            tau = self.setup.typical.tau
+            return f"the problem is too large ({self._length:,} numbers of state, tau {tau})"
+        return ""
+
+    @cached_property
+    def _misfit(self) -> str:
+        setup, problem = self.setup, self.problem
+        if not problem.known:
+            return "the optimum is unknown"
+        if not setup.method.linear or getattr(setup.algorithm, "advance", "round") != "round":
+            return "the algorithm is not the same linear map in every round"
+        if not self._gradients:
+            return "the algorithm takes no gradient"
+        if setup.schedule:
+            return "the step changes"
+        if problem.l1:
+            return "l1 is not linear"
+        if not problem.solution.unique and problem.start.any():
+            return "the optimum is not unique, and the start is not zero"
+        return ""
+
+    @cached_property
+    def _caveat(self) -> str:
+        reasons = []
+        if not self.is_quadratic:
+            reasons.append("a small-step approximation, by the curvature and noise at the optimum")
+        if self.setup.draw:
+            reasons.append("for one sample of the random matrices, repeated")
+        return "; ".join(reasons)
+
+    @cached_property
+    def _gradients(self) -> int:
+        """In a round."""
+        method, asked = self.setup.method, []
+
+        def grad(model: Array) -> Array:
+            asked.append(model)
+            return model
+
+        state = method.start(np.ones((1, 1, self.problem.size)), np.positive, 0.1)
+        Immediate(lambda kind, vector: vector).play(method, state, grad, 0.1)
+        return len(asked)
+
+    @property
+    def _length(self) -> int:
+        return len(self.setup.method.outline.fields) * self.problem.start.size
+
+    @property
+    def _work(self) -> float:
+        problem, calls = self.problem, self._gradients
+        rounds = self.setup.typical.tau * calls
+        on_data = rounds * problem.rows * problem.size * (1 + problem.size / 50) / 5
+        return (rounds + _SQUARINGS_AS_ROUNDS) * self._length**2 + on_data
+
+    @cached_property
+    def _cost(self) -> Quadratic:
+        problem, optimum = self.problem, self.problem.solution.model
+        hessians = curvature.local_hessians(problem, optimum)
+        slopes = curvature.gradients_at_optimum(problem)
+        return Quadratic(
+            hessians + filling(hessians), slopes - slopes.mean(axis=0), problem.start - optimum
+        )
+
+    @cached_property
+    def _noise(self) -> Noise:
+        return noise_of(self.problem)
+
+    def _moments(self, step: float) -> Moments:
+        self.progress(
+            f"trying steps, {self.setup.typical.rule}, tau {self.setup.typical.tau}",
+            min(self.tried, _USUAL_TRIES - 1),
+            _USUAL_TRIES,
+        )
+        self.tried += 1
+        rounds = LinearRounds(self.setup.method, self.setup.typical, self._cost, step)
+        return Moments(rounds, self._noise)
+
+    def _limit(self, stable_below: float) -> float | None:
+        if not (self._noise.grows and stable_below):
+            return stable_below
+        if self._work > _MOST_WORK_FOR_A_LIMIT:
+            return None
+        return mean_square_limit(self._moments, stable_below)
+
+    def _level(self, error: float) -> float | None:
+        """None for what is only rounding."""
+        size = np.sum(self._cost.start**2, axis=1).mean() + np.sum(self.problem.solution.model**2)
+        return float(decibels(error)) if error > _ROUNDING * size else None
+
+    def _small_step_error(self) -> float | None:
+        """That of stochastic gradient descent on the agents' mean: step tr(H^-1 S) / 2."""
+        setup, problem = self.setup, self.problem
+        is_affordable = problem.size <= 2000 and problem.rows * problem.size**2 <= 2e10
+        is_mean = setup.sequence.assumptions()["doubly_stochastic"] and not setup.is_biased
+        if not (problem.batch and is_affordable and is_mean):
+            return None
+        inverse = np.linalg.pinv(curvature.mean_hessian(problem), 1e-11, hermitian=True)
+        each = map(Noise(problem).row_gradients, range(setup.graph.size))
+        noise = sum(float(np.vdot(rows @ inverse, rows)) for rows in each) / setup.graph.size**2
+        return setup.step * setup.method.gain / self._gradients * noise / 2
