@@ -17,7 +17,10 @@ settings.load_profile("seeded")
 
 
 @pytest.fixture(autouse=True)
-def _own_folder(tmp_path, monkeypatch):
+def _own_folder(tmp_path, tmp_path_factory, monkeypatch):
+    monkeypatch.setenv(
+        "AGENTSIM_CACHE", str(tmp_path_factory.getbasetemp() / "cache" / tmp_path.name)
+    )
     monkeypatch.chdir(tmp_path)
 
 

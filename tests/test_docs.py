@@ -109,8 +109,9 @@ def test_the_stated_limits_are_the_codes():
     assert stated == {
         "Agents": f"{limits.AGENTS:,}",
         "Edges": f"{limits.EDGES:,}",
-        "Agents for `learned` and `spectral`": f"{limits.DENSE_AGENTS:,}",
+        "Agents for `learned`, `decentralized` and `spectral`": f"{limits.DENSE_AGENTS:,}",
         "Agents for `fdla`": f"{limits.FDLA_AGENTS:,}",
+        "Edges times tau for `decentralized`": f"{limits.LEARNING_WORK:,}",
         "tau": f"{limits.TAU:,}",
         "Weights in an exact sequence": f"{limits.SEQUENCE_WEIGHTS:,}",
         "Features": f"{limits.FEATURES:,}",

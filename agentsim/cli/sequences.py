@@ -1,5 +1,6 @@
 """`design` and `analyze`."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -8,11 +9,16 @@ import click
 import agentsim
 from agentsim.cli import options, output
 from agentsim.support.errors import InputError, count
-from agentsim.support.types import Keyword
+from agentsim.support.types import Keyword, Own
 
 if TYPE_CHECKING:
     from agentsim.studies.analyze import Analysis, Stability
-    from agentsim.studies.design import Facts, Length
+    from agentsim.studies.forecast import SteadyState, Target
+    from agentsim.studies.lengths import ByRate, ByTarget, Facts
+
+
+def _target(text: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    return click.option("--target-db", type=float, metavar="DB", help=text)
 
 
 @click.command()
@@ -20,17 +26,24 @@ if TYPE_CHECKING:
 @click.option(
     "--rule",
     metavar="RULE",
-    help="learned, exact, metropolis, spectral, fdla, one-peer-exponential or hyper-cuboid. By "
-    "default exact where that is known and no option of learning is given, and else learned.",
+    help="learned, decentralized, exact, base, metropolis, spectral, fdla, one-peer-exponential or "
+    "hyper-cuboid. By default exact where that is known and no option of learning is given, and "
+    "else learned.",
 )
 @click.option("--tau", metavar="N|auto", help="The length; auto compares several.")
 @click.option("--objective", type=click.Choice(["rate", "epsilon"]), help="By default rate.")
 @click.option("--nonnegative", is_flag=True, help="Learn no negative weights.")
 @click.option("--perturb", type=float, metavar="EPSILON", help="Spoil it to this epsilon.")
+@click.option("--degree", type=int, metavar="N", help="For base: the most partners in a round.")
+@_target("With --tau auto: compare by the rounds to this error.")
 @click.option("--seed", type=int, default=0, help="For learning and for random graphs.")
 @click.option("--largest-component", is_flag=True, help="Accept a disconnected graph.")
 @click.option(
-    "--set", "sets", multiple=True, metavar="topology.KEY=VALUE", help="How to read GRAPH."
+    "--set",
+    "sets",
+    multiple=True,
+    metavar="KEY=VALUE",
+    help="A scenario's key. For a graph, one of [topology].",
 )
 @click.option("--out", type=options.PATH, metavar="FILE.npz", help="Save the sequence.")
 @click.option("--overwrite", is_flag=True, help="Replace the file if it exists.")
@@ -41,15 +54,17 @@ def design(
     rule: str | None,
     tau: str | None,
     perturb: float | None,
+    degree: int | None,
     sets: tuple[str, ...],
     out: Path | None,
     overwrite: bool,
     as_json: bool,
     **learning: Keyword,
 ) -> None:
-    """Make a mixing sequence for GRAPH: a family, a topology or a file."""
+    """Make a mixing sequence for GRAPH: a family, a topology, a file or a scenario."""
     from agentsim.storage.places import check_writable
-    from agentsim.studies.design import check_free_length, facts
+    from agentsim.studies.design import check_free_length, is_scenario
+    from agentsim.studies.lengths import facts
 
     if tau not in (None, "auto") and not tau.isdecimal():
         raise InputError(f"--tau {tau}: give a whole number, or auto.")
@@ -57,19 +72,22 @@ def design(
         if out.is_dir() or (out.exists() and not overwrite):
             raise InputError(f"{out} exists already. Choose another name, or pass --overwrite.")
         check_writable(out.parent)
-    topology = {"graph": graph}
-    for key, value in options.overrides(sets).items():
-        if not key.startswith("topology."):
-            raise InputError(f"--set {key}: design takes only keys such as topology.layout.")
-        topology[key.removeprefix("topology.")] = value
-    rows = []
+    learning["overrides"] = options.overrides(sets)
+    for key in learning["overrides"]:
+        if not (key.startswith("topology.") or is_scenario(graph)):
+            raise InputError(
+                f"--set {key}: for a graph, design takes only keys such as topology.layout."
+            )
+    rows: list[Own] = []
     if tau == "auto":
-        check_free_length(rule, perturb)
-        rows = agentsim.compare_lengths(topology, **learning)
+        check_free_length(rule, perturb, degree)
+        rows = agentsim.compare_lengths(graph, **learning)
         (sequence,) = (row["sequence"] for row in rows if row["recommended"])
     else:
         length = None if tau is None else int(tau)
-        sequence = agentsim.design(topology, rule, tau=length, perturb=perturb, **learning)
+        sequence = agentsim.design(
+            graph, rule, tau=length, perturb=perturb, degree=degree, **learning
+        )
     if out:
         sequence.save(out)
     about = facts(sequence)
@@ -78,19 +96,30 @@ def design(
         output.show_json({**about, "lengths": lengths} if rows else about)
         return
     if rows:
-        _show_lengths(rows)
+        (_show_arrivals if "rounds" in rows[0] else _show_lengths)(rows)
     lines = [*_sequence_lines(about), ("messages", f"{about['messages_per_round']:g} per round")]
+    if sequence.learning:
+        lines.append(("learning", sequence.learning.in_words()))
     output.show_table(lines + [("saved", f'{out}; use it as mixing.file = "{out}"')] * bool(out))
 
 
 @click.command()
 @options.scenario
 @options.sets
+@_target("Find the step that reaches this error soonest.")
 @options.as_json
 @options.logging
-def analyze(scenario: Path | None, sets: tuple[str, ...], as_json: bool, progress: bool) -> None:
+def analyze(
+    scenario: Path | None,
+    sets: tuple[str, ...],
+    target_db: float | None,
+    as_json: bool,
+    progress: bool,
+) -> None:
     """Say what will happen, before a run."""
-    found = agentsim.analyze(scenario, options.overrides(sets), progress=progress)
+    found = agentsim.analyze(
+        scenario, options.overrides(sets), target_db=target_db, progress=progress
+    )
     if as_json:
         output.show_json(found)
         return
@@ -103,6 +132,8 @@ def analyze(scenario: Path | None, sets: tuple[str, ...], as_json: bool, progres
             ("algorithm", f"{found['algorithm']}, step {found['step']:g}"),
             *_block("Theorem 1", _theorem_lines(found)),
             *_block("stability", _stability_lines(found["stability"], found["step"])),
+            *_block("steady state", _steady_lines(found["steady_state"])),
+            *_block("target", _target_lines(found["target"])),
         ]
     )
 
@@ -154,7 +185,61 @@ def _stability_lines(stability: "Stability | None", step: float) -> list[str]:
     return lines
 
 
-def _show_lengths(rows: list["Length"]) -> None:
+def _steady_lines(steady: "SteadyState") -> list[str]:
+    level, limit = steady["msd_db"], steady["largest_stable_step"]
+    lines = [("none: " if steady["exact"] else "not given: ") + steady["note"]]
+    if level is not None:
+        lines = [f"{level:.1f} dB on perfect links" + f", {steady['note']}" * bool(steady["note"])]
+    if steady["swing_db"] is not None:
+        centroid, consensus = (_in_db(steady[part]) for part in ("centroid_db", "consensus_db"))
+        lines.append(
+            f"centroid {centroid}, consensus {consensus}; swing {steady['swing_db']:.1f} dB"
+        )
+    return lines + [f"largest step that is stable in the mean square {limit or 0:.3g}"] * (
+        limit is not None
+    )
+
+
+def _target_lines(target: "Target | None") -> list[str]:
+    if target is None:
+        return []
+    wanted, note = f"{target['target_db']:g} dB", target["note"]
+    if target["rounds"] is None:
+        return [f"{wanted}: not given: {note}"]
+    floor = f", which settles at {_in_db(target['msd_db'])}" * (target["msd_db"] is not None)
+    return [
+        f"{wanted} in {count(target['rounds'], 'round')}, at step {target['step']:g}{floor}",
+        *[note] * bool(note),
+    ]
+
+
+def _in_db(level: float | None) -> str:
+    return "none" if level is None else f"{level:.1f} dB"
+
+
+def _show_arrivals(rows: list["ByTarget"]) -> None:
+    table: list[list[object]] = [
+        ["rule", "tau", "epsilon", "tau^2/(1-eps)^2", "step", "floor", "rounds", "messages", ""]
+    ]
+    for row in rows:
+        figures = ["-"] * 4
+        if row["rounds"] is not None:
+            figures = [
+                f"{row['best_step']:g}",
+                _in_db(row["msd_db"]),
+                f"{row['rounds']:,}",
+                f"{row['messages']:,}",
+            ]
+        about = row["rule"], row["tau"], f"{row['epsilon']:.4f}", f"{row['penalty']:,.0f}"
+        table.append([*about, *figures, "<- recommended" * row["recommended"]])
+    output.show_table(table)
+    click.echo(
+        f"\nRounds and messages are those to {rows[0]['target_db']:g} dB, on perfect links, "
+        "each at its best step.\n"
+    )
+
+
+def _show_lengths(rows: list["ByRate"]) -> None:
     table: list[list[object]] = [
         ["rule", "tau", "epsilon", "tau^2/(1-eps)^2", "messages", "step", "rate", "10 dB in", ""]
     ]

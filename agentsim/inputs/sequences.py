@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +16,7 @@ from agentsim.inputs.frames import from_parquet
 from agentsim.inputs.matrix_tables import Gap, Square, is_stochastic, squares
 from agentsim.inputs.workbooks import read_sheet
 from agentsim.mixing.rounding import unrounded
-from agentsim.mixing.sequence import FORMAT, MixingSequence
+from agentsim.mixing.sequence import FORMAT, Learning, MixingSequence
 from agentsim.support import limits, log
 from agentsim.support.errors import InputError, blame, listing
 from agentsim.support.names import fold, words
@@ -61,15 +62,24 @@ def _read(content: Content, labels: Sequence[str]) -> MixingSequence:
     check_format(arrays["format"].tolist() if "format" in arrays else 1, FORMAT, content.path)
     rule = str(arrays.get("rule", "file"))
     if "indices" in arrays:
-        return MixingSequence.of(rule, _from_entries(arrays))
+        return _with_learning(MixingSequence.of(rule, _from_entries(arrays)), arrays)
     if "matrices" in arrays:
-        return _from_stack(numeric(arrays, "matrices"), rule, matlab=content.kind == "matlab")
+        stack = _from_stack(numeric(arrays, "matrices"), rule, matlab=content.kind == "matlab")
+        return _with_learning(stack, arrays)
     chosen = _weights_among(arrays)
     if len(arrays) > 1:
         log.note(f"{name}: the weights are {listing(map(repr, chosen))}, of {len(arrays)} arrays.")
     if len(chosen) == 1 and not sparse.issparse(arrays[chosen[0]]):
         return _from_stack(numeric(arrays, chosen[0]), matlab=content.kind == "matlab")
     return _from_matrices([arrays[each] for each in chosen])
+
+
+def _with_learning(sequence: MixingSequence, arrays: Arrays) -> MixingSequence:
+    is_own = "format" in arrays and np.shape(arrays.get("learning", ())) == (len(Learning._fields),)
+    if not (is_own and np.isfinite(figures := numeric(arrays, "learning")).all()):
+        return sequence
+    exchanges, messages, size, seconds = figures.tolist()
+    return replace(sequence, learning=Learning(int(exchanges), int(messages), int(size), seconds))
 
 
 def _weights_among(arrays: Arrays) -> list[str]:

@@ -4,7 +4,8 @@ Paths and rings follow the supplement of Fainman and Vlaski. A Cartesian product
 factors' sequences one after another, which gives hypercubes, grids and tori.
 """
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy import sparse
@@ -52,14 +53,21 @@ def one_peer_exponential(graph: Graph) -> MixingSequence:
 
 def hyper_cuboid(graph: Graph) -> MixingSequence:
     """One round for each prime factor p of K, in which groups of p agents average."""
-    size = _complete_size(graph, "hyper-cuboid")
-    matrices, stride = [], 1
-    while stride < size:
-        prime = next(p for p in range(2, size + 1) if size // stride % p == 0)
-        inner = sparse.kron(np.full((prime, prime), 1 / prime), sparse.eye_array(stride))
-        stride *= prime
-        matrices.append(sparse.kron(sparse.eye_array(size // stride), inner))
-    return MixingSequence.of("hyper-cuboid", matrices or [np.eye(1)])
+    left, primes = _complete_size(graph, "hyper-cuboid"), []
+    while left > 1:
+        primes.append(next(p for p in range(2, left + 1) if left % p == 0))
+        left //= primes[-1]
+    return MixingSequence.of("hyper-cuboid", averaging_groups(primes) or [np.eye(1)])
+
+
+def averaging_groups(factors: Sequence[int]) -> list[Sparse]:
+    """An exact sequence for their product: in each round, groups of one factor's size average."""
+    matrices, stride, size = [], 1, math.prod(factors)
+    for factor in factors:
+        inner = sparse.kron(np.full((factor, factor), 1 / factor), sparse.eye_array(stride), "csr")
+        stride *= factor
+        matrices.append(sparse.kron(sparse.eye_array(size // stride), inner, "csr"))
+    return matrices
 
 
 def _complete_size(graph: Graph, rule: str) -> int:

@@ -1,5 +1,7 @@
 """Spoil a sequence by a chosen amount, to study epsilon apart from tau."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse
 
@@ -35,4 +37,5 @@ def perturb(sequence: MixingSequence, epsilon: float, seed: int = 0) -> MixingSe
         )
         return MixingSequence.of(f"{sequence.rule}, perturbed", matrices)
 
-    return shrunk(brentq(lambda amount: shrunk(amount).epsilon - epsilon, 0, 700, xtol=1e-13))
+    amount = brentq(lambda amount: shrunk(amount).epsilon - epsilon, 0, 700, xtol=1e-13)
+    return replace(shrunk(amount), learning=sequence.learning)

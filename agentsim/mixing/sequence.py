@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from agentsim.graphs.graph import Graph
-from agentsim.support import writing
+from agentsim.support import units, writing
 from agentsim.support.lanczos import top_eigenvalue
 from agentsim.support.types import Array, FilePath, Sparse
 
@@ -27,12 +27,28 @@ class LinkWeights(NamedTuple):
     """Those for a tracker."""
 
 
+class Learning(NamedTuple):
+    """What it took the agents to learn a sequence among themselves."""
+
+    exchanges: int
+    messages: int
+    bytes: int
+    seconds: float
+    """Of the network's time."""
+
+    def in_words(self) -> str:
+        time = f", {units.show_seconds(self.seconds)} of network time" * bool(self.seconds)
+        size = units.show_bytes(self.bytes)
+        return f"{self.exchanges:,} exchanges, {self.messages:,} messages, {size}{time}"
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class MixingSequence:
     """Round i uses matrix (i - 1) mod tau, whose entry [k, l] is the weight k gives to l."""
 
     rule: str
     sparse_matrices: tuple[Sparse, ...]
+    learning: Learning | None = None
 
     @classmethod
     def of(cls, rule: str, matrices: Iterable[Sparse]) -> "MixingSequence":
@@ -81,6 +97,13 @@ class MixingSequence:
     def _on_links(self) -> dict[tuple[Graph, int], LinkWeights]:
         return {}
 
+    def used_edges(self) -> Array:
+        """E x 2, as a graph has them."""
+        used = sum(abs(matrix) + abs(matrix.T) for matrix in self.sparse_matrices)
+        return np.column_stack(sparse.triu(used, 1, "csr").sorted_indices().tocoo().coords).astype(
+            np.int64
+        )
+
     @property
     def messages_per_exchange(self) -> float:
         """Averaged over the period."""
@@ -128,8 +151,9 @@ class MixingSequence:
 
     def to_bytes(self) -> bytes:
         """The content of an `.npz` file: dense `matrices`, or for a large one its entries."""
+        about = {"learning": self.learning} if self.learning else {}
         if self.tau * self.agents**2 <= 2**21:
-            return writing.npz_bytes(format=FORMAT, rule=self.rule, matrices=self.matrices)
+            return writing.npz_bytes(format=FORMAT, rule=self.rule, matrices=self.matrices, **about)
         stacked = sparse.vstack(self.sparse_matrices).tocoo()
         return writing.npz_bytes(
             format=FORMAT,
@@ -137,6 +161,7 @@ class MixingSequence:
             shape=[self.tau, self.agents, self.agents],
             indices=np.column_stack([*np.divmod(stacked.row, self.agents), stacked.col]),
             weights=stacked.data,
+            **about,
         )
 
     def save(self, path: FilePath) -> None:

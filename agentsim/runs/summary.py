@@ -39,6 +39,7 @@ def summarise(
         "rule": setup.sequence.rule,
         "tau": setup.sequence.tau,
         "epsilon": setup.sequence.epsilon,
+        "learning": learning._asdict() if (learning := setup.sequence.learning) else None,
         "problem": _problem_text(setup),
         "algorithm": plugins.short_name(scenario.algorithm.name),
         "step": setup.step,

@@ -1,5 +1,7 @@
 """Everything that a scenario describes, built and ready for an engine."""
 
+import math
+import re
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -12,6 +14,7 @@ from agentsim.graphs.graph import Graph
 from agentsim.inputs.graphs.keys import GraphKeys
 from agentsim.inputs.graphs.source import load_graph
 from agentsim.mixing import gossip
+from agentsim.mixing.base import base
 from agentsim.mixing.sequence import MixingSequence
 from agentsim.problems.problem import Problem
 from agentsim.scenario.channels import check_channels
@@ -27,7 +30,8 @@ from agentsim.scenario.method import (
 )
 from agentsim.scenario.own_code import OwnCode, warn_if_imported_otherwise
 from agentsim.scenario.sequences import (
-    LEARNED_KEYS,
+    LEARNED,
+    RULE_KEYS,
     build_sequence,
     is_random,
     resolve_mixing,
@@ -107,8 +111,8 @@ class Setup:
         """Keys that have no effect, given the others."""
         mixing = self.scenario.mixing
         unused = [] if mixing.file is None else [("mixing", "rule")]
-        if mixing.file is not None or mixing.rule != "learned":
-            unused += [("mixing", key) for key in LEARNED_KEYS]
+        rule = mixing.rule if mixing.file is None else None
+        unused += [("mixing", key) for key, users in RULE_KEYS.items() if rule not in users]
         unused += [("problem", "alpha")] * (self.scenario.problem.split != "dirichlet")
         unused += [("mixing", "edge_chance")] * (mixing.rule != "random-subgraph")
         timed = self.scenario.algorithm.schedule in schedules.NAMES[1:]
@@ -177,9 +181,9 @@ def build(
     graph = graph or build_graph(scenario)
     by_problem = scenario.mixing.rule == "auto" and scenario.mixing.file is None
     mixing = scenario.mixing if by_problem else resolve_mixing(scenario.mixing, graph)
-    if not (by_problem or mixing.rule == "learned" or is_random(mixing)):
+    if not (by_problem or mixing.rule in LEARNED or is_random(mixing)):
         # Bad input shows before the slow work: solving for the optimum, and last of all learning.
-        sequence = sequence or build_sequence(mixing, graph, scenario.seed, progress)
+        sequence = sequence or build_sequence(mixing, graph, scenario, progress)
     source = ProblemSource(scenario.problem, graph, scenario.seed)
     problem = source.problem(scenario.trial)
     method, schedule = build_method(scenario, problem, graph), build_schedule(scenario)
@@ -192,10 +196,10 @@ def build(
     if by_problem:
         mixing = rule_for(scenario, graph, method, first)
     if is_random(mixing):
-        typical = build_sequence(mixing, graph, scenario.seed, progress)
+        typical = build_sequence(mixing, graph, scenario, progress)
         sequence = gossip.mean(typical)
     else:
-        typical = sequence = sequence or build_sequence(mixing, graph, scenario.seed, progress)
+        typical = sequence = sequence or build_sequence(mixing, graph, scenario, progress)
     faults = plan_faults(scenario, graph, sequence.tau, len(method.outline.exchanges))
     warn_if_fragile(sequence, faults)
     warn_of_mismatch(scenario, method, sequence)
@@ -230,7 +234,24 @@ def build(
 def build_graph(scenario: Scenario) -> Graph:
     topology = scenario.topology
     with blame("topology.graph"):
-        return load_graph(topology.graph, scenario.seed, graph_keys(scenario))
+        return _used_by_base(scenario) or load_graph(
+            topology.graph, scenario.seed, graph_keys(scenario)
+        )
+
+
+def _used_by_base(scenario: Scenario) -> Graph | None:
+    """In the place of a complete graph that is too large to hold."""
+    name, mixing = scenario.topology.graph, scenario.mixing
+    if mixing.rule != "base" or mixing.file is not None or not isinstance(name, str):
+        return None
+    match = re.fullmatch(r"complete:(\d{1,30})", "".join(name.lower().split()))
+    if not match or math.comb(size := int(match[1]), 2) <= limits.EDGES:
+        return None
+    limits.check(size, limits.AGENTS, "agents")
+    edges = base(size, mixing.degree).used_edges()
+    limits.check(len(edges), limits.EDGES, "edges", "Lower mixing.degree.")
+    log.note(f"Of the edges of {name}, only the {len(edges):,} that the sequence uses are kept.")
+    return Graph(name, tuple(map(str, range(size))), edges)
 
 
 def graph_keys(scenario: Scenario) -> GraphKeys:

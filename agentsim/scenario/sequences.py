@@ -1,24 +1,55 @@
 """From the `[mixing]` section to a sequence."""
 
+from functools import partial
+from typing import NamedTuple
+
 from agentsim.algorithms.promises import Method
 from agentsim.analysis import step as steps
 from agentsim.graphs.graph import Graph
 from agentsim.inputs.sequences import given_sequence
 from agentsim.mixing import gossip, rules
+from agentsim.mixing.base import base
 from agentsim.mixing.exact import exact_tau
 from agentsim.mixing.fit import check_fits
 from agentsim.mixing.perturb import perturb
 from agentsim.mixing.sequence import DIRECTED, TOLERANCE, MixingSequence
 from agentsim.problems.costs import Average
 from agentsim.problems.problem import Problem
+from agentsim.scenario.fault_settings import Timed
 from agentsim.scenario.faults import FaultPlan
+from agentsim.scenario.remembered import remembered
 from agentsim.scenario.settings import Mixing, Scenario
-from agentsim.support import log
+from agentsim.support import limits, log
 from agentsim.support.errors import InputError, blame, times
-from agentsim.support.types import Progress
+from agentsim.support.types import Progress, Tables
 
-LEARNED_KEYS = ("tau", "objective", "nonnegative")
+LEARNED = ("learned", "decentralized")
+RULE_KEYS = {
+    "tau": LEARNED,
+    "objective": ("learned",),
+    "nonnegative": ("learned",),
+    "degree": ("base",),
+}
+"""Keys that only some rules use."""
 CLEAR_LEAD = 2.0
+_OF_MESSAGES = (
+    *("delay", "slow", "graph", "bandwidth"),
+    *("drop", "burst", "duplicate", "reorder", "corrupt"),
+)
+
+
+class Conditions(NamedTuple):
+    """Under which agents learn their own sequence. Retransmission makes up for all these faults."""
+
+    seed: int
+    faults: list[Timed]
+    retry_after: str | float | None
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> "Conditions":
+        lasting = [f for f in scenario.faults if f.kind in _OF_MESSAGES and f.window == (1, None)]
+        network = scenario.network
+        return cls(scenario.seed, lasting, network.retry_after or network.deadline)
 
 
 def resolve_mixing(section: Mixing, graph: Graph) -> Mixing:
@@ -31,7 +62,7 @@ def resolve_mixing(section: Mixing, graph: Graph) -> Mixing:
     elif rule == "auto":
         rule, reason = rules.choose_rule(graph)
         log.note(f"Mixing rule: {rule}, because {reason}.")
-    if rule == "learned" and not tau:
+    if rule in LEARNED and not tau:
         from agentsim.mixing.learned import default_tau
 
         with blame("mixing.rule"):
@@ -106,8 +137,11 @@ def warn_if_fragile(sequence: MixingSequence, faults: FaultPlan) -> None:
         )
 
 
-def build_sequence(section: Mixing, graph: Graph, seed: int, progress: Progress) -> MixingSequence:
+def build_sequence(
+    section: Mixing, graph: Graph, scenario: Scenario, progress: Progress
+) -> MixingSequence:
     """`section` must be resolved. Of a random rule, this gives some typical rounds."""
+    seed = scenario.seed
     if graph.directed and section.file is None and section.rule != DIRECTED:
         raise InputError(f'mixing.rule: {section.rule} needs two-way links. Use "directed".')
     if section.perturb is not None and (is_random(section) or section.rule == DIRECTED):
@@ -118,24 +152,49 @@ def build_sequence(section: Mixing, graph: Graph, seed: int, progress: Progress)
         with blame(section.file if isinstance(section.file, str) else "mixing.file"):
             sequence = given_sequence(section.file, graph.labels)
             check_fits(sequence, graph)
-    elif section.rule == "learned":
-        from agentsim.mixing.learned import learn
-
-        assert section.tau
-        with blame("mixing.rule"):
-            sequence = learn(
-                graph,
-                section.tau,
-                section.objective,
-                nonnegative=section.nonnegative,
-                seed=seed,
-                progress=progress,
-            )
     else:
         with blame("mixing.rule"):
-            sequence = rules.RULES[section.rule](graph)
+            sequence = _by_rule(section, graph, scenario, progress)
     if section.perturb is not None:
         with blame("mixing.perturb"):
             sequence = perturb(sequence, section.perturb, seed)
     rules.warn_of_assumptions(sequence)
+    return sequence
+
+
+def _by_rule(
+    section: Mixing, graph: Graph, scenario: Scenario, progress: Progress
+) -> MixingSequence:
+    if section.rule == "base":
+        sequence = base(graph.size, section.degree)
+        if (graph.link_places(*sequence.used_edges().T) < 0).any():
+            raise InputError(f'base needs a complete graph, such as "complete:{graph.size}".')
+        return sequence
+    if section.rule not in LEARNED:
+        return rules.RULES[section.rule](graph)
+    assert section.tau
+    if section.rule == "decentralized":
+        return _learned_by_agents(graph, section.tau, Conditions.of(scenario), progress)
+    from agentsim.mixing.learned import learn
+
+    keys: Tables = {key: getattr(section, key) for key in ("tau", "objective", "nonnegative")}
+    keys["seed"] = scenario.seed
+    return remembered(graph, keys, partial(learn, graph, **keys, progress=progress))
+
+
+def _learned_by_agents(
+    graph: Graph, tau: int, under: Conditions, progress: Progress
+) -> MixingSequence:
+    from agentsim.runs.learning import learn_together
+
+    remedy = 'Lower mixing.tau, or use the rule "learned".'
+    limits.check(
+        len(graph.edges) * tau, limits.LEARNING_WORK, "weights for agents to learn", remedy
+    )
+    limits.check(graph.size, limits.DENSE_AGENTS, "agents that learn", 'Use the rule "metropolis".')
+    # Faults change what the learning costs, and may name agents or take the links' own values.
+    settings = tau, under, (graph.labels, graph.places, graph.links) * bool(under.faults)
+    sequence = remembered(graph, settings, partial(learn_together, graph, tau, under, progress))
+    if sequence.learning:
+        log.note(f"The agents learned their weights in {sequence.learning.in_words()}.")
     return sequence

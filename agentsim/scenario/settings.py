@@ -54,13 +54,18 @@ class Topology(Section):
 
 
 class Mixing(Section):
-    rule: Annotated[str, one_of("auto", "learned", *RULES, *gossip.NAMES)] = "auto"
-    """`auto`, `exact`, `metropolis`, `learned`, `spectral`, `fdla`, `one-peer-exponential`,
-    `hyper-cuboid`, `directed`, or new in every round `random-matching` or `random-subgraph`."""
+    rule: Annotated[
+        str, one_of("auto", "learned", "decentralized", "base", *RULES, *gossip.NAMES)
+    ] = "auto"
+    """`auto`, `exact`, `metropolis`, `learned`, `decentralized`, `base`, `spectral`, `fdla`,
+    `one-peer-exponential`, `hyper-cuboid`, `directed`, or new in every round `random-matching` or
+    `random-subgraph`."""
+    degree: Annotated[int, Field(ge=1, le=limits.AGENTS)] = 1
+    """For `base`: the most partners that an agent has in a round."""
     edge_chance: Annotated[Share, Field(gt=0)] = 0.5
     """For `random-subgraph`: the chance that an edge is used in a round."""
     tau: Annotated[int, Field(ge=1, le=limits.TAU)] | None = None
-    """For `learned`: the length. By default the graph's diameter, but at most 8."""
+    """For `learned` and `decentralized`: the length. By default the diameter, but at most 8."""
     objective: Annotated[str, one_of("rate", "epsilon")] = "rate"
     """For `learned`: the fastest Aug-DGM (`rate`), or the least `epsilon`."""
     nonnegative: bool = False

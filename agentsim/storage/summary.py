@@ -24,6 +24,8 @@ class Summary(TypedDict):
     rule: str
     tau: int
     epsilon: float | None
+    learning: NotRequired[dict[str, float] | None]
+    """What it took the agents to learn the sequence."""
     problem: NotRequired[str]
     algorithm: str
     uses_step: NotRequired[bool]

@@ -9,6 +9,8 @@ TAU = 1_024
 SEQUENCE_WEIGHTS = 10_000_000
 DENSE_AGENTS = 512
 FDLA_AGENTS = 128
+LEARNING_WORK = 5_000
+"""Edges times tau, where the agents learn by messages. Each unit is 1,200 of them."""
 DATA_VALUES = 250_000_000
 STORED_VALUES = 175_000_000
 """Of all agents. With trackers and gradients they are one msgpack object, of under 4 GiB."""
