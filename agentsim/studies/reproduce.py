@@ -22,6 +22,7 @@ FIGURES = {
     "robustness": ("Robustness", robustness.robustness),
     "methods": ("The methods compared", methods.methods),
 }
+_PANELS = ("", "-one-graph", "-equal")
 
 
 def reproduce(
@@ -43,7 +44,7 @@ def reproduce(
     report = folder / ("report.html" if name == "all" else f"report-{name}.html")
     chosen = [each for each in FIGURES if each == name or (name == "all" and each.isdigit())]
     studies = {"robustness": robustness.PANELS, "methods": methods.PANELS}
-    stems = studies.get(name) or [f"figure-{n}" for n in chosen]
+    stems = studies.get(name) or [f"figure-{n}{more}" for n in chosen for more in _PANELS]
     if taken := [p for p in folder.glob("*") if p == report or p.name.split(".")[0] in stems]:
         raise InputError(f"{taken[0]} exists already. Remove it, or choose another --out.")
 

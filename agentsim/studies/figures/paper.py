@@ -15,7 +15,9 @@ from agentsim.reports.sweep_plots import draw_curve, shortfall
 from agentsim.roles.metrics import decibels
 from agentsim.runs.run import run
 from agentsim.studies.design import design
-from agentsim.studies.figures.study import Panel, Study, best_step, curve_rows, quoted
+from agentsim.studies.figures.equal_terms import on_equal_terms
+from agentsim.studies.figures.predictions import draw_level, predicted, predicted_db
+from agentsim.studies.figures.study import SEQUENCES, Panel, Study, best_step, curve_rows, quoted
 from agentsim.support import log
 from agentsim.support.types import Row
 
@@ -26,8 +28,9 @@ Sequences = dict[str, MixingSequence]
 _TWO_WAYS = (
     "Left: one-sample gradients, all at step {step}. Right: full gradients, each sequence near "
     "its own best step. Means of {trials} trials; rounds to the target are to -20 dB on the left "
-    "and to -100 dB on the right."
+    "and to -100 dB on the right. Dashed: the predicted steady state."
 )
+_TRIALS = 32
 
 
 def learned_against_fdla(study: Study) -> list[Panel]:
@@ -49,7 +52,7 @@ def learned_against_fdla(study: Study) -> list[Panel]:
 
 
 def two_time_scales(study: Study) -> list[Panel]:
-    tau, trials, rounds = 7, study.size(32, 2), study.size(1050, 140)
+    tau, trials, rounds = 7, study.size(32, 2), study.size(2100, 140)
     keys = {"topology.graph": "path:8", "mixing.rule": "exact", "algorithm.step": 0.005}
     with log.collect(quiet=True):
         runs = [run({"trial": t, "rounds": rounds}, keys, engine="batch") for t in range(trials)]
@@ -60,7 +63,11 @@ def two_time_scales(study: Study) -> list[Panel]:
     }
     x = runs[0].metrics["round"]
     made, (near, far) = plots.figure(2)
+    steady = predicted(study, keys, trials)
+    assert steady
+    worst = decibels(np.max([steady.centroid, steady.consensus], axis=1))
     for number, (name, level) in enumerate(means.items()):
+        draw_level(far, worst[number], number)
         look, first = plots.line(number), slice(6 * tau)
         near.plot(x[first], level[first], marker="o", label=name.replace("_", " "), **look)
         far.plot(x, level, alpha=0.3, linewidth=0.5, **look)
@@ -70,7 +77,8 @@ def two_time_scales(study: Study) -> list[Panel]:
     near.legend()
     data = [{"round": r, **{f"{n}_db": means[n][r - 1] for n in names}} for r in x.tolist()]
     table = []
-    for name, level in means.items():
+    for (name, level), expected in zip(means.items(), worst, strict=True):
+        late = level[-len(level) // tau // 5 * tau :].reshape(-1, tau)
         early = level[: 20 * tau]
         periods = early.reshape(-1, tau)
         table.append(
@@ -79,11 +87,13 @@ def two_time_scales(study: Study) -> list[Panel]:
                 "rounds_that_rise": int((np.diff(early) > 0).sum()),
                 "period_maxima_that_rise": int((np.diff(periods.max(axis=1)) > 0).sum()),
                 "mean_swing_in_a_period_db": np.ptp(periods, axis=1).mean(),
+                "steady_worst_db": decibels(np.mean(10 ** (late / 10), axis=0).max()),
+                "predicted_db": expected,
             }
         )
     caption = (
         f"The exact sequence on the 8-path (tau {tau}), one-sample gradients, step 0.005. Means "
-        f"of {trials} trials."
+        f"of {trials} trials. Dashed: the predicted steady state, in the worst round of a period."
     )
     return [Panel("figure-2", made, caption, data, table)]
 
@@ -91,41 +101,50 @@ def two_time_scales(study: Study) -> list[Panel]:
 def error_against_tau(study: Study) -> list[Panel]:
     graphs = ["hypercube:16", "grid:4x4", "ring:16", "path:16"]
     keys = {"mixing.rule": "exact", "algorithm.step": 0.005, "rounds": study.size(4000, 100)}
+    keys["problem.features"] = study.size(20, 4)
     result = study.sweep(keys, {"topology.graph": graphs}, 128)
     made, (curves, steady) = plots.figure(2)
     data: list[Row] = []
+    levels = [predicted_db(study, keys | {"topology.graph": graph}, 128) for graph in graphs]
     for number, (graph, row) in enumerate(zip(graphs, result.settings, strict=True)):
         name = f"{graph}, tau {row['tau']}{shortfall(row)}"
         draw_curve(curves, result.curves[number], name, number)
         level = np.array([row["steady_msd_db"], row["steady_margin_db"]], dtype=float)
         steady.errorbar(row["tau"], *level, marker="o", **plots.line(number))
-        data += curve_rows(result, number, graph=graph)
+        draw_level(curves, levels[number], number)
+        data += curve_rows(result, number, graph=graph, predicted_db=levels[number])
+    lengths = [row["tau"] for row in result.settings]
+    steady.plot(lengths, np.array(levels, float), "k_", markersize=18, label="predicted")
     taus = np.linspace(4, 15)
     trend = result.settings[0]["steady_msd_db"] + 20 * np.log10(taus / 4)
-    steady.plot(taus, trend, "--", color="grey", label="tau\u00b2, through the first point")
+    steady.plot(taus, trend, ":", color="grey", label="tau\u00b2, through the first point")
     curves.set(xlabel="round", ylabel="mean square deviation (dB)")
     steady.set(xlabel="tau", ylabel="steady-state MSD (dB)")
     curves.legend()
     steady.legend()
-    table = [quoted(row, graph=row["topology.graph"]) for row in result.settings]
+    table = [
+        quoted(row, graph=row["topology.graph"]) | {"predicted_db": level}
+        for row, level in zip(result.settings, levels, strict=True)
+    ]
     caption = (
         f"Exact sequences, one-sample gradients, step 0.005, {table[0]['trials']} trials. "
-        "The target is -20 dB."
+        "The target is -20 dB. Dashed: the predicted steady state."
     )
     return [Panel("figure-4", made, caption, data, table)]
 
 
 def tau_against_epsilon(study: Study) -> list[Panel]:
     made, panels = plots.figure(2, 2, height=4.2)
-    data, table = [], []
+    data, table, compared = [], [], {}
     for graph, axes in (("hypercube:8", panels[:2]), ("path:8", panels[2:])):
         sequences = _learned(study, graph, 3) if graph == "path:8" else {}
         sequences |= {"exact": design(graph, "exact"), "Metropolis": design(graph, "metropolis")}
         drawn, quotes = _two_ways(study, graph, sequences, 0.01, axes)
         data += drawn
         table += quotes
+        compared[graph] = sequences
     caption = _TWO_WAYS.format(step=0.01, trials=table[0]["trials"])
-    return [Panel("figure-5", made, caption, data, table)]
+    return [Panel("figure-5", made, caption, data, table), on_equal_terms(study, compared)]
 
 
 def _learned(study: Study, graph: str, tau: int) -> Sequences:
@@ -140,17 +159,17 @@ def _two_ways(
     study: Study, graph: str, sequences: Sequences, step: float, panels: list[Axes]
 ) -> tuple[list[Row], list[Row]]:
     """The paper's setting, in which noise hides the rate, and one that shows the rate."""
-    colours = ["exact", "Metropolis", "learned for rate", "learned for epsilon", "FDLA"]
     data, table = [], []
     for axes, gradients in zip(panels, ("one-sample", "full"), strict=True):
         for name, sequence in sequences.items():
             keys: Row = {"topology.graph": graph, "mixing.file": sequence}
+            keys["problem.features"] = study.size(20, 4)
             if gradients == "full":
                 keys |= {"problem.batch": "full", "rounds": study.size(1200, 60)}
                 keys["algorithm.step"] = step if study.quick else best_step(keys)
             else:
-                keys |= {"algorithm.step": step, "rounds": study.size(2000, 60)}
-            result = study.sweep(keys, {}, 32, -100 if gradients == "full" else -20)
+                keys |= {"algorithm.step": step, "rounds": study.size(4000, 60)}
+            result = study.sweep(keys, {}, _TRIALS, -100 if gradients == "full" else -20)
             row, about = (
                 result.settings[0],
                 {"graph": graph, "gradients": gradients, "sequence": name},
@@ -159,9 +178,11 @@ def _two_ways(
                 f"\u03b5 {row['epsilon']:.2f}" if gradients != "full" else f"step {row['step']:g}"
             )
             title = f"{name}, {facts}{shortfall(row)}"
-            draw_curve(axes, result.curves[0], title, colours.index(name))
-            data += curve_rows(result, 0, **about)
-            table.append(quoted(row, **about))
+            level = None if gradients == "full" else predicted_db(study, keys, _TRIALS)
+            draw_curve(axes, result.curves[0], title, SEQUENCES.index(name))
+            draw_level(axes, level, SEQUENCES.index(name))
+            data += curve_rows(result, 0, **about, predicted_db=level)
+            table.append(quoted(row, **about) | {"predicted_db": level})
         axes.set(xlabel="round", ylabel="MSD (dB)", title=f"{graph}, {gradients} gradients")
         if not study.quick:
             axes.set_ylim(-200 if gradients == "full" else -40, 20)

@@ -1,4 +1,4 @@
-"""Figure 3 of Fainman and Vlaski: steady-state error against epsilon, on random graphs."""
+"""Figure 3 of Fainman and Vlaski: the error against epsilon, on random and on fixed graphs."""
 
 from contextlib import closing
 from itertools import pairwise
@@ -8,13 +8,15 @@ import numpy as np
 from agentsim.graphs.families import family
 from agentsim.mixing.learned import learn
 from agentsim.reports import plots
+from agentsim.reports.sweep_plots import draw_points
 from agentsim.roles.metrics import decibels
 from agentsim.runs.progress import shown
 from agentsim.scenario.build import build
 from agentsim.scenario.load import load
 from agentsim.studies import pool
 from agentsim.studies.courses import courses
-from agentsim.studies.figures.study import Panel, Study
+from agentsim.studies.figures.predictions import predicted_db, steady_of
+from agentsim.studies.figures.study import Panel, Study, quoted
 from agentsim.studies.trials import steady
 from agentsim.support import blas, log, streams
 from agentsim.support.types import Row
@@ -39,6 +41,7 @@ def error_against_epsilon(study: Study) -> list[Panel]:
             progress("random graphs", len(rows), graphs)
     rows.sort(key=lambda row: row["number"])
     epsilons, levels = (np.array([r[k] for r in rows], float) for k in ("epsilon", "steady_msd_db"))
+    expected = np.array([np.inf if r["predicted_db"] is None else r["predicted_db"] for r in rows])
 
     made, (axes,) = plots.figure(height=4.4)
     for number, name in enumerate(FAMILIES):
@@ -62,6 +65,8 @@ def error_against_epsilon(study: Study) -> list[Panel]:
                     "diverged": int((inside & failed).sum()),
                     "median_epsilon": np.median(epsilons[inside & ~failed]),
                     "median_msd_db": np.median(levels[inside & ~failed]),
+                    "predicted_db": np.median(expected[inside & ~failed]),
+                    "predicted_to_diverge": int(np.isinf(expected[inside]).sum()),
                 }
             )
     x, y = (np.array([row[k] for row in table]) for k in ("median_epsilon", "median_msd_db"))
@@ -69,8 +74,15 @@ def error_against_epsilon(study: Study) -> list[Panel]:
     for row, trend in zip(table, y[0] - 20 * np.log10((1 - x) / (1 - x[0])), strict=True):
         row["trend_db"] = trend
     axes.plot(x, y, "k-o", label="median")
+    axes.plot(
+        x,
+        [row["predicted_db"] for row in table],
+        "--",
+        color=plots.COLOURS[3],
+        label="predicted median",
+    )
     trend = y[0] - 20 * np.log10((1 - fine) / (1 - x[0]))
-    axes.plot(fine, trend, "--", color="grey", label="1/(1-\u03b5)\u00b2, through the first median")
+    axes.plot(fine, trend, ":", color="grey", label="1/(1-\u03b5)\u00b2, through the first median")
     axes.set(xlabel="epsilon", ylabel="steady-state MSD (dB)")
     if not study.quick:
         axes.set_ylim(-35, -5)
@@ -81,7 +93,37 @@ def error_against_epsilon(study: Study) -> list[Panel]:
         f"{graphs:,} random 8-node graphs, each with its own data and a sequence of length {TAU} "
         f"learned for epsilon with a random effort. One-sample gradients, step {STEP}."
     )
-    return [Panel("figure-3", made, caption, rows, table)]
+    return [Panel("figure-3", made, caption, rows, table), _on_one_graph(study)]
+
+
+def _on_one_graph(study: Study) -> Panel:
+    """The same graph, tau and data throughout, so only epsilon can be the cause."""
+    epsilons = study.size([0, 0.15, 0.3, 0.45, 0.6, 0.75, 0.9], [0, 0.6])
+    made, panels = plots.figure(2)
+    table: list[Row] = []
+    for axes, graph in zip(panels, ("hypercube:8", "ring:8"), strict=True):
+        keys = {"topology.graph": graph, "mixing.rule": "exact", "algorithm.step": STEP}
+        keys["rounds"] = study.size(ROUNDS, 100)
+        rows = study.sweep(keys, {"mixing.perturb": epsilons}, 32).settings
+        levels = [predicted_db(study, keys | {"mixing.perturb": each}, 32) for each in epsilons]
+        draw_points(axes, epsilons, rows, "steady_msd_db", "measured", 0, linestyle="none")
+        axes.plot(epsilons, np.array(levels, float), "k--", label="predicted")
+        fine = np.linspace(0, 0.6)
+        trend = rows[0]["steady_msd_db"] - 20 * np.log10(1 - fine)
+        axes.plot(fine, trend, ":", color="grey", label="1/(1-\u03b5)\u00b2")
+        axes.set(
+            xlabel="epsilon", ylabel="steady-state MSD (dB)", title=f"{graph}, tau {rows[0]['tau']}"
+        )
+        axes.legend()
+        table += [
+            quoted(r, graph=graph) | {"predicted_db": p} for r, p in zip(rows, levels, strict=True)
+        ]
+    caption = (
+        "Each graph's exact sequence, with its weights shrunk at random until it has that epsilon. "
+        f"One-sample gradients, step {STEP}, {rows[0]['trials']} trials. The dotted trend goes "
+        "through the first point."
+    )
+    return Panel("figure-3-one-graph", made, caption, table, table)
 
 
 def one_graph(job: tuple[int, int]) -> Row:
@@ -95,6 +137,7 @@ def one_graph(job: tuple[int, int]) -> Row:
         keys = {"topology.graph": name, "mixing.file": sequence, "algorithm.step": STEP}
         setup = build(load({"seed": number, "rounds": rounds}, keys), foresee=False)
         ((_, course),) = courses(setup, [0], "batch")
+        expected = steady_of(setup)
     return {
         "number": number,
         "graph": name,
@@ -103,4 +146,5 @@ def one_graph(job: tuple[int, int]) -> Row:
         "epsilon": sequence.epsilon,
         "status": course.status,
         "steady_msd_db": decibels(steady(course.msd, TAU)) if course.status == "done" else None,
+        "predicted_db": decibels(expected.msd) if expected else None,
     }

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 T = TypeVar("T")
+SEQUENCES = ["exact", "Metropolis", "learned for rate", "learned for epsilon", "FDLA"]
+"""In the order of their colours."""
 
 
 class Panel(NamedTuple):
