@@ -10,7 +10,11 @@ _MOST_SQUARINGS = 40
 
 
 class Unstable(ArithmeticError):
-    """The error grows, or does not decay within 2^40 periods."""
+    """There is no steady state."""
+
+
+class TooSlow(Unstable):
+    """The error neither grows nor decays within 2^40 periods."""
 
 
 class Doubling:
@@ -30,9 +34,16 @@ class Doubling:
         self.outward = triangle[:rank, np.argsort(order)] / units
         self.powers = [self.outward @ self.inward]
         while not (size := np.linalg.norm(self.powers[-1])) < 1e-5:
-            if not size < 1e15 or len(self.powers) > _MOST_SQUARINGS:
+            if not size < 1e15:
                 raise Unstable
+            if len(self.powers) > _MOST_SQUARINGS:
+                raise TooSlow
             self.powers.append(self.powers[-1] @ self.powers[-1])
+
+    @property
+    def rounding(self) -> float:
+        """Roughly, the relative error of `total`."""
+        return max(1e-12, 1e-15 * 2.0 ** len(self.powers))
 
     def total(self, rows: Array) -> Array:
         """x + x T + x T T + ..."""

@@ -1,7 +1,7 @@
 """A linear algorithm on a quadratic cost, as maps between rows of numbers.
 
-A row is a whole network's state, field by field and agent by agent, with errors in place of
-models. The maps come from playing the algorithm's own code.
+A row is a whole network's state, field by field and agent by agent. The maps come from playing
+the algorithm's own code.
 """
 
 from collections.abc import Callable
@@ -22,12 +22,12 @@ Added = Callable[[int, Array], Array | float]
 
 
 class Quadratic(NamedTuple):
-    """Agent k's gradient is hessians[k] @ error + slopes[k]."""
+    """Agent k's gradient is hessians[k] @ (model - optimum) + slopes[k]."""
 
     hessians: Array
     slopes: Array
+    optimum: Array
     start: Array
-    """The errors before the first round."""
 
 
 class Played(NamedTuple):
@@ -42,8 +42,9 @@ class LinearRounds:
     ) -> None:
         self.algorithm, self.cost, self.step, self.tau = algorithm, cost, step, sequence.tau
         self.mixes = mixes(sequence, dense=sequence.agents <= 64)
+        self.at_zero = (cost.slopes - cost.hessians @ cost.optimum)[:, None]
         self.like = algorithm.start(
-            cost.start[:, None], lambda model: model @ cost.hessians + cost.slopes[:, None], step
+            cost.start[:, None].copy(), lambda model: model @ cost.hessians + self.at_zero, step
         )
         self.shape = (len(self.like), *cost.start.shape)
         self.first = np.array(self.like).reshape(1, -1)
@@ -66,7 +67,7 @@ class LinearRounds:
 
     def slopes(self, number: int, model: Array) -> Array:
         """As `added`, it gives the true gradients."""
-        return self.cost.slopes[:, None]
+        return np.asarray(self.at_zero)
 
     def period(self, rows: Array, added: Added | None = None) -> list[Played]:
         played = []
@@ -75,9 +76,10 @@ class LinearRounds:
             rows = played[-1].rows
         return played
 
-    def models(self, rows: Array) -> Array:
+    def errors(self, rows: Array) -> Array:
         """rows x K x M"""
-        return rows.reshape(-1, *self.shape)[:, self.like._fields.index("model")]
+        models = rows.reshape(-1, *self.shape)[:, self.like._fields.index("model")]
+        return np.asarray(models - self.cost.optimum)
 
     @cached_property
     def doubling(self) -> Doubling:

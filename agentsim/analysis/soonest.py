@@ -74,8 +74,8 @@ def soonest(at: Callable[[float], Moments], target: float, first: float, most: f
 
 
 def _errors(rounds: LinearRounds, rows: Array) -> Array:
-    models = rounds.models(rows)
-    return np.asarray(np.vecdot(models, models).mean(axis=1))
+    errors = rounds.errors(rows)
+    return np.asarray(np.vecdot(errors, errors).mean(axis=1))
 
 
 def _without_noise(rounds: LinearRounds, level: float) -> float:
@@ -98,8 +98,8 @@ def _with_noise(rounds: LinearRounds, noise: LeastSquaresNoise, level: float, le
     random, last = streams.generator("arrival"), least - 1
     rows = np.repeat(rounds.first, _COPIES, axis=0)
 
-    def added(number: int, errors: Array) -> Array:
-        return np.asarray(rounds.slopes(number, errors) + noise.draw(errors, random))
+    def added(number: int, models: Array) -> Array:
+        return np.asarray(rounds.at_zero + noise.draw(models - rounds.cost.optimum, random))
 
     for round in range(1, 3 * least + 20 * rounds.tau):
         rows = rounds.play((round - 1) % rounds.tau, rows, added).rows

@@ -18,6 +18,8 @@ from agentsim.support import streams
 from agentsim.support.types import Array, Sparse
 
 _DENSE_STATE = 300
+_REFINED_MODELS = 2000
+"""Entries of all models. Beyond, each spectral radius takes many seconds."""
 _GROWING = 1 + 1e-7
 _ROUNDING = np.log(1e-12)
 
@@ -61,7 +63,13 @@ class ErrorDynamics:
             return np.asarray(np.nan_to_num(np.exp(per_period / self.sequence.tau), nan=np.inf))
 
     def rate(self, step: float) -> float:
-        """The error factor per round: the tau-th root of the transition's spectral radius."""
+        """`true_rate`, or else that of a long run."""
+        rate = self.true_rate(step)
+        return float(self.scan(np.array([step]), 3e9)[0]) if rate is None else rate
+
+    def true_rate(self, step: float) -> float | None:
+        """The error factor per round: the tau-th root of the transition's spectral radius. None
+        if Arnoldi's method does not find that in time."""
         from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
         like = self._start(1, step)
@@ -98,7 +106,7 @@ class ErrorDynamics:
                 return_eigenvectors=False,
             )
         except ArpackError:
-            return float(self.scan(np.array([step]), 3e9)[0])
+            return None
         return factor(values, periods)
 
     def steps_to_try(self) -> Array:
@@ -153,8 +161,11 @@ class ErrorDynamics:
         return step, rate
 
     def largest_stable_step(self) -> float:
-        """The step at which the spectral radius passes one, to about a part in a thousand."""
+        """The step at which the spectral radius passes one, to about a part in a thousand; for
+        a large state, to a few percent."""
         low = self.survey()[1]
+        if self.hessians[..., 0].size > _REFINED_MODELS:
+            return low
         for _ in range(30):
             if low == 0 or self.rate(low) <= _GROWING:
                 break

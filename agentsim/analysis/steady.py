@@ -64,12 +64,15 @@ class Moments:
         """Raises `Unstable`."""
         rounds = self.rounds
         means = rounds.period(rounds.rest, rounds.slopes)
-        models = np.concatenate([rounds.models(mean.rows) for mean in means])
-        centres = models.mean(axis=1)
-        errors = np.array([np.vecdot(centres, centres), models.var(axis=1).sum(axis=1)])
+        away = np.concatenate([rounds.errors(mean.rows) for mean in means])
+        centres, optimum = away.mean(axis=1), rounds.cost.optimum
+        errors = np.array([np.vecdot(centres, centres), away.var(axis=1).sum(axis=1)])
+        size = optimum @ optimum + np.mean(rounds.cost.start**2) * len(optimum)
+        if errors.max() < size * rounds.doubling.rounding**2:
+            errors[:] = 0
         if not self.noise.problem.batch:
             return Steady(errors[0], errors[1], errors.sum(axis=0))
-        driving = [[self.noise.at(asked[:, 0]) for asked in mean.asked] for mean in means]
+        driving = [[self.noise.at(asked[:, 0] - optimum) for asked in mean.asked] for mean in means]
         added, within, _ = self.driven_by(np.array(driving))
         scatter = within + _sum_of(self._terms(added), tolerance)
         centroid, consensus = errors + scatter

@@ -171,7 +171,7 @@ def _theorem_lines(found: "Analysis") -> list[str]:
 
 def _stability_lines(stability: "Stability | None", step: float) -> list[str]:
     if stability is None:
-        return ["unknown: the algorithm is not linear in blocks of agents and trials"]
+        return ["unknown: the algorithm is not linear, changes by round, or sets `advance`"]
     limit, rounds = stability["largest_stable_step"], stability["rounds_per_10_db"]
     basis = "from the transition matrix" if stability["exact"] else "a cautious estimate"
     verdict = "DIVERGES" if stability["exact"] else "may diverge"

@@ -90,7 +90,10 @@ def _for_floor(setup: Setup, excess: float) -> str:
             'Without a tracker, unlike data leave a bias: use algorithm.name = "aug-dgm", or '
             "lower it by 6 dB with half the step and twice the rounds."
         )
-    return " ".join(remedies) or _faster(setup) or "Try the run without its faults."
+    last = "Try the run without its faults."
+    if setup.problem.given is not None and not setup.scenario.faults:
+        last = "Check problem.optimum."
+    return " ".join(remedies) or _faster(setup) or last
 
 
 def _faster(setup: Setup) -> str | None:

@@ -33,19 +33,23 @@ def remembered(
         with suppress(OSError, InputError):
             if entry.stem == f"{key}-{_digest(entry.read_bytes())}":
                 sequence = load_sequence(entry)
-                log.logger().info(f"The sequence was learned before, and is taken from {folder}.")
+                log.logger().info(
+                    f"Tau {sequence.tau} was learned before, and is taken from {folder}."
+                )
                 with suppress(OSError):
                     entry.touch()
                 return sequence
             entry.unlink()
     sequence = learn()
     content = sequence.to_bytes()
-    with suppress(OSError, InputError, RunError):  # then it is learned again next time
+    try:
         folder.mkdir(parents=True, exist_ok=True)
         writing.write(folder / f"{key}-{_digest(content)}.npz", content)
         by_age = sorted(_entries(folder, "?" * len(key)), key=lambda entry: entry.stat().st_mtime)
         for entry in by_age[:-MOST_ENTRIES]:
-            entry.unlink()
+            entry.unlink(missing_ok=True)
+    except (OSError, InputError, RunError):
+        log.logger().info(f"Nothing can be kept in {folder}. AGENTSIM_CACHE names another folder.")
     return sequence
 
 

@@ -130,7 +130,7 @@ def _stability(setup: Setup) -> Stability:
         dynamics = [ErrorDynamics(setup.method, setup.typical, hessians)]
     else:
         dynamics, exact = steepest_dynamics(setup.method, setup.typical, problem), False
-    rate = dynamics[0].rate(setup.step) if exact else None
+    rate = dynamics[0].true_rate(setup.step) if exact else None
     return {
         "exact": exact,
         "rate": rate,

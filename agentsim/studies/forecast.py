@@ -8,7 +8,7 @@ import numpy as np
 
 from agentsim.algorithms.immediate import Immediate
 from agentsim.analysis import curvature
-from agentsim.analysis.doubling import Unstable
+from agentsim.analysis.doubling import TooSlow, Unstable
 from agentsim.analysis.linear import LinearRounds, Quadratic
 from agentsim.analysis.mean_square import mean_square_limit
 from agentsim.analysis.noise import Noise, noise_of
@@ -26,7 +26,8 @@ _LONGEST_STATE = 2000
 _MOST_WORK, _MOST_WORK_FOR_A_LIMIT = 6e7, 2e7
 """In entries of covariance that a period handles. Each takes about a third of a microsecond."""
 _SQUARINGS_AS_ROUNDS = 5
-_ROUNDING, _USUAL_TRIES = 1e-22, 12
+_USUAL_TRIES = 12
+_TOO_SLOW = "it takes over 1e12 rounds to settle. Standardize the data, or add problem.l2"
 
 
 class SteadyState(TypedDict):
@@ -79,7 +80,7 @@ class Forecast:
             largest_stable_step=None,
         )
         if self.obstacle:
-            if not self._misfit and (estimate := self._small_step_error()):
+            if not self._misfit and self._is_large and (estimate := self._small_step_error()):
                 found["msd_db"] = found["centroid_db"] = float(decibels(estimate))
                 found["note"] = (
                     f"a low estimate, for small steps and agents that agree: {self.obstacle}"
@@ -90,15 +91,17 @@ class Forecast:
             found["largest_stable_step"] = self._limit(stable_below)
         try:
             steady = self.steady()
-        except Unstable:
-            found["note"] = "at this step the error grows or never settles"
+        except Unstable as why:
+            found["note"] = (
+                _TOO_SLOW if isinstance(why, TooSlow) else "at this step the error grows"
+            )
             return found
-        if (level := self._level(steady.msd)) is None:
+        if (level := _level(steady.msd)) is None:
             found["note"] = "with no noise and no bias, the error falls until rounding stops it"
             return found
         found["msd_db"] = level
-        found["centroid_db"] = self._level(steady.centroid.mean())
-        found["consensus_db"] = self._level(steady.consensus.mean())
+        found["centroid_db"] = _level(steady.centroid.mean(), 1e-12 * steady.msd)
+        found["consensus_db"] = _level(steady.consensus.mean(), 1e-12 * steady.msd)
         found["swing_db"] = float(np.ptp(decibels(steady.centroid + steady.consensus)))
         return found
 
@@ -113,6 +116,10 @@ class Forecast:
         )
         if self.obstacle:
             return found
+        if target_db >= self.start_db:
+            found["rounds"], found["step"] = 0, self.setup.step
+            found["note"] = f"the start is at {self.start_db:.1f} dB already. Is a minus missing?"
+            return found
         method, sequence, problem = self.setup.method, self.setup.typical, self.problem
         first, most = safe_step(method, sequence, problem), math.inf
         if not self.is_quadratic:  # far from the optimum the cost is steeper than its stand-in
@@ -125,20 +132,29 @@ class Forecast:
         with np.errstate(all="ignore"):
             best = soonest(self._moments, 10 ** (target_db / 10), first, most) if first else None
         if best is None or best.rounds == math.inf:
-            found["note"] = "no step was found that reaches it"
+            found["note"] = "no step was found that reaches it within 1e12 rounds"
         else:
             found["step"], found["rounds"] = best.step, int(best.rounds)
-            found["msd_db"] = self._level(best.floor)
+            found["msd_db"] = _level(best.floor)
         return found
+
+    @property
+    def start_db(self) -> float:
+        away = self.problem.start - self.problem.solution.model
+        return float(decibels(np.vecdot(away, away).mean()))
 
     @cached_property
     def obstacle(self) -> str:
         """Why the covariance cannot be computed, if it cannot."""
         if self._misfit:
             return self._misfit
-        if self._length > _LONGEST_STATE or self._work > _MOST_WORK:
+        if self._is_large:
             tau = self.setup.typical.tau
             return f"the problem is too large ({self._length:,} numbers of state, tau {tau})"
+        flat = filling(curvature.local_hessians(self.problem, self._cost.optimum))
+        away = self.problem.start.mean(axis=0) - self._cost.optimum
+        if np.linalg.norm(flat @ away) > 1e-8 * np.linalg.norm(flat) * np.linalg.norm(away):
+            return "the cost is flat, or nearly, on the way from the start to the optimum"
         return ""
 
     @cached_property
@@ -146,7 +162,9 @@ class Forecast:
         setup, problem = self.setup, self.problem
         if not problem.known:
             return "the optimum is unknown"
-        if not setup.method.linear or getattr(setup.algorithm, "advance", "round") != "round":
+        if getattr(setup.algorithm, "advance", "round") != "round":
+            return "the algorithm sets `advance`"
+        if not setup.method.linear:
             return "the algorithm is not the same linear map in every round"
         if not self._gradients:
             return "the algorithm takes no gradient"
@@ -154,8 +172,6 @@ class Forecast:
             return "the step changes"
         if problem.l1:
             return "l1 is not linear"
-        if not problem.solution.unique and problem.start.any():
-            return "the optimum is not unique, and the start is not zero"
         return ""
 
     @cached_property
@@ -181,6 +197,10 @@ class Forecast:
         return len(asked)
 
     @property
+    def _is_large(self) -> bool:
+        return self._length > _LONGEST_STATE or self._work > _MOST_WORK
+
+    @property
     def _length(self) -> int:
         return len(self.setup.method.outline.fields) * self.problem.start.size
 
@@ -196,9 +216,9 @@ class Forecast:
         problem, optimum = self.problem, self.problem.solution.model
         hessians = curvature.local_hessians(problem, optimum)
         slopes = curvature.gradients_at_optimum(problem)
-        return Quadratic(
-            hessians + filling(hessians), slopes - slopes.mean(axis=0), problem.start - optimum
-        )
+        if problem.given is None:  # they sum to zero but for the solver's rounding
+            slopes -= slopes.mean(axis=0)
+        return Quadratic(hessians + filling(hessians), slopes, optimum, problem.start)
 
     @cached_property
     def _noise(self) -> Noise:
@@ -221,19 +241,19 @@ class Forecast:
             return None
         return mean_square_limit(self._moments, stable_below)
 
-    def _level(self, error: float) -> float | None:
-        """None for what is only rounding."""
-        size = np.sum(self._cost.start**2, axis=1).mean() + np.sum(self.problem.solution.model**2)
-        return float(decibels(error)) if error > _ROUNDING * size else None
-
     def _small_step_error(self) -> float | None:
         """That of stochastic gradient descent on the agents' mean: step tr(H^-1 S) / 2."""
         setup, problem = self.setup, self.problem
         is_affordable = problem.size <= 2000 and problem.rows * problem.size**2 <= 2e10
         is_mean = setup.sequence.assumptions()["doubly_stochastic"] and not setup.is_biased
+        is_mean &= problem.given is None and (problem.solution.unique or not problem.start.any())
         if not (problem.batch and is_affordable and is_mean):
             return None
         inverse = np.linalg.pinv(curvature.mean_hessian(problem), 1e-11, hermitian=True)
         each = map(Noise(problem).row_gradients, range(setup.graph.size))
         noise = sum(float(np.vdot(rows @ inverse, rows)) for rows in each) / setup.graph.size**2
         return setup.step * setup.method.gain / self._gradients * noise / 2
+
+
+def _level(error: float, rounding: float = 0.0) -> float | None:
+    return float(decibels(error)) if error > rounding else None

@@ -87,6 +87,8 @@ def target_for(forecast: Forecast, asked: float | None) -> float:
         log.note(f"The comparison is not exact: {found['note']}.")
     if asked is not None:
         check_target(asked)
+        if asked >= forecast.start_db:
+            raise InputError(f"the start is below {asked:g} dB already. Is a minus missing?")
         return asked
     if found["msd_db"] is None and forecast.problem.batch:
         raise InputError("at its step the scenario settles nowhere. Give a target, in dB.")

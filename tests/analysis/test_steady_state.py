@@ -229,3 +229,33 @@ def test_lengths_are_compared_on_the_scenarios_own_problem(tmp_path):
     assert "Target: -100 dB" in shown.stderr and "<- recommended" in shown.stdout
     with pytest.raises(agentsim.InputError, match="cannot be compared"):
         agentsim.design(file, tau="auto", overrides={"algorithm.name": "admm"})
+
+
+class Decaying:
+    start = staticmethod(lambda model, grad, step: agentsim.Plain(model))
+
+    async def update(self, state, mix, grad, step):
+        return agentsim.Plain(await mix(0.99 * state.model - step * grad(state.model)))
+
+
+@pytest.mark.parametrize(
+    "keys", [{"algorithm__name": Decaying()}, {"problem__optimum": [1, 1, 1, 1]}]
+)
+def test_a_method_that_ends_elsewhere_than_at_the_optimum_has_that_floor(keys):
+    tables = scenario("ring:4", 2000, mixing__rule="metropolis", **keys)
+    found, end = agentsim.analyze(tables, target_db=-30), agentsim.run(tables, engine="batch")
+    assert found["steady_state"]["msd_db"] == pytest.approx(end.msd_db) and end.msd_db > -20
+    assert found["target"]["rounds"] is None
+
+
+def test_a_cost_that_is_nearly_flat_is_not_said_to_diverge_or_to_settle():
+    for narrow, why in ((1e-5, "1e12 rounds"), (1e-7, "flat")):
+        data = list(zip(FEATURES * [1, narrow], TARGETS, strict=True))
+        found = agentsim.analyze(tiny(0.001), {"problem.data": data})["steady_state"]
+        assert found["msd_db"] is None and why in found["note"]
+
+
+def test_a_target_above_the_start_is_questioned():
+    assert "minus" in agentsim.analyze(scenario(), target_db=30)["target"]["note"]
+    with pytest.raises(agentsim.InputError, match="minus"):
+        agentsim.compare_lengths(scenario(), target_db=30)
