@@ -252,7 +252,7 @@ def long_runs(b):
 
 
 def watching(b):
-    for agents, rounds in ((16, 20_000), (1024, 400)):
+    for agents, rounds in ((16, 15_000), (1024, 150)):
         keys = {"topology.graph": f"ring:{agents}"}
         seen, unseen = (b.timer("a_viewer", rounds, watched=w, set=keys) for w in (True, False))
         b.compare(f"{agents:,} agents, watched / not", seen, unseen, 1.1, "seconds", (1, "s"))
