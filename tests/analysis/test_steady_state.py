@@ -259,3 +259,10 @@ def test_a_target_above_the_start_is_questioned():
     assert "minus" in agentsim.analyze(scenario(), target_db=30)["target"]["note"]
     with pytest.raises(agentsim.InputError, match="minus"):
         agentsim.compare_lengths(scenario(), target_db=30)
+
+
+def test_local_steps_of_one_agent_settle_as_single_steps_do():
+    tables = scenario("path:1", problem__batch=1, algorithm__step=0.15)
+    found = [agentsim.analyze(tables, {"algorithm.name": name}) for name in ("led", "dgd")]
+    local, single = (each["steady_state"]["msd_db"] for each in found)
+    assert local == pytest.approx(single, abs=0.01)

@@ -54,7 +54,7 @@ def test_loss_costs_messages_and_changes_no_weight(no_report):
 @pytest.mark.parametrize(("agents", "tau"), [(1, 2), (2, 1), (6, 1), (7, 2), (9, 3)])
 def test_the_result_meets_assumption_3_however_poor_the_search(monkeypatch, agents, tau):
     monkeypatch.setattr(weight_learning, "STEPS", 2)
-    monkeypatch.setattr(weight_learning, "_RATE", 5)
+    monkeypatch.setattr(weight_learning, "_RATE", -5)  # uphill
     graph = nx.random_labeled_tree(agents, seed=tau)
     matrices = agentsim.design(graph, "decentralized", tau=tau).matrices
     beside = nx.to_numpy_array(graph) + np.eye(agents) == 0
