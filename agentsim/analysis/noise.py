@@ -1,5 +1,7 @@
 """The noise of a sampled gradient, agent by agent."""
 
+from functools import cached_property
+
 import numpy as np
 
 from agentsim.problems.costs import LeastSquares, Logistic
@@ -21,9 +23,7 @@ class Noise:
 
     def at(self, errors: Array) -> Array:
         """Its K x M x M covariance, if the agents' errors are these."""
-        if not hasattr(self, "at_optimum"):
-            self.at_optimum = self._around(0 * errors)
-        return self.at_optimum
+        return self._at_optimum
 
     def growth(self, spreads: Array) -> Array:
         """What is added to that by the errors' K x M x M covariance."""
@@ -34,9 +34,11 @@ class Noise:
         rows = _row_gradients(self.problem.locals[agent], self.problem.solution.model + error)
         return np.asarray((rows - rows.mean(axis=0)) / np.sqrt(len(rows) * self.batch))
 
+    @cached_property
+    def _at_optimum(self) -> Array:
+        return self._around(np.zeros(self.problem.start.shape))
+
     def _around(self, errors: Array) -> Array:
-        if not self.problem.batch:
-            return np.zeros((*errors.shape, errors.shape[1]))
         each = map(self.row_gradients, range(len(errors)), errors)
         return np.array([rows.T @ rows for rows in each])
 
