@@ -7,7 +7,7 @@ BIN := .venv/bin
 endif
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e
 
-.PHONY: run test lint browser notebook benchmark
+.PHONY: run test lint torch browser notebook benchmark
 
 run: .venv/.run
 	$(BIN)/agentsim run $(SCENARIO)
@@ -15,11 +15,14 @@ run: .venv/.run
 test: .venv/.test
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
-lint: .venv/.check
+lint: .venv/.check .venv/.torch
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+torch: .venv/.torch
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal -m torch
 
 browser: .venv/.check
 	$(BIN)/pytest -q -m browser
@@ -45,3 +48,7 @@ benchmark: .venv/.run
 .venv/.check: .venv/.test
 	@echo "Installing the checkers"
 	@$(INSTALL) '.[test,check]' && touch $@
+
+.venv/.torch: .venv/.test
+	@echo "Installing PyTorch"
+	@$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt torch==2.13.0 && touch $@

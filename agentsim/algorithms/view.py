@@ -75,4 +75,4 @@ class View(BlockView):
     def row_gradients(self, model: Array, rows: Array) -> Array:
         self.single_rows += len(rows)
         self.calls += 1
-        return np.array([self._local.on_rows(slice(n, n + 1)).gradient(model) for n in rows])
+        return self._gradient.of_each_row(model, rows)

@@ -1,15 +1,18 @@
 """The constants of the paper's Assumptions 1 and 2, measured on a problem's data."""
 
+import math
 from functools import partial
 
 import numpy as np
 
+from agentsim.analysis.noise import row_variance
 from agentsim.problems.costs import Average, BuiltIn, LeastSquares, Logistic, Softmax
 from agentsim.problems.problem import Problem
+from agentsim.problems.rows import is_sparse, squared_lengths
 from agentsim.problems.smooth import Local
 from agentsim.support import streams
 from agentsim.support.lanczos import top_eigenvalue
-from agentsim.support.types import Array
+from agentsim.support.types import Array, Features
 
 DENSE_SIZE = 200
 _MANY = 100
@@ -23,7 +26,7 @@ def is_small(problem: Problem) -> bool:
     agents = len(problem.scales)
     values = problem.rows * problem.data.shards[0].features.shape[1]
     small = agents * problem.size * (problem.size + 30) <= 150_000 and values * problem.size <= 5e8
-    return small and problem.known
+    return small and problem.known and not problem.data.is_sparse
 
 
 def local_hessians(problem: Problem, model: Array, factor: float = 1.0) -> Array:
@@ -55,6 +58,7 @@ def smoothness(problem: Problem) -> Array:
         isinstance(problem.cost, LeastSquares | Logistic)
         and len(agents) > _MANY
         and problem.size <= DENSE_SIZE
+        and not problem.data.is_sparse
     ):
         largest = np.empty(len(agents))
         for alike, (features, _) in problem.data.groups():
@@ -123,11 +127,13 @@ def row_curvature(problem: Problem) -> float:
     if not isinstance(problem.cost, BuiltIn):
         return _measured_row_curvature(problem)
     bound = _BOUNDS.get(type(problem.cost), 1.0)
-    scales = np.array(problem.scales)[:, None]
+    scales, data = np.array(problem.scales)[:, None], problem.data
     squares = np.concatenate(
         [
-            (scales[alike] * np.vecdot(features, features)).ravel()
-            for alike, (features, _) in problem.data.groups()
+            (scales[alike] * squared_lengths(features)).ravel()
+            for alike, (features, _) in (
+                enumerate(data.shards) if data.is_sparse else data.groups()
+            )
         ]
     )
     return bound * float(squares @ squares / (squares.sum() or 1))
@@ -143,27 +149,40 @@ def noise(problem: Problem) -> tuple[float, float, float]:
     """
     beta = sigma = zeta = 0.0
     bound = _BOUNDS.get(type(problem.cost), 1.0)
-    for k, (features, targets) in enumerate(problem.data.shards):
+    for k, local in enumerate(problem.locals):
         own = problem.solve([k])
         # Without a minimiser of its own (separable classes), an agent is infinitely unlike.
         zeta += float(np.sum((own.model - problem.solution.model) ** 2)) if own.exists else np.inf
         if problem.batch is None:
             continue
         weight = 2 * problem.scales[k] ** 2 / problem.batch
-        cost = problem.costs[k]
-        rows = range(0, len(targets), 1 + len(targets) // 5000)
-        each = np.array([cost.gradient(own.model, features[[n]], targets[[n]]) for n in rows])
-        sigma += weight * float(each.var(axis=0).sum())
-        if not isinstance(cost, BuiltIn):
+        sigma += weight * row_variance(local._replace(scale=1.0), own.model)
+        if isinstance(local.cost, BuiltIn):
+            beta += (
+                weight * bound**2 * _spread(local.features, isinstance(local.cost, LeastSquares))
+            )
+        else:
             beta += weight * _measured_spread(problem, k)
-            continue
-        if features.shape[1] > len(features):  # the same lengths and angles in fewer columns
-            features = np.linalg.qr(features.T).R.T
-        second = features.T @ features / len(features)
-        fourth = (features.T * np.sum(features**2, axis=1)) @ features / len(features)
-        spread = fourth - second @ second if isinstance(problem.cost, LeastSquares) else fourth
-        beta += weight * bound**2 * max(0.0, float(np.linalg.eigvalsh(spread)[-1]))
     return beta**0.5, sigma**0.5, zeta**0.5
+
+
+def _spread(features: Features, centred: bool) -> float:
+    """The largest eigenvalue of E(hh')^2 over the rows h; if `centred`, less (E hh')^2."""
+    height, width = features.shape
+    if is_sparse(features):
+        squares = squared_lengths(features)
+
+        def times(vector: Array) -> Array:
+            scores = features @ vector
+            mean = features @ (scores @ features) / height if centred else 0
+            return np.asarray((squares * scores - mean) @ features / height)
+
+        return max(0.0, top_eigenvalue(times, width, min(width, 300), tolerance=1e-9))
+    if width > height:  # the same lengths and angles in fewer columns
+        features = np.linalg.qr(features.T).R.T
+    second = features.T @ features / height
+    fourth = (features.T * np.sum(features**2, axis=1)) @ features / height
+    return max(0.0, float(np.linalg.eigvalsh(fourth - second @ second if centred else fourth)[-1]))
 
 
 def _single_rows(problem: Problem, agent: int, most: int, times: int = 1) -> list[Local]:
@@ -214,11 +233,12 @@ def _times(
 
 
 def _largest(problem: Problem, agent: int, model: Array, factor: float) -> float:
-    if problem.size <= DENSE_SIZE and problem.data.shards[agent].features.size < 10**6:
+    features = problem.data.shards[agent].features
+    values = math.prod(features.shape)
+    if problem.size <= DENSE_SIZE and values < 10**6:
         hessian = _times(problem, agent, model, np.eye(problem.size), factor)
         return float(abs(np.linalg.eigvalsh(hessian)).max())
-    features = problem.data.shards[agent].features
-    unit = float(np.vdot(features, features)) / max(1, features.size) + problem.l2 or 1.0
+    unit = float(squared_lengths(features).sum()) / max(1, values) + problem.l2 or 1.0
     return unit * top_eigenvalue(
         lambda vector: _times(problem, agent, model, vector, factor) / unit,
         problem.size,

@@ -1,5 +1,6 @@
 """The noise of a sampled gradient, agent by agent."""
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -81,12 +82,25 @@ def noise_of(problem: Problem) -> Noise:
     return LeastSquaresNoise(problem) if grows else Noise(problem)
 
 
+def row_variance(local: Local, model: Array) -> float:
+    """Of one row's gradient, summed over its entries. The gradients are not all held at once."""
+    mean, squares, seen = np.zeros(len(model)), 0.0, 0
+    for seen, slope in enumerate(_one_by_one(local, model), 1):
+        away = slope - mean
+        mean += away / seen
+        squares += float(away @ away) * (seen - 1) / seen
+    return squares / seen
+
+
 def _row_gradients(local: Local, model: Array) -> Array:
-    """Of costs that take one row at a time, at most a few thousand."""
     cost, features, targets, scale, _ = local
     if isinstance(cost, LeastSquares | Logistic):
         return np.asarray(scale * cost.gradient(model, features[:, None], targets[:, None]))
-    rows = range(0, len(targets), 1 + len(targets) // _MOST_ROWS)
-    return np.array(
-        [scale * np.asarray(cost.gradient(model, features[[n]], targets[[n]])) for n in rows]
-    )
+    return np.array(list(_one_by_one(local, model)))
+
+
+def _one_by_one(local: Local, model: Array) -> Iterator[Array]:
+    """The gradients of at most a few thousand rows, without the l2 term."""
+    cost, features, targets, scale, _ = local
+    for n in range(0, len(targets), 1 + len(targets) // _MOST_ROWS):
+        yield scale * np.asarray(cost.gradient(model, features[[n]], targets[[n]]))

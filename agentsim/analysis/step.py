@@ -40,6 +40,10 @@ def steepest_dynamics(
 
 def auto_step(algorithm: Method, sequence: MixingSequence, problem: Problem, rounds: int) -> float:
     """The fastest safe step or, for a method with a bias, the one that ends nearest the optimum."""
+    if problem.is_network:
+        raise InputError(
+            "no step is known to be safe for a network. Give one that suits plain SGD, like 0.05."
+        )
     if not algorithm.linear:
         log.note("The algorithm cannot be analysed, so it gets the step that would suit DIGing.")
         algorithm = _known("diging")

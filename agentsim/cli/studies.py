@@ -155,14 +155,20 @@ def stress(
 @click.command()
 @click.argument("figure", default="all")
 @click.option("--quick", is_flag=True, help="Tiny runs, only to see that everything works.")
+@click.option(
+    "--data",
+    metavar="DIR",
+    type=options.PATH,
+    help="The folder of Fashion-MNIST. By default Debian's.",
+)
 @options.workers(_CORES)
 @options.out()
 @options.logging
 def reproduce(figure: str, **others: Keyword) -> None:
     """Make the paper's figures from real runs.
 
-    FIGURE is 1 to 5, all (the default), robustness for a study of faults, or methods for
-    a comparison of all algorithms.
+    FIGURE is 1 to 5, all (the default), robustness for a study of faults, methods for
+    a comparison of all algorithms, or fashion-mnist for a neural network.
     """
     output.show_table([[f"report: {agentsim.reproduce(figure, **others)}"]])
 

@@ -11,12 +11,15 @@ import numpy as np
 from scipy import sparse
 
 from agentsim.inputs.files import Content, read_content
+from agentsim.problems import rows
 from agentsim.support import limits
 from agentsim.support.errors import InputError, blame, suggest
-from agentsim.support.types import Array, Sparse
+from agentsim.support.types import Array, Features, Sparse
 
 Arrays = dict[str, Array | Sparse]
 """By name. The one array of an `.npy` file, or of a sparse matrix's, has the name ''."""
+_PIECES = ("data", "indices", "indptr", "shape")
+_FEW_VALUES, _FEW_COLUMNS = 5_000_000, 100
 
 
 def read_arrays(path: Path) -> Arrays:
@@ -55,21 +58,69 @@ def matrix_market(text: str) -> Array | Sparse:
 
 
 def dense(array: Sparse) -> Array:
-    if not sparse.issparse(array):
-        return np.asarray(array)
-    limits.check(math.prod(array.shape), limits.DATA_VALUES, "values, held densely,")
-    return np.asarray(array.toarray())
+    return rows.dense(array) if sparse.issparse(array) else np.asarray(array)
+
+
+def stays_sparse(array: Sparse) -> bool:
+    """Small, narrow or well-filled data are faster to work with densely, and can be analysed."""
+    if not sparse.issparse(array) or array.ndim != 2:
+        return False
+    values = math.prod(array.shape)
+    pays = values > _FEW_VALUES and array.shape[1] > _FEW_COLUMNS and 4 * array.nnz < values
+    return pays or not rows.fits_densely(array)
+
+
+def as_held(array: Sparse) -> Features:
+    """Dense, or CSR in the one form that every equal matrix has."""
+    if not stays_sparse(array):
+        return dense(array)
+    matrix = sparse.csr_array(array, copy=True)
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    return matrix
 
 
 def numeric(arrays: Mapping[str, Array | Sparse], name: str) -> Array:
     """One of a file's arrays, as finite floats."""
     if name not in arrays:
         raise InputError(f"there is no array named {name!r}. {suggest(name, arrays)}")
-    array = dense(arrays[name])
-    if array.dtype.kind not in "biuf" or not np.isfinite(array).all():
+    return np.ascontiguousarray(_finite(dense(arrays[name]), name), dtype=float)
+
+
+def numeric_rows(arrays: Mapping[str, Array | Sparse], name: str) -> Features:
+    """The same, but sparse if it `stays_sparse`."""
+    if not stays_sparse(arrays[name]):
+        return numeric(arrays, name)
+    matrix = as_held(arrays[name])
+    _finite(matrix.data, name)
+    return matrix.astype(float, copy=False)
+
+
+def _finite(values: Array, name: str) -> Array:
+    if values.dtype.kind not in "biuf" or not np.isfinite(values).all():
         which = f"array {name!r}" if name else "the array"
         raise InputError(f"{which} must hold finite real numbers only.")
-    return np.ascontiguousarray(array, dtype=float)
+    return values
+
+
+def in_pieces(arrays: Arrays) -> dict[str, Array]:
+    """For an `.npz` file: a sparse `X` becomes `X.data`, `X.indices`, `X.indptr` and `X.shape`."""
+    pieces = {}
+    for name, array in arrays.items():
+        if sparse.issparse(array):
+            pieces[f"{name}.data"] = np.asarray(array.data)
+            pieces |= {f"{name}.{p}": np.asarray(getattr(array, p), np.int64) for p in _PIECES[1:]}
+        else:
+            pieces[name] = array
+    return pieces
+
+
+def _from_pieces(arrays: Arrays) -> Arrays:
+    for name in [each.removesuffix(".indptr") for each in arrays if each.endswith(".indptr")]:
+        if all(f"{name}.{piece}" in arrays for piece in _PIECES):
+            *entries, shape = (arrays.pop(f"{name}.{piece}") for piece in _PIECES)
+            arrays[name] = _checked(sparse.csr_array(tuple(entries), shape=tuple(shape)))
+    return arrays
 
 
 def _numpy(data: bytes) -> Arrays:
@@ -83,7 +134,7 @@ def _numpy(data: bytes) -> Arrays:
             for member in archive.infolist()
         }
     if not {"format", "shape", "data"} <= arrays.keys() or arrays["format"].dtype.kind not in "SU":
-        return arrays
+        return _from_pieces(arrays)
     limits.check(int(arrays["shape"].max()), limits.DATA_VALUES, "rows or columns")
     return {"": _checked(sparse.load_npz(io.BytesIO(data)))}
 

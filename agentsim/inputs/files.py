@@ -25,7 +25,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_BINARY = (b"\x93NUMPY", b"PK\x03\x04", b"MATLAB", b"PAR1")
+_BINARY = (b"\x93NUMPY", b"PK\x03\x04", b"MATLAB", b"PAR1", b"\0\0\x08")
 
 
 class Content(NamedTuple):
@@ -38,7 +38,8 @@ class Content(NamedTuple):
     def text(self, encoding: str | None = None, *, setting: str | None = None) -> str:
         """With Unix line ends. `setting` is the key that names the encoding."""
         if self.kind != "text":
-            raise InputError(f"{self.path} is a {self.kind} file, not text. Save it as text.")
+            what = "an IDX" if self.kind == "idx" else f"a {self.kind}"
+            raise InputError(f"{self.path} is {what} file, not text. Save it as text.")
         text = _decode(self.path, self.data, encoding, setting)
         if "\0" in text:
             raise InputError(f"{self.path} is not text. Check the name, or save it as UTF-8.")

@@ -85,7 +85,8 @@ def describe(thing: Own, *, arrays: bool = False) -> tuple[str, Tables]:
     if not (inspect.isclass(thing) or inspect.isfunction(thing)):
         instance, thing = thing, type(thing)
         options = {name: getattr(instance, name, None) for name in _parameters(thing)}
-        if not (_is_plain(options, arrays) and _rebuilds(instance, options)):
+        has_weights = hasattr(instance, "state_dict") and bool(instance.state_dict())
+        if has_weights or not (_is_plain(options, arrays) and _rebuilds(instance, options)):
             return f"<object>:{thing.__qualname__}", {}
     module = sys.modules.get(thing.__module__)
     if module is None or thing.__module__ == "__main__" or "<" in thing.__qualname__:

@@ -7,7 +7,7 @@ from typing import Literal
 
 from agentsim.support.errors import InputError
 
-Kind = Literal["text", "numpy", "matlab", "workbook", "parquet"]
+Kind = Literal["text", "numpy", "matlab", "workbook", "parquet", "idx"]
 
 _AS_CSV = "Save it as CSV."
 _AS_ARRAYS = "Save the arrays with numpy.savez."
@@ -24,7 +24,6 @@ _UNREAD = (
     (rb"<stata_dta>", "a Stata file", _AS_CSV),
     (rb"\$FL[23]@", "an SPSS file", _AS_CSV),
     (rb"\x00{12}\xc2\xea\x81\x60", "a SAS file", _AS_CSV),
-    (rb"\x00\x00[\x08\x09\x0b-\x0e][\x01-\x04]\x00", "an IDX file", _AS_ARRAYS),
     (rb"\x28\xb5\x2f\xfd", "compressed with Zstandard", _UNPACK),
     (rb"7z\xbc\xaf|Rar!\x1a|.{257}ustar[\x00 ]", "an archive", _UNPACK),
     (rb"\x1f\x9d", "compressed with Unix compress", _UNPACK),
@@ -39,6 +38,8 @@ def kind_of(data: bytes, ending: str) -> Kind:
     for signature, what, remedy in _UNREAD:
         if re.match(signature, data[:1024], re.DOTALL):
             raise not_read(what, remedy)
+    if re.match(rb"\x00\x00[\x08\x09\x0b-\x0e][\x01-\x04]\x00", data):
+        return "idx"
     if data.startswith(b"\x93NUMPY"):
         return "numpy"
     if data.startswith(b"MATLAB 5.0") or (ending == ".mat" and b"\0" in data[:20]):

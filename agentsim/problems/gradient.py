@@ -4,10 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from agentsim.problems.costs import Cost, LeastSquares
+from agentsim.problems.costs import Cost, LeastSquares, Neural
+from agentsim.problems.rows import is_sparse
 from agentsim.problems.smooth import Local
 from agentsim.support.streams import key, keys, uniform
-from agentsim.support.types import Array
+from agentsim.support.types import Array, Features
 
 
 def sample_stream(seed: int, trial: int, agent: int) -> int:
@@ -29,7 +30,7 @@ class Gradient:
     def __init__(
         self,
         cost: Cost,
-        features: Array,
+        features: Features,
         targets: Array,
         *,
         rows: int | Array,
@@ -48,11 +49,12 @@ class Gradient:
         padded, width = features.shape[-2:]
         if batch is not None:
             self.places = np.arange(batch, dtype=np.uint64) << np.uint64(40)
-            self.grad = self._one_row if batch == 1 and features.ndim == 2 else self._some_rows
+            is_one = batch == 1 and len(features.shape) == 2
+            self.grad = self._one_row if is_one else self._some_rows
             return
         self.scale = scale * (padded / rows)
         self.grad = self._all_rows
-        if isinstance(cost, LeastSquares) and width <= padded:
+        if isinstance(cost, LeastSquares) and width <= padded and not is_sparse(features):
             # The gradient is H w - b, and H is no larger than the data.
             weight = np.asarray(self.scale / padded)
             hessian = features.mT @ features * weight[..., None] + l2 * np.eye(width)
@@ -63,7 +65,7 @@ class Gradient:
     @classmethod
     def of(cls, local: Local, batch: int | None, stream: int) -> "Gradient":
         cost, features, targets, scale, l2 = local
-        return cls(
+        return (_OfNetwork if isinstance(cost, Neural) else cls)(
             cost,
             features,
             targets,
@@ -86,6 +88,12 @@ class Gradient:
         self.counter += 1 << 32
         return rows
 
+    def of_each_row(self, model: Array, rows: Array) -> Array:
+        """What `grad` would give on each alone. These are not counted as calls."""
+        each = (slice(n, n + 1) for n in rows)
+        local = Local(self.cost, self.features, self.targets, float(self.scale), self.l2)
+        return np.array([local.on_rows(row).gradient(model) for row in each])
+
     def _quadratic(self, model: Array) -> Array:
         self.calls += 1
         gradient: Array = self.times(model)
@@ -102,12 +110,35 @@ class Gradient:
 
     def _some_rows(self, model: Array) -> Array:
         rows = self.draw()
-        index = (*np.indices(rows.shape, sparse=True)[:-1], rows)
+        index = rows if rows.ndim == 1 else (*np.indices(rows.shape, sparse=True)[:-1], rows)
         return self._on(model, self.features[index], self.targets[index])
 
-    def _on(self, model: Array, features: Array, targets: Array) -> Array:
+    def _on(self, model: Array, features: Features, targets: Array) -> Array:
         self.calls += 1
         gradient: Array = (
             np.asarray(self.cost.gradient(model, features, targets), float) * self.scale
         )
+        return gradient + self.l2 * model if self.l2 else gradient
+
+
+class _OfNetwork(Gradient):
+    """Dropout, like the rows, depends on the agent, the round and the calls made in it."""
+
+    cost: Neural
+
+    def of_each_row(self, model: Array, rows: Array) -> Array:
+        each = [(self.features[n : n + 1], self.targets[n : n + 1], n) for n in rows.tolist()]
+        return np.array([self._in_training(model, *row) for row in each])
+
+    def _all_rows(self, model: Array) -> Array:
+        self.counter += 1 << 32
+        return super()._all_rows(model)
+
+    def _on(self, model: Array, features: Features, targets: Array) -> Array:
+        self.calls += 1
+        return self._in_training(model, features, targets, -1)
+
+    def _in_training(self, model: Array, features: Features, targets: Array, row: int) -> Array:
+        seed = key(int(self.stream), "dropout", self.counter, row)
+        gradient = self.cost.in_training(model, features, targets, float(self.scale), seed)
         return gradient + self.l2 * model if self.l2 else gradient

@@ -5,13 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agentsim.problems import separation
+from agentsim.problems import rows, separation
 from agentsim.problems.costs import Average, LeastSquares, Logistic
 from agentsim.problems.newton import minimise
 from agentsim.problems.smooth import Local, Smooth
-from agentsim.support.types import Array
+from agentsim.support import streams
+from agentsim.support.types import Array, Features
 
 DENSE = 200
+_ITERATIONS = 10_000
+_LSMR_GAVE_UP = (3, 6, 7)
 
 
 class Solution(NamedTuple):
@@ -31,12 +34,12 @@ def of_pooled(whole: Local, start: Array, l1: float) -> Solution:
         return Solution(features.mean(axis=0) / (1 + l2), unique=True)
     start = 0 * start if l2 else start
     if isinstance(cost, LeastSquares):
-        away, unique, _ = _least_squares(features, targets - features @ start, l2)
-        return Solution(start + away, unique)
+        away, unique, exists = _least_squares(features, targets - features @ start, l2)
+        return Solution(start + away, unique, exists)
     model, settled = _classifier(whole, len(start))
     if not settled:
         return Solution(model, unique=False, exists=False)
-    if l2 > 0 or (isinstance(cost, Logistic) and np.linalg.matrix_rank(features) == len(start)):
+    if l2 > 0 or (isinstance(cost, Logistic) and _has_full_rank(features)):
         return Solution(model, unique=True)
     return Solution(start + _shortest(model - start, features), unique=False)
 
@@ -55,16 +58,46 @@ def of_smooth(smooth: Smooth, start: Array, l1: float, *, curved: bool = False) 
     return Solution(model, bool(np.linalg.eigvalsh(hessian / lengths / lengths[:, None])[0] > 1e-8))
 
 
-def _shortest(model: Array, features: Array) -> Array:
+def _shortest(model: Array, features: Features) -> Array:
     """The classifier with the same chances and the least length. Near the optimum, rounding
     lets Newton's method drift in the directions that the loss does not see."""
-    rows = model.reshape(-1, features.shape[1])
-    if len(rows) > 1:
-        rows = rows - rows.mean(axis=0)
-    return np.asarray(np.linalg.lstsq(features, features @ rows.T)[0].T.ravel())
+    weights = model.reshape(-1, features.shape[1])
+    if len(weights) > 1:
+        weights = weights - weights.mean(axis=0)
+    if rows.is_sparse(features):
+        return np.concatenate([_iterate(features, features @ each, 0)[0] for each in weights])
+    return np.asarray(np.linalg.lstsq(features, features @ weights.T)[0].T.ravel())
 
 
-def _least_squares(features: Array, targets: Array, l2: float) -> Solution:
+def _has_full_rank(features: Features) -> bool:
+    """Whether the columns are independent. Then, and only then, the rows see all of a vector."""
+    height, width = features.shape
+    if not rows.is_sparse(features):
+        return bool(np.linalg.matrix_rank(features) == width)
+    if height < width:
+        return False
+    vector = streams.generator("rank").normal(size=width)
+    return bool(np.allclose(_iterate(features, features @ vector, 0)[0], vector, 0, 1e-6))
+
+
+def _iterate(features: Features, targets: Array, l2: float) -> tuple[Array, bool]:
+    """The shortest least-squares model on sparse rows, by LSMR, and whether it settled."""
+    from scipy.sparse.linalg import LinearOperator, lsmr
+
+    matrix = LinearOperator(
+        features.shape, lambda model: features @ model, lambda each: each @ features, dtype=float
+    )
+    damping = (l2 * len(targets)) ** 0.5
+    model, why, *_ = lsmr(matrix, targets, damping, 1e-15, 1e-15, conlim=0, maxiter=_ITERATIONS)
+    return model, why not in _LSMR_GAVE_UP
+
+
+def _least_squares(features: Features, targets: Array, l2: float) -> Solution:
+    if rows.is_sparse(features):
+        model, settled = _iterate(features, targets, l2)
+        if settled or not rows.fits_densely(features):
+            return Solution(model, settled and (l2 > 0 or _has_full_rank(features)), settled)
+        features = rows.dense(features)
     # LAPACK is much faster on a tall matrix than on a wide one.
     if features.shape[0] >= features.shape[1]:
         left, values, right = np.linalg.svd(features, full_matrices=False)

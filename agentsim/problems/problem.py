@@ -7,15 +7,15 @@ from typing import NamedTuple, NotRequired, TypedDict
 
 import numpy as np
 
-from agentsim.problems import optimum
-from agentsim.problems.costs import BuiltIn, Cost
+from agentsim.problems import optimum, rows
+from agentsim.problems.costs import BuiltIn, Cost, Neural
 from agentsim.problems.optimum import Solution
 from agentsim.problems.smooth import Local, Mean, shrink
-from agentsim.support.types import Array
+from agentsim.support.types import Array, Features
 
 
 class Shard(NamedTuple):
-    features: Array
+    features: Features
     targets: Array
 
 
@@ -42,20 +42,25 @@ class Dataset:
         data.stack = stack
         return data
 
+    @property
+    def is_sparse(self) -> bool:
+        return rows.is_sparse(self.shards[0].features)
+
     def groups(self) -> Iterator[tuple[Array, Shard]]:
-        """The agents that have equally many rows, and their shards as one stack."""
+        """The agents that have equally many rows, and their shards as one stack. Dense only."""
         if self.stack:
             yield np.arange(len(self.shards)), self.stack
             return
-        rows = np.array([len(shard.targets) for shard in self.shards])
-        for agents in (np.flatnonzero(rows == n) for n in np.unique(rows)):
+        lengths = np.array([len(shard.targets) for shard in self.shards])
+        for agents in (np.flatnonzero(lengths == n) for n in np.unique(lengths)):
             each = (self.shards[k] for k in agents)
             yield agents, Shard(*map(np.array, zip(*each, strict=True)))
 
     def pooled(self, agents: Sequence[int]) -> Shard:
         if self.stack and len(agents) == len(self.shards):
             return Shard(*(part.reshape(-1, *part.shape[2:]) for part in self.stack))
-        return Shard(*map(np.concatenate, zip(*(self.shards[k] for k in agents), strict=True)))
+        features, targets = zip(*(self.shards[k] for k in agents), strict=True)
+        return Shard(rows.stacked(features), np.concatenate(targets))
 
 
 @dataclass
@@ -79,6 +84,10 @@ class Problem:
     def cost(self) -> Cost:
         """Agent 0's, which tells the kind."""
         return self.costs[0]
+
+    @property
+    def is_network(self) -> bool:
+        return isinstance(self.cost, Neural)
 
     @property
     def size(self) -> int:
@@ -127,10 +136,18 @@ class Problem:
     def loss_and_slope(self, model: Array, agents: Sequence[int]) -> tuple[float, float]:
         """These agents' mean cost, and the length of its gradient; with l1, of a proximal
         gradient step."""
-        mean = self.mean_of(agents)
-        slope = mean.gradient(model)
+        loss, slope = self.smooth_part(model, agents)
         slope = model - shrink(model - slope, self.l1) if self.l1 else slope
-        return mean.value(model) + self.l1 * float(abs(model).sum()), float(np.linalg.norm(slope))
+        return loss + self.l1 * float(abs(model).sum()), float(np.linalg.norm(slope))
+
+    def smooth_part(self, model: Array, agents: Sequence[int]) -> tuple[float, Array]:
+        """These agents' mean cost without the l1 term, and its gradient."""
+        mean = self.mean_of(agents)
+        return mean.value(model), mean.gradient(model)
+
+    def state(self, model: Array) -> dict[str, Array]:
+        """For a network, the arrays of its `state_dict` with this model."""
+        return {}
 
     def test(self, model: Array) -> Scores | None:
         """The mean loss, without the l2 term, and the accuracy on the held-out rows."""

@@ -6,7 +6,8 @@ row of a rare level is enough for that.
 
 import numpy as np
 
-from agentsim.support.types import Array
+from agentsim.problems.rows import dense, squared_lengths
+from agentsim.support.types import Array, Features
 
 _ROUNDING = 1e-9
 _WELL_FITTED = 12.0
@@ -14,7 +15,7 @@ _WELL_FITTED = 12.0
 _PROGRAM_ENTRIES = 5_000_000
 
 
-def margins(features: Array, targets: Array, model: Array) -> Array:
+def margins(features: Features, targets: Array, model: Array) -> Array:
     """By how much each row's own class outscores each other one: N x (C - 1)."""
     scores = features @ model.reshape(-1, features.shape[1]).T
     if scores.shape[1] == 1:
@@ -23,14 +24,14 @@ def margins(features: Array, targets: Array, model: Array) -> Array:
     return np.asarray((scores[own][:, None] - scores)[~own].reshape(len(scores), -1))
 
 
-def separates(features: Array, targets: Array, direction: Array) -> bool:
-    lengths = np.sqrt(np.einsum("nm,nm->n", features, features))
+def separates(features: Features, targets: Array, direction: Array) -> bool:
+    lengths = np.sqrt(squared_lengths(features))
     gains = margins(features, targets, direction) / np.maximum(lengths, 1e-300)[:, None]
     noise = 1e-12 * np.linalg.norm(direction)
     return bool(gains.max() > noise and gains.min() >= -_ROUNDING * gains.max())
 
 
-def hides_separation(features: Array, targets: Array, model: Array) -> bool | None:
+def hides_separation(features: Features, targets: Array, model: Array) -> bool | None:
     """Whether a direction that separates is left at a `model` where the slope has vanished.
 
     It would have to leave every row that is not yet well fitted as it is. A linear program
@@ -41,6 +42,7 @@ def hides_separation(features: Array, targets: Array, model: Array) -> bool | No
         return False
     if len(fitted) * len(model) > 20 * _PROGRAM_ENTRIES or len(model) > 3000:
         return None
+    features = dense(features)
     rows = _margin_rows(features / _scales(features), targets, len(model))
     curvature, directions = np.linalg.eigh(rows[~fitted].T @ rows[~fitted])
     gains = rows[fitted] @ directions[:, curvature <= 1e-11 * max(curvature[-1], 1)]

@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from agentsim.problems.costs import Cost, hessian_times
-from agentsim.support.types import Array
+from agentsim.support.types import Array, Features
 
 
 class Smooth(Protocol):
@@ -22,7 +22,7 @@ class Local(NamedTuple):
     """scale * loss + l2/2 |w|^2, on some rows."""
 
     cost: Cost
-    features: Array
+    features: Features
     targets: Array
     scale: float = 1.0
     l2: float = 0.0
@@ -39,7 +39,7 @@ class Local(NamedTuple):
         product = hessian_times(self.cost, model, self.features, self.targets, directions)
         return self.scale * product + self.l2 * directions
 
-    def on_rows(self, rows: Sequence[int] | slice) -> "Local":
+    def on_rows(self, rows: Array | Sequence[int] | slice) -> "Local":
         return self._replace(features=self.features[rows], targets=self.targets[rows])
 
 

@@ -1,5 +1,7 @@
 """Which rows go to which agent."""
 
+import math
+
 import numpy as np
 
 from agentsim.support import log
@@ -19,12 +21,7 @@ def by_target(targets: Array, agents: int) -> list[Array]:
 def dirichlet(labels: Array, agents: int, alpha: float, random: np.random.Generator) -> list[Array]:
     """Each label's rows are dealt out in shares drawn from Dirichlet(alpha). An agent left with
     none takes one row from the fullest."""
-    values = np.unique(labels)
-    if len(values) > max(20, len(labels) // 10):
-        raise InputError(
-            f'the split "dirichlet" needs labels, but the target has {len(values):,} values. '
-            'Use problem.split = "sorted".'
-        )
+    values = _labels_in(labels, "dirichlet")
     owner = np.zeros(len(labels), dtype=int)
     for value in values:
         rows = random.permutation(np.flatnonzero(labels == value))
@@ -36,6 +33,42 @@ def dirichlet(labels: Array, agents: int, alpha: float, random: np.random.Genera
         owner[np.flatnonzero(owner == fullest)[0]] = agent
         sizes[fullest] -= 1
     return _groups(owner, agents)
+
+
+def by_labels(labels: Array, agents: int, each: int, random: np.random.Generator) -> list[Array]:
+    """Every agent holds `each` labels. Labels have equally many holders, give or take one, who
+    share their rows evenly."""
+    values = _labels_in(labels, "labels")
+    fewest = math.ceil(len(values) / agents)
+    if not fewest <= each <= len(values):
+        raise InputError(
+            f"problem.labels_per_agent is {each}, but {count(agents, 'agent')} and "
+            f"{count(len(values), 'label')} need {fewest} to {len(values)}. Choose one of those."
+        )
+    holders: list[list[int]] = [[] for _ in values]
+    taken = np.zeros(len(values))
+    for agent in range(agents):
+        for label in np.argsort(taken + random.random(len(values)))[:each]:
+            holders[label].append(agent)
+            taken[label] += 1
+    owner = np.zeros(len(labels), dtype=int)
+    for value, own in zip(values, holders, strict=True):
+        rows = random.permutation(np.flatnonzero(labels == value))
+        if len(rows) < len(own):
+            raise InputError(
+                f"a label has {count(len(rows), 'row')}, too few for its {len(own):,} agents. "
+                'Lower problem.labels_per_agent, or use the split "dirichlet".'
+            )
+        owner[rows] = np.resize(own, len(rows))
+    return _groups(owner, agents)
+
+
+def by_size(rows: int, shares: Array, random: np.random.Generator) -> list[Array]:
+    """Random rows, in these proportions. An agent left with none takes one from the fullest."""
+    sizes = np.diff(np.round(np.cumsum(shares) / shares.sum() * rows).astype(int), prepend=0)
+    for agent in np.flatnonzero(sizes == 0):
+        sizes[[sizes.argmax(), agent]] += -1, 1
+    return np.split(random.permutation(rows), np.cumsum(sizes)[:-1])
 
 
 def by_site(sites: Array, names: list[str], labels: tuple[str, ...]) -> list[Array]:
@@ -53,6 +86,16 @@ def by_site(sites: Array, names: list[str], labels: tuple[str, ...]) -> list[Arr
         return [groups[position[fold(label)]] for label in labels]
     log.note(f"Agents 0 to {len(names) - 1} are the sites {listing(names)}.")
     return groups
+
+
+def _labels_in(labels: Array, split: str) -> Array:
+    values = np.unique(labels)
+    if len(values) > max(20, len(labels) // 10):
+        raise InputError(
+            f'the split "{split}" needs labels, but the target has {len(values):,} values. '
+            'Use problem.split = "sorted".'
+        )
+    return values
 
 
 def _groups(owner: Array, agents: int) -> list[Array]:

@@ -2,6 +2,7 @@
 
 from agentsim.inputs import plugins
 from agentsim.network.links import LinkRules
+from agentsim.problems import rows
 from agentsim.problems.costs import Softmax, WithoutTable
 from agentsim.roles.protocol import Brief, Holding, Part
 from agentsim.scenario.build import Setup
@@ -16,11 +17,13 @@ def brief(setup: Setup) -> Brief:
     scenario, problem, network = setup.scenario, setup.problem, setup.scenario.network
     retransmit = scenario.algorithm.on_loss == "retransmit"
     kind = "softmax" if isinstance(problem.cost, Softmax) else scenario.problem.kind
+    networks = setup.source.networks
+    options = networks.options(scenario.trial) if networks else scenario.problem.options
     separate = isinstance(problem.cost, WithoutTable)
     return Brief(
         algorithm=Part(scenario.algorithm.name, scenario.algorithm.options),
         lends_algorithm=not setup.method.outline.remembers,
-        cost=None if separate else Part(kind, scenario.problem.options),
+        cost=None if separate else Part(kind, options),
         shares_cost=problem.costs[0] is problem.costs[-1],
         schedule=Part(
             scenario.algorithm.schedule, {"schedule_rounds": scenario.algorithm.schedule_rounds}
@@ -64,7 +67,9 @@ def holdings(setup: Setup, agents: range, *, portable: bool = False) -> dict[int
             own = _named(cost.original, {}, arrays=True) if portable else Part(cost.original, {})
         start = problem.start[k] if problem.start[k].any() else None
         near = setup.graph.receivers[k]
-        found[k] = Holding(*problem.data.shards[k], problem.scales[k], start, near, own)
+        features, targets = problem.data.shards[k]
+        matrix, centre = rows.parts(features)
+        found[k] = Holding(matrix, targets, problem.scales[k], start, near, own, centre)
     return found
 
 
@@ -76,7 +81,7 @@ def portable(brief: Brief) -> Brief:
         faults.append(fault._replace(injector=injector, options=options))
     return brief._replace(
         algorithm=_named(*brief.algorithm),
-        cost=brief.cost and _named(*brief.cost),
+        cost=brief.cost and _named_cost(*brief.cost),
         schedule=_named(*brief.schedule),
         compressor=brief.compressor and _named(*brief.compressor),
         faults=faults,
@@ -86,6 +91,12 @@ def portable(brief: Brief) -> Brief:
 def references(setup: Setup) -> list[str]:
     """By which another process finds all of the user's code."""
     return [_named(part, {}, arrays=True).source for part in setup.code.named.values()]
+
+
+def _named_cost(kind: Own, options: Tables) -> Part:
+    if isinstance(kind, str) and kind == "torch":
+        options = options | {k: _named(*options[k]) for k in ("model", "loss") if options[k]}
+    return _named(kind, options)
 
 
 def _named(thing: Own, options: Tables, *, arrays: bool = False) -> Part:

@@ -71,6 +71,11 @@ class Coordinator:
         return self.ledger.messages(self.ledger.now.counts)
 
     @property
+    def mean_model(self) -> Array:
+        """Of the honest members, as they were last measured."""
+        return np.asarray(self.vectors[self.honest, 0].mean(axis=0))
+
+    @property
     def first_open_round(self) -> int:
         """The first whose faults can be changed. Vectors are gathered before an agent leaves."""
         return self.round + (1 if self.measured is self.ledger.now else 2)

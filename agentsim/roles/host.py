@@ -16,6 +16,7 @@ from agentsim.network.tally import Tally
 from agentsim.network.wall import WallLinks
 from agentsim.problems.costs import Cost, WithoutTable
 from agentsim.problems.gradient import Gradient, sample_stream
+from agentsim.problems.rows import of_parts
 from agentsim.problems.smooth import Local
 from agentsim.roles.agent import Agent
 from agentsim.roles.pace import Pace
@@ -130,7 +131,8 @@ class Host:
 
     def _started(self, index: int, order: Order, round: int) -> Agent:
         brief, holding, algorithm = self.brief, self.holdings[index], self.algorithms.take(index)
-        local = Local(self._cost(index), holding.features, holding.targets, holding.scale, brief.l2)
+        features = of_parts(holding.features, holding.centre)
+        local = Local(self._cost(index), features, holding.targets, holding.scale, brief.l2)
         seeds = brief.seed, brief.rules.trial
         gradient = Gradient.of(local, brief.batch, sample_stream(*seeds, index))
         view = None

@@ -68,13 +68,16 @@ class Amendment(NamedTuple):
 class Holding(NamedTuple):
     """What one agent alone is told."""
 
-    features: Array
+    features: object
+    """An array, dense or sparse."""
     targets: Array
     scale: float
     start: Array | None
     """None for zero."""
     neighbours: list[int]
     cost: Part | None
+    centre: Array | None
+    """What is taken from every sparse row."""
 
 
 class Order(NamedTuple):

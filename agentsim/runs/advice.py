@@ -41,7 +41,11 @@ def advise(coordinator: Coordinator, metrics: Callable[[], Iterator[Columns]]) -
     gained = NEAR_DB - decibels(excess)
     opening = f"The error is {abs(gained):.0f} dB {'below' if gained >= 0 else 'above'} its start"
     descent = _descent(setup)
-    if fall < 1 and (descent(rounds) < end / 3 if descent else fall < 0.1):
+    if fall < 1 and (
+        descent(rounds) < end / 3
+        if descent
+        else fall < 0.1 and _least_left(setup, rounds) < end / 3
+    ):
         log.note(f"{opening}, and has levelled off. {_for_floor(setup, excess)}")
         return
     needed = rounds + decibels(excess) / max(fall, 1e-9) * rounds / 2
@@ -73,6 +77,15 @@ def _descent(setup: Setup) -> Callable[[float], float] | None:
     values, directions = np.linalg.eigh(curvature.mean_hessian(setup.problem))
     parts = ((setup.problem.solution.model - setup.problem.start.mean(axis=0)) @ directions) ** 2
     return lambda rounds: float(parts @ np.exp(-2 * setup.step * values.clip(0) * rounds))
+
+
+def _least_left(setup: Setup, rounds: int) -> float:
+    """A lower bound on that for a problem of any size, from the curvature towards the start."""
+    problem = setup.problem
+    optimum = problem.solution.model
+    away = problem.start.mean(axis=0) - optimum
+    bend = away @ problem.mean_of(range(setup.graph.size)).curve(optimum, away)
+    return float(away @ away * np.exp(-2 * setup.step * rounds * max(bend, 0) / (away @ away or 1)))
 
 
 def _for_floor(setup: Setup, excess: float) -> str:

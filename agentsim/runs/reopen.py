@@ -85,7 +85,7 @@ def _as_it_was(scenario: Scenario, path: Path) -> Setup:
     )
     rebuild = partial(build, graph=graph, sequence=load_sequence(path / SEQUENCE), foresee=False)
     setup = rebuild(scenario)
-    names = setup.problem.data.feature_names
+    names = set(setup.problem.data.feature_names)
     if lacking := [name for name in summary["features"] if name not in names]:
         problem = scenario.problem.model_copy(update={"keep": [*scenario.problem.keep, *lacking]})
         return rebuild(scenario.model_copy(update={"problem": problem}))

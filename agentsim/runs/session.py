@@ -100,6 +100,7 @@ class Session:
                 self.recorder.events,
                 self.recorder.path,
                 _rows=self.recorder.metrics(),
+                _weights=self.setup.problem.state(self.coordinator.mean_model),
             )
 
     async def _play(self) -> None:

@@ -55,7 +55,7 @@ def summarise(
         "start_msd_db": start if problem.known else None,
         "stopped": coordinator.watcher.stopped,
         "last": dict(coordinator.more),
-        "test": setup.problem.test(coordinator.vectors[coordinator.honest, 0].mean(axis=0)),
+        "test": setup.problem.test(coordinator.mean_model),
         "virtual_seconds": coordinator.ledger.now.time,
         "wall_seconds": seconds,
         "messages": coordinator.messages,
@@ -98,5 +98,6 @@ def _problem_text(setup: Setup) -> str:
     split = section.split if section.split_column is None else "by site"
     rows = count(problem.rows, "row") + f" split {split}" * ("split" in setup.source.keys)
     batch = f"batch {problem.batch:,}" if problem.batch else "full gradients"
-    kind = plugins.short_name(section.kind)
+    kind = plugins.short_name(section.options["model"] if section.is_network else section.kind)
+    kind = "the network " * section.is_network + kind
     return ", ".join([f"{kind} on {data}", rows, size, *penalties, batch])

@@ -18,7 +18,8 @@ from agentsim.mixing.base import base
 from agentsim.mixing.sequence import MixingSequence
 from agentsim.problems.problem import Problem
 from agentsim.scenario.channels import check_channels
-from agentsim.scenario.data import SPLIT_KEYS, SYNTHETIC_KEYS, TABLE_KEYS, ProblemSource
+from agentsim.scenario.data import SYNTHETIC_KEYS, TABLE_KEYS, ProblemSource
+from agentsim.scenario.dealing import SPLIT_KEYS, unused_by_split
 from agentsim.scenario.fault_settings import Timed
 from agentsim.scenario.faults import FaultPlan, plan_faults
 from agentsim.scenario.method import (
@@ -113,7 +114,7 @@ class Setup:
         unused = [] if mixing.file is None else [("mixing", "rule")]
         rule = mixing.rule if mixing.file is None else None
         unused += [("mixing", key) for key, users in RULE_KEYS.items() if rule not in users]
-        unused += [("problem", "alpha")] * (self.scenario.problem.split != "dirichlet")
+        unused += [("problem", key) for key in unused_by_split(self.scenario.problem)]
         unused += [("mixing", "edge_chance")] * (mixing.rule != "random-subgraph")
         timed = self.scenario.algorithm.schedule in schedules.NAMES[1:]
         unused += [("algorithm", "schedule_rounds")] * (not timed)
@@ -214,7 +215,7 @@ def build(
         with blame("algorithm.step"):
             step = steps.auto_step(method, typical, first, scenario.rounds)
         log.note(f"Step: {step:g}, chosen automatically.")
-    elif foresee and not schedule:
+    elif foresee and not (schedule or problem.is_network):
         steps.warn_if_unstable(method, typical, problem, step)
     decided = {"mixing": mixing, "algorithm": scenario.algorithm.model_copy(update={"step": step})}
     automatic = scenario.algorithm.step == "auto"

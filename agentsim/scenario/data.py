@@ -7,23 +7,22 @@ import numpy as np
 from agentsim.graphs.graph import Graph
 from agentsim.inputs import code_digest, plugins
 from agentsim.inputs.cost_lists import given_costs
-from agentsim.inputs.data.features import Pooled, label_classes
 from agentsim.inputs.data.keys import TableKeys
-from agentsim.inputs.data.source import read_data
-from agentsim.problems import checks, scaling, splits
+from agentsim.problems import checks
 from agentsim.problems.costs import BuiltIn, Cost, Softmax, WithoutTable
 from agentsim.problems.problem import Dataset, Problem, Shard
+from agentsim.problems.rows import is_sparse
 from agentsim.problems.synthetic import synthetic
-from agentsim.scenario import separable, settings
+from agentsim.scenario import networks, separable, settings
+from agentsim.scenario.dealing import SPLIT_KEYS, Dealer
 from agentsim.scenario.parts import make_cost
 from agentsim.scenario.points import Points
 from agentsim.support import limits, log, streams
 from agentsim.support.copies import copy_of
-from agentsim.support.errors import InputError, blame, count, listing, user_errors
-from agentsim.support.types import Array, Own
+from agentsim.support.errors import InputError, blame, user_errors
+from agentsim.support.types import Own
 
 SYNTHETIC_KEYS = ("features", "samples", "noise_variance", "heterogeneity")
-SPLIT_KEYS = ("standardize", "intercept", "split", "alpha", "holdout")
 TABLE_KEYS = tuple(key for key in TableKeys._fields if key not in SPLIT_KEYS)
 _NO_ROWS = Shard(np.zeros((1, 0)), np.zeros(1))
 
@@ -33,7 +32,6 @@ class ProblemSource:
 
     def __init__(self, section: settings.Problem, graph: Graph, seed: int) -> None:
         self.section, self.graph, self.seed = section, graph, seed
-        self.where = section.data if isinstance(section.data, str) else "problem.data"
         self.classify = section.kind == "logistic"
         self.has_table = section.costs is None and section.kind != "average"
         if section.costs is not None and (
@@ -42,10 +40,20 @@ class ProblemSource:
             raise InputError("problem.costs takes the place of problem.kind and data. Drop those.")
         if section.kind == "average" and section.data is not None:
             raise InputError("problem.data: the values to average are problem.start. Move them.")
-        if section.options and section.costs is None and not plugins.is_own(section.kind):
+        if section.is_network:
+            networks.check_keys(section)
+        elif section.options and section.costs is None and not plugins.is_own(section.kind):
             raise InputError(f"problem.options: {section.kind} takes none. Remove the key.")
-        with blame(self.where):
-            self.content = None if section.data is None else self._read()
+        if section.test_data is not None and section.data is None:
+            raise InputError("problem.test_data needs problem.data beside it. Name that too.")
+        self.dealer = None if section.data is None else Dealer(section, graph)
+        self.networks = None
+        if self.dealer and section.is_network:
+            self.networks = networks.Networks(section, self.dealer, seed)
+        elif (
+            self.dealer and plugins.is_own(section.kind) and is_sparse(self.dealer.pooled.features)
+        ):
+            self._suit_own_cost(self.dealer)
         self.repeats = False
         """Whether the function that makes the costs has been checked for that."""
         self.points = Points(section, graph.size)
@@ -55,14 +63,12 @@ class ProblemSource:
         """Those of the data keys that apply to this source."""
         if not self.has_table:
             return ("features",) * (self.section.costs is None)
-        if self.content is None:
-            return ("batch", *SYNTHETIC_KEYS)
-        if self.content.is_sharded:
-            return ("batch",)
-        return ("batch", *SPLIT_KEYS, *self.content.used_keys)
+        return self.dealer.keys if self.dealer else ("batch", *SYNTHETIC_KEYS)
 
     def problem(self, trial: int) -> Problem:
         section, random = self.section, streams.generator(self.seed, trial, "data")
+        if self.networks:
+            return self.networks.problem(trial, self.points, random)
         agents, key = self.graph.size, "problem.kind" if section.costs is None else "problem.costs"
         data = self._table(random) if self.has_table else Dataset([_NO_ROWS] * agents)
         with blame(key):
@@ -90,10 +96,20 @@ class ProblemSource:
                     checks.check_sampling(problem)
         return problem
 
+    def _suit_own_cost(self, dealer: Dealer) -> None:
+        with blame("problem.kind"):
+            cost = make_cost(self.section.kind, self.section.options)
+        if not getattr(cost, "on_sparse", False):
+            dealer.make_dense()
+        elif self.section.standardize and "standardize" in dealer.keys:
+            raise InputError(
+                "problem.standardize: centred rows are not sparse, so your cost cannot be given "
+                "them. Set it to false."
+            )
+
     def _table(self, random: np.random.Generator) -> Dataset:
-        if self.content is not None:
-            with blame(self.where):
-                return self._deal(self.content, random)
+        if self.dealer:
+            return self.dealer.deal(random, classify=self.classify)
         sizes = (getattr(self.section, key) for key in SYNTHETIC_KEYS)
         with blame("problem.features x problem.samples"):
             stack = synthetic(random, self.graph.size, *sizes, classify=self.classify)
@@ -169,73 +185,3 @@ class ProblemSource:
                 f"The optimum is not unique: {cause}. Errors are measured from the {which}; "
                 "problem.l2 > 0 settles it."
             )
-
-    def _read(self) -> Pooled:
-        given = {key: getattr(self.section, key) for key in TableKeys._fields}
-        pooled = read_data(self.section.data, TableKeys(**given))
-        if (
-            pooled.is_sharded
-            and (shards := len(pooled.by_agent(pooled.features))) != self.graph.size
-        ):
-            raise InputError(
-                f"it has {count(shards, 'shard')}, but {self.graph.name} has "
-                f"{count(self.graph.size, 'agent')}. Choose a graph of that size."
-            )
-        return pooled
-
-    def _deal(self, pooled: Pooled, random: np.random.Generator) -> Dataset:
-        section, target = self.section, pooled.target
-        targets, classes = target.values, list[str]()
-        if self.classify:
-            targets, classes = label_classes(target)
-            log.note(f"The classes, in order, are {listing(classes, 12)}.")
-        elif target.levels:
-            raise InputError(
-                f"the target {target.name!r} is text ({listing(target.levels, 4)}). Set "
-                'problem.kind = "logistic", or name another problem.target.'
-            )
-        if pooled.is_sharded:
-            shards = list(map(Shard, pooled.by_agent(pooled.features), pooled.by_agent(targets)))
-            return Dataset(shards, classes=classes)
-
-        held = round(section.holdout * len(targets)) or int(section.holdout > 0)
-        test, training = map(np.sort, np.split(random.permutation(len(targets)), [held]))
-        if len(training) < self.graph.size:
-            raise InputError(
-                f"{count(len(training), 'row')} cannot give each of {self.graph.size:,} agents "
-                "one. Use a smaller graph."
-            )
-        unbounded = not (section.l2 or section.l1) and section.optimum is None
-        if self.classify and unbounded and (section.intercept or not section.standardize):
-            separable.check_columns(
-                pooled, training, targets[training], classes, intercept=section.intercept
-            )
-        features, names = scaling.prepare(
-            pooled.features,
-            pooled.names,
-            training,
-            standardize=section.standardize,
-            intercept=section.intercept,
-        )
-        groups = self._split(pooled, training, targets[training], random)
-        shards = [Shard(features[training[rows]], targets[training[rows]]) for rows in groups]
-        return Dataset(
-            shards, names, classes, Shard(features[test], targets[test]) if held else None
-        )
-
-    def _split(
-        self, pooled: Pooled, training: Array, targets: Array, random: np.random.Generator
-    ) -> list[Array]:
-        split, agents = self.section.split, self.graph.size
-        if pooled.site is not None and pooled.site.levels:
-            if split not in ("iid", "column"):
-                raise InputError(f"problem.split_column contradicts the split {split!r}. Drop one.")
-            sites = pooled.site.values[training].astype(int)
-            return splits.by_site(sites, pooled.site.levels, self.graph.labels)
-        if split == "column":
-            raise InputError('the split "column" needs a table, and problem.split_column.')
-        if split == "dirichlet":
-            return splits.dirichlet(targets, agents, self.section.alpha, random)
-        if split == "sorted":
-            return splits.by_target(targets, agents)
-        return splits.iid(len(targets), agents, random)

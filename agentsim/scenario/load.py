@@ -15,7 +15,7 @@ from agentsim.inputs.graphs.source import is_file
 from agentsim.inputs.toml_file import read_toml
 from agentsim.scenario.fault_settings import KINDS
 from agentsim.scenario.points import is_word
-from agentsim.scenario.settings import Scenario
+from agentsim.scenario.settings import Scenario, trains_network
 from agentsim.scenario.validate import validate
 from agentsim.support import paths
 from agentsim.support.errors import InputError, blame, suggest
@@ -23,13 +23,16 @@ from agentsim.support.types import Own, Tables
 
 Source = str | os.PathLike[str] | Mapping[str, Own] | None
 
+_NETWORK = "problem.options"
+"""The section in which a network names its code. Another cost's options are its own affair."""
 FILE_KEYS = (
     *(("topology", "graph"), ("mixing", "file"), ("faults", "file")),
-    *(("problem", key) for key in ("data", "start", "optimum", "costs")),
+    *(("problem", key) for key in ("data", "test_data", "start", "optimum", "costs")),
 )
 PLUGIN_KEYS = (
     *(("problem", "kind"), ("problem", "costs"), ("algorithm", "name"), ("algorithm", "schedule")),
     *(("faults", "kind"), ("network", "compress"), ("", "observe")),
+    *((_NETWORK, "model"), (_NETWORK, "loss")),
 )
 
 
@@ -93,6 +96,8 @@ def entries(tables: Tables, keys: tuple[tuple[str, str], ...]) -> list[tuple[Tab
     found = []
     for section, key in keys:
         holders = tables.get(section) if section else tables
+        if section == _NETWORK and trains_network(tables):
+            holders = tables["problem"].get("options")
         for table in holders if isinstance(holders, list) else [holders]:
             if isinstance(table, dict) and key in table and _is_of(keys, key, table[key]):
                 found.append((table, key))

@@ -11,7 +11,7 @@ from agentsim.problems.costs import Average
 from agentsim.problems.problem import Problem
 from agentsim.scenario.parts import make_algorithm, make_schedule
 from agentsim.scenario.settings import Scenario
-from agentsim.support import log, packing
+from agentsim.support import limits, log, packing
 from agentsim.support.errors import InputError, blame, listing, user_errors
 
 
@@ -31,6 +31,14 @@ def build_method(scenario: Scenario, problem: Problem, graph: Graph) -> Method:
                 + ", or have yours call agent.shrink" * own
                 + "."
             )
+        if problem.is_network and "prox" in found.uses:
+            raise InputError(
+                f"{name} minimises each agent's cost exactly, which a network does not allow. Use "
+                'a method that takes gradients, such as "aug-dgm".'
+            )
+        if section.name == "gt-saga" and (problem.is_network or problem.data.is_sparse):
+            what = "entries in the tables of gt-saga (rows times model size)"
+            limits.check(problem.rows * problem.size, limits.DATA_VALUES, what, 'Use "diging".')
         if section.name == "consensus" and not isinstance(problem.cost, Average):
             raise InputError('consensus only averages. Set problem.kind = "average".')
     if lost := [key for key, value in found.attributes.items() if not packing.can_pack(value)]:

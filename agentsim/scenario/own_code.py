@@ -16,6 +16,9 @@ def parts(scenario: Scenario) -> dict[str, Own]:
     algorithm, costs = scenario.algorithm, scenario.problem.costs
     named = {"problem.kind": scenario.problem.kind, "algorithm.name": algorithm.name}
     named["algorithm.schedule"] = algorithm.schedule
+    if scenario.problem.is_network:
+        options = scenario.problem.options
+        named |= {f"problem.options.{k}": options[k] for k in ("model", "loss") if k in options}
     if scenario.network.compress is not None:
         named["network.compress"] = scenario.network.compress
     if cost_lists.is_stored(costs):

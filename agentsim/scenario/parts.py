@@ -5,9 +5,11 @@ Peers use this too, so it imports nothing heavy.
 
 import inspect
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from copy import deepcopy
 from functools import partial
 from numbers import Real
+from typing import TYPE_CHECKING
 
 from agentsim.algorithms import interface, schedules
 from agentsim.algorithms.interface import Algorithm
@@ -19,8 +21,11 @@ from agentsim.network.faults import Fault, Faults
 from agentsim.network.packet import Injector, Packet
 from agentsim.problems import costs
 from agentsim.problems.costs import Cost
-from agentsim.support.errors import InputError, RunError
+from agentsim.support.errors import InputError, RunError, listing, missing_extra
 from agentsim.support.types import Own, Tables
+
+if TYPE_CHECKING:
+    from agentsim.problems.network import Network
 
 
 def make_algorithm(name: Own, options: Tables) -> Algorithm:
@@ -37,10 +42,28 @@ def make_algorithm(name: Own, options: Tables) -> Algorithm:
 def make_cost(kind: Own, options: Tables) -> Cost:
     if isinstance(kind, str) and kind in costs.BUILT_IN:
         return costs.BUILT_IN[kind]()
+    if isinstance(kind, str) and kind == "torch":
+        return make_network(**options)
     cost: Cost = plugins.make(kind, options)
     if not (hasattr(cost, "loss") and hasattr(cost, "gradient")):
         raise InputError("a cost needs the methods `loss` and `gradient`.")
     return cost
+
+
+def make_network(
+    model: Sequence[Own], loss: Sequence[Own] | None, shape: list[int], classify: bool, seed: int
+) -> "Network":
+    """`model` and `loss` are each the user's part, and its options."""
+    try:
+        from agentsim.problems.network import Network
+    except ModuleNotFoundError:
+        raise missing_extra('problem.kind = "torch"', "torch") from None
+    found, options = plugins.find(model[0]), model[1]
+    is_made = hasattr(found, "state_dict") and not inspect.isclass(found)
+    if is_made and options:
+        raise InputError(f"a finished module takes no {listing(options)}. Give a function.")
+    make = partial(deepcopy, found) if is_made else partial(found, **options)
+    return Network(make, plugins.make(*loss) if loss else None, shape, classify, seed)
 
 
 def make_schedule(source: Own, options: Tables) -> Schedule | None:

@@ -36,10 +36,12 @@ class Points:
             return int(self.starts.shape[-1])
         return None if self.best is None else self.best.size
 
-    def start(self, size: int, random: np.random.Generator) -> Array:
+    def start(self, size: int, random: np.random.Generator, usual: Array | None = None) -> Array:
+        """`usual` takes the place of zero, where none is given."""
         if self.drawn:
             return random.normal(size=(self.agents, size))
-        given = np.zeros(size) if self.starts is None else self.starts
+        given = usual if self.starts is None else self.starts
+        given = np.zeros(size) if given is None else given
         if given.shape == (size, 1):
             given = given.ravel()
         if given.shape not in ((), (size,), (1, size), (self.agents, size)):

@@ -36,7 +36,7 @@ def check_columns(
                     f"{count(counts.sum(), 'row')}, and none of class {classes[counts.argmin()]!r}",
                     ", or leave the column out with problem.ignore",
                 )
-    columns = np.ascontiguousarray(pooled.features[rows].T)
+    columns = np.ascontiguousarray(pooled.features[rows].T, float)
     for name, values in zip(pooled.names, columns, strict=True):
         if (label := set_apart(values, targets, len(classes), intercept=intercept)) is not None:
             raise refusal(

@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from pydantic import Field, PlainValidator, SkipValidation
+from pydantic import Field, PlainValidator, SkipValidation, model_validator
 
 from agentsim.algorithms import schedules
 from agentsim.algorithms.interface import BUILT_IN
@@ -77,20 +77,23 @@ class Mixing(Section):
 
 
 class Problem(Section):
-    kind: Annotated[Own, one_of("least-squares", "logistic", "average", own=True)] = "least-squares"
+    kind: Annotated[Own, one_of("least-squares", "logistic", "average", "torch", own=True)] = (
+        "least-squares"
+    )
     """`least-squares`, `logistic` (any number of classes), the `average` of the agents' starting
-    values, or your own cost on a table."""
+    values, a [`torch`](networks.md) module, or your own cost on a table."""
     costs: Own = None
     """In place of `kind` and data: a function that returns a [cost for each agent](own.md#costs).
     From Python, also the list itself."""
     options: Tables = Field(default_factory=dict)
-    """Arguments for your own cost, or for that function."""
+    """Arguments for your own cost, or for that function. For `torch`: `model`, `loss`, and
+    arguments for `model`."""
     size: Annotated[int, Field(ge=1, le=limits.DATA_VALUES)] | None = None
     """The length of a model, for your own cost or `average`. By default that of `start`, or else
     the number of features."""
     start: Own = None
     """A vector, a row for each agent, a file of either, or `"random"`: N(0, I) for each agent. By
-    default zero, and for `average` random."""
+    default zero, for `average` random, and for `torch` the module's weights."""
     optimum: Own = None
     """A vector or its file, or [`"unknown"`](own.md#an-unknown-optimum). By default it is solved
     for."""
@@ -109,18 +112,25 @@ class Problem(Section):
     heterogeneity: NonNegative = 0.0
     """Synthetic data: the standard deviation of each agent's true model around the common one."""
     data: Own = None
-    """A file. From Python, also a pandas DataFrame, a pair (features, targets), or a list with
-    such a pair for each agent."""
+    """A file, or a folder of IDX files. From Python, also a pandas DataFrame, a pair (features,
+    targets), or a list with such a pair for each agent."""
+    test_data: Own = None
+    """A [separate test set](inputs.md#test-sets), in the form of `data`."""
     target: Name | None = None
     """The column to predict, by name or by number from 1. By default the last."""
     standardize: bool = True
     """Give each feature mean 0 and variance 1."""
     intercept: bool = True
     """Add a last feature that is always 1."""
-    split: Annotated[str, one_of("iid", "sorted", "dirichlet", "column")] = "iid"
-    """`iid`, `sorted` by target, `dirichlet` by label, or by a `column`."""
+    split: Annotated[str, one_of("iid", "sorted", "dirichlet", "labels", "sizes", "column")] = "iid"
+    """`iid`, `sorted` by target, `dirichlet` by label, a few `labels` each, unequal `sizes`, or by
+    a `column`."""
     alpha: Annotated[float, Field(ge=1e-6, le=1e9)] = 0.5
-    """For `dirichlet`: the smaller, the less alike the agents."""
+    """For `dirichlet` and drawn `sizes`: the smaller, the less alike the agents."""
+    labels_per_agent: Annotated[int, Field(ge=1, le=10**6)] = 2
+    """For `labels`: how many each agent holds."""
+    sizes: list[Annotated[float, Field(gt=0, le=1e100)]] = Field(default_factory=list)
+    """For `sizes`: the agents' proportions of the rows. By default drawn from Dirichlet(alpha)."""
     split_column: Name | None = None
     """The column that names each row's site. Each site is one agent."""
     holdout: Annotated[Share, Field(lt=1)] = 0.0
@@ -147,6 +157,10 @@ class Problem(Section):
     """As Python names it, such as `cp1251`."""
     sheet: str | None = None
     """Of a workbook. By default the first that holds a table."""
+
+    @property
+    def is_network(self) -> bool:
+        return isinstance(self.kind, str) and self.kind == "torch"
 
 
 class Algorithm(Section):
@@ -201,7 +215,8 @@ class Scenario(Section):
     """How many rounds to run."""
     metrics_every: Annotated[int, Field(ge=1, le=limits.ROUNDS)] = 1
     """Gather the agents' vectors only in every n-th round, the first and the last. It saves peers
-    most of their traffic, and changes no model. Sweeps measure every round."""
+    most of their traffic, and changes no model. For `torch` it is 100 by default. Sweeps of other
+    problems measure every round."""
     stop_at_db: Annotated[float, Field(ge=-400, le=1000)] | None = None
     """End, as `done`, when the error has fallen to this."""
     observe: Own = None
@@ -213,6 +228,18 @@ class Scenario(Section):
     network: Network = Field(default_factory=Network)
     faults: list[SkipValidation[Timed]] = Field(default_factory=list)
     """Each is checked by its own kind."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _measure_networks_seldom(cls, tables: Tables) -> Tables:
+        """Measuring one takes a pass over all rows."""
+        return {"metrics_every": 100} | tables if trains_network(tables) else tables
+
+
+def trains_network(tables: Tables) -> bool:
+    problem = tables.get("problem")
+    kind = problem.get("kind") if isinstance(problem, dict) else None
+    return isinstance(kind, str) and kind == "torch"
 
 
 SECTIONS: dict[str, type[Section]] = {

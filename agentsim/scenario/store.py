@@ -7,7 +7,9 @@ from functools import partial
 from pathlib import Path
 
 from agentsim.inputs import cost_lists, plugins
-from agentsim.inputs.data.source import given_arrays
+from agentsim.inputs.arrays import in_pieces
+from agentsim.inputs.data import idx
+from agentsim.inputs.data.given import given_arrays
 from agentsim.inputs.files import fingerprint, raw_bytes
 from agentsim.inputs.graphs.assemble import from_networkx
 from agentsim.inputs.graphs.keys import GraphKeys
@@ -25,6 +27,7 @@ from agentsim.support.types import Own, Tables
 GIVEN = {
     "graph": "given-graph.json",
     "data": "given-data.npz",
+    "test_data": "given-test-data.npz",
     "file": "given-sequence.npz",
     "start": "given-start.npz",
     "optimum": "given-optimum.npz",
@@ -54,11 +57,14 @@ def gather(tables: Tables, files: dict[str, bytes]) -> None:
     """Move the user's own files into `files` as well, for a machine that cannot see them."""
     for number, (table, key, path) in enumerate(_inputs(tables)):
         name = f"input-{number}/{path.name}"
-        files[name], table[key] = raw_bytes(path), table[key].replace(str(path), name)
+        for member in idx.members(path):
+            folder = name if path.is_dir() else f"input-{number}"
+            files[f"{folder}/{member.name}"] = raw_bytes(member)
+        table[key] = table[key].replace(str(path), name)
 
 
 def input_files(tables: Tables) -> list[Path]:
-    return [path for _, _, path in _inputs(tables)]
+    return [member for _, _, path in _inputs(tables) for member in idx.members(path)]
 
 
 def identity(scenario: Scenario) -> dict[str, str]:
@@ -81,7 +87,8 @@ def identity(scenario: Scenario) -> dict[str, str]:
         if importable and (module := plugins.module_file(table[key])):
             table[key] += f" sha256:{fingerprint(module)}"
     for table, key, path in _inputs(tables):
-        table[key] = table[key].replace(str(path), f"sha256:{fingerprint(path)}")
+        hashes = "+".join(map(fingerprint, idx.members(path)))
+        table[key] = table[key].replace(str(path), f"sha256:{hashes}")
     sections = {f"{name}.": tables.pop(name) for name in SECTIONS}
     sections |= {f"faults[{i}].": fault for i, fault in enumerate(tables.pop("faults", []))}
     return {
@@ -133,7 +140,7 @@ def table_of(section: Section, *, defaults: bool = True) -> Tables:
     plain = (bool, int, float, str, list, dict)
     usual = {key: field.get_default(call_default_factory=True) for key, field in fields.items()}
     return {
-        key: value
+        key: dict(value) if key == "options" else value  # its objects may be replaced by names
         for key, value in section
         if value is not None and (key != "options" or value)
         if defaults or type(value) not in plain or not _equal(value, usual.get(key))
@@ -169,8 +176,8 @@ def _file_objects(tables: Tables, keep_objects: bool = False) -> dict[str, bytes
         elif key in ("start", "optimum"):
             with blame(f"problem.{key}"):
                 content = writing.npz_bytes(values=given_vectors(given))
-        elif key == "data":
-            content = writing.npz_bytes(**given_arrays(given))
+        elif key in ("data", "test_data"):
+            content = writing.npz_bytes(**in_pieces(given_arrays(given)))
         else:
             with log.collect(quiet=True):
                 content = given_sequence(given).to_bytes()
@@ -182,9 +189,9 @@ def _name_objects(tables: Tables) -> None:
     for table, key in entries(tables, PLUGIN_KEYS):
         if not isinstance(table[key], str):
             table[key], options = plugins.describe(table[key])
-            if options and key in ("observe", "schedule"):  # these have no table of options
+            if options and key in ("observe", "schedule", "loss"):  # these have no table of options
                 table[key], options = f"<object>:{plugins.short_name(table[key])}", {}
-            if any(table is fault for fault in tables.get("faults", [])):
+            if key == "model" or any(table is fault for fault in tables.get("faults", [])):
                 table.update(options | table)
             elif options:
                 table["options"] = options | table.get("options", {})

@@ -20,7 +20,7 @@ from agentsim.roles.metrics import COLUMNS, Columns, decibels, error_in
 from agentsim.storage import places
 from agentsim.storage.metrics_file import metric_rows
 from agentsim.storage.summary import Summary, error_db, measured_round
-from agentsim.support.errors import InputError, command
+from agentsim.support.errors import InputError, command, missing_extra
 from agentsim.support.log import Event
 from agentsim.support.packing import typed
 from agentsim.support.types import Array
@@ -28,8 +28,10 @@ from agentsim.support.types import Array
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+    from torch import Tensor
 
 FORMAT = 1
+_WEIGHTS = "state_dict."
 _KEPT_ROUNDS = 20_000
 _WHOLE = ("round", "agents", "sent", *MISHAPS, "total_bytes")
 
@@ -50,6 +52,7 @@ class Result:
     events: list[Event]
     folder: Path | None
     _rows: Callable[[], Iterator[Columns]] = field(kw_only=True)
+    _weights: dict[str, Array] = field(kw_only=True, default_factory=dict)
 
     def __repr__(self) -> str:
         rounds, level = self.summary["rounds"], error_db(self.summary)
@@ -80,6 +83,16 @@ class Result:
             raise InputError(f"the metrics.csv in {self.folder} is no longer this run's.")
         return table
 
+    def state_dict(self) -> "dict[str, Tensor]":
+        """Of a network: the agents' mean model, for its `load_state_dict`."""
+        if not self._weights:
+            raise InputError('only a run with problem.kind = "torch" has one. Use `models`.')
+        try:
+            import torch
+        except ModuleNotFoundError:
+            raise missing_extra("state_dict", "torch") from None
+        return {name: torch.tensor(values) for name, values in self._weights.items()}
+
     def plot(
         self, y: str | Sequence[str] | None = None, *, x: str = "round", ax: "Axes | None" = None
     ) -> "Figure":
@@ -99,6 +112,12 @@ def keep_metrics(result: Result) -> Result:
     if result.summary["rounds"] <= _KEPT_ROUNDS * result.summary.get("metrics_every", 1):
         _ = result.metrics
     return result
+
+
+def final_arrays(result: Result) -> dict[str, Array]:
+    """Those of `state.npz`."""
+    arrays = {name: getattr(result, name) for name in ("models", "trackers", "optimum")}
+    return arrays | {_WEIGHTS + name: values for name, values in result._weights.items()}
 
 
 def read_summary(folder: Path) -> Summary:
@@ -134,6 +153,9 @@ def read_run(folder: Path) -> Result:
             events=list(map(json.loads, read_text(folder / "events.jsonl").splitlines())),
             folder=folder,
             _rows=partial(metric_rows, folder.absolute()),
+            _weights={
+                n.removeprefix(_WEIGHTS): v for n, v in state.items() if n.startswith(_WEIGHTS)
+            },
         )
         return keep_metrics(result)
 

@@ -26,7 +26,7 @@ from agentsim.scenario.load import all_entries, load
 from agentsim.storage import metrics_file, places
 from agentsim.storage.checkpoint import CHECKPOINT
 from agentsim.storage.metrics_file import METRICS
-from agentsim.storage.result import Result, read_summary
+from agentsim.storage.result import Result, final_arrays, read_summary
 from agentsim.storage.summary import Summary
 from agentsim.support import limits, packing, paths, writing
 from agentsim.support.errors import InputError
@@ -166,8 +166,7 @@ class RunFolder:
 
     def finish(self, result: Result) -> None:
         self.flush()
-        arrays = {name: getattr(result, name) for name in ("models", "trackers", "optimum")}
-        writing.write(self.path / "state.npz", writing.npz_bytes(**arrays))
+        writing.write(self.path / "state.npz", writing.npz_bytes(**final_arrays(result)))
         links = {name: result.links[name].tolist() for name in LINK_COLUMNS}
         for end in ("sender", "receiver"):
             links[f"{end}_label"] = [result.labels[k] for k in links[end]]

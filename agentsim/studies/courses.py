@@ -30,7 +30,7 @@ def courses(
             ready[trial] = setup.for_trial(trial).with_copies()
         except InputError as error:  # such as data that this draw made separable
             yield trial, failed(error)
-    if engine == "batch" and ready:
+    if engine == "batch" and ready and not setup.problem.is_network:
         yield from zip(ready, Together(list(ready.values()), marks).courses(), strict=True)
     else:
         yield from ((trial, _alone(each)) for trial, each in ready.items())
@@ -55,14 +55,19 @@ def _alone(setup: Setup) -> Course:
         result = signals.outside_loop(partial(session.play, advice=False), session.stop)
     if isinstance(error := session.ending.error, KeyboardInterrupt):
         raise error
-    table = result.metrics
+    table, work = result.metrics, np.cumsum(recorder.work)
+    more = {name: column for name, column in table.items() if name not in COLUMNS}
+    # A network is not measured in every round. Until the next time, all stays as it was.
+    last = (
+        np.searchsorted(table["round"], np.arange(table["round"].max(initial=0)) + 1, "right") - 1
+    )
     return Course(
         result.status,
         str(error or " ".join(result.summary["warnings"])),
-        metrics.error_in(table),
-        table["time"],
-        table["total_bytes"],
-        np.cumsum(recorder.work),
+        metrics.error_in(table)[last],
+        table["time"][last],
+        table["total_bytes"][last],
+        work[table["round"][last] - 1],
         session.coordinator.ledger.now.counts,
-        {name: column for name, column in table.items() if name not in COLUMNS},
+        {name: column[last] for name, column in more.items()},
     )

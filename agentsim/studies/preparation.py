@@ -10,12 +10,13 @@ import numpy as np
 from agentsim.engines.batch.obstacles import obstacle, require
 from agentsim.inputs import plugins
 from agentsim.mixing.sequence import MixingSequence
+from agentsim.problems.rows import held_values
 from agentsim.scenario import store
 from agentsim.scenario.build import Setup, build
 from agentsim.scenario.load import overridden
 from agentsim.scenario.own_code import OwnCode
 from agentsim.scenario.sequences import rule_depends_on_problem
-from agentsim.scenario.settings import Scenario
+from agentsim.scenario.settings import Scenario, trains_network
 from agentsim.scenario.validate import validate
 from agentsim.storage.sweep_result import Part
 from agentsim.studies.shipping import ship
@@ -37,7 +38,8 @@ class Setting:
 
     def __post_init__(self) -> None:
         with blame(self.name):
-            self.scenario = validate(overridden(self.tables, {"metrics_every": None}))
+            every_round = {} if trains_network(self.tables) else {"metrics_every": None}
+            self.scenario = validate(overridden(self.tables, every_round))
             self.code = OwnCode(self.scenario, observer=True).digest
             self.identity = store.identity(self.scenario)
 
@@ -167,6 +169,10 @@ def _key(setting: Setting, without: tuple[str, ...]) -> str:
 
 
 def _engine(setup: Setup, asked: str) -> str:
+    if setup.problem.is_network:
+        if asked == "batch":
+            log.note("A network's trials make no block, so the asyncio engine runs them.")
+        return "asyncio"
     if asked == "batch":
         require(setup)
     own = plugins.is_own(setup.scenario.algorithm.name)
@@ -184,7 +190,7 @@ def _engine(setup: Setup, asked: str) -> str:
 def _block(setup: Setup, engine: str) -> int:
     if engine != "batch" or setup.scenario.observe is not None:
         return 1  # an observer sees one trial after another
-    longest = max(shard.features.size for shard in setup.problem.data.shards)
+    longest = max(held_values(shard.features) for shard in setup.problem.data.shards)
     scenario, on_links = setup.scenario, len(setup.graph.edges) * setup.problem.size
     copies = 64 if scenario.network.compress else 16 if scenario.faults or setup.draw else 4
     values = setup.graph.size * longest + copies * on_links + 5 * scenario.rounds

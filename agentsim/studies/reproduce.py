@@ -7,7 +7,7 @@ from agentsim.reports import plots
 from agentsim.reports.page import Page
 from agentsim.runs import signals
 from agentsim.storage import places
-from agentsim.studies.figures import methods, paper, random_graphs, robustness
+from agentsim.studies.figures import fashion, methods, paper, random_graphs, robustness
 from agentsim.studies.figures.study import Study
 from agentsim.support import blas, log, writing
 from agentsim.support.errors import InputError, suggest
@@ -21,6 +21,7 @@ FIGURES = {
     "5": ("Figure 5: exact, learned and static sequences", paper.tau_against_epsilon),
     "robustness": ("Robustness", robustness.robustness),
     "methods": ("The methods compared", methods.methods),
+    "fashion-mnist": ("A network on Fashion-MNIST", fashion.fashion_mnist),
 }
 _PANELS = ("", "-one-graph", "-equal")
 
@@ -31,19 +32,30 @@ def reproduce(
     out: FilePath | None = None,
     quick: bool = False,
     workers: int | None = None,
+    data: FilePath | None = None,
     progress: bool = False,
 ) -> Path:
-    """Make one of the paper's figures (1 to 5), `all` five, or the study of `robustness` or of
-    `methods`, each as PNG, PDF and CSV. Returns the report's path. `quick` only shows that it runs.
+    """Make one of the paper's figures (1 to 5), `all` five, or the study `robustness`, `methods`
+    or `fashion-mnist`, each as PNG, PDF and CSV. Returns the report's path. `quick` only shows that
+    it runs, and `data` is the folder of Fashion-MNIST.
     """
     name = str(figure).lower().removeprefix("figure").removeprefix("fig").lstrip("- ")
     if name != "all" and name not in FIGURES:
         raise InputError(f"{figure!r} is not a figure. {suggest(figure, ['all', *FIGURES])}")
+    if data is not None and name != "fashion-mnist":
+        raise InputError("only fashion-mnist reads data. Drop --data.")
+    study = Study(
+        quick, workers, progress, fashion.folder_of(data) if name == "fashion-mnist" else None
+    )
     folder = places.fresh("reproduce") if out is None else Path(out)
     places.check_writable(folder, 2**23)
     report = folder / ("report.html" if name == "all" else f"report-{name}.html")
     chosen = [each for each in FIGURES if each == name or (name == "all" and each.isdigit())]
-    studies = {"robustness": robustness.PANELS, "methods": methods.PANELS}
+    studies = {
+        "robustness": robustness.PANELS,
+        "methods": methods.PANELS,
+        "fashion-mnist": fashion.PANELS,
+    }
     stems = studies.get(name) or [f"figure-{n}{more}" for n in chosen for more in _PANELS]
     if taken := [p for p in folder.glob("*") if p == report or p.name.split(".")[0] in stems]:
         raise InputError(f"{taken[0]} exists already. Remove it, or choose another --out.")
@@ -61,7 +73,7 @@ def reproduce(
             log.logger().info(f"{title}.")
             began = time.monotonic()
             page.heading(title)
-            for panel in make(Study(quick, workers, progress)):
+            for panel in make(study):
                 page.figure(panel.figure, panel.name, panel.caption)
                 header = [key.replace("_", " ") for key in panel.table[0]]
                 page.table(header, [list(map(_cell, row.values())) for row in panel.table])

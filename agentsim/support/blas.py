@@ -1,7 +1,7 @@
 """One BLAS thread: sums then run in one order everywhere, and small products are faster."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 
 ONE_THREAD = dict.fromkeys(
@@ -32,3 +32,9 @@ def one_thread() -> Iterator[None]:
             _holders -= 1
             if not _holders:
                 _limits.close()
+
+
+def when_lifted(undo: Callable[[], object]) -> None:
+    """For a library that limits its own threads."""
+    with _lock:
+        _limits.callback(undo)

@@ -14,7 +14,7 @@ from msgspec.structs import asdict as fields
 from msgspec.structs import replace
 from xxhash import xxh3_64_digest
 
-from agentsim.support.types import Array
+from agentsim.support.types import Array, Sparse
 
 __all__ = [
     "Record",
@@ -30,7 +30,9 @@ __all__ = [
 ]
 
 T = TypeVar("T")
-_TYPES = ("<f8", "<i8", "|b1")
+_TYPES = ("<f8", "<i8", "|b1", "<f4", "|u1")
+"""By extension code. Other numbers are widened to the first two."""
+_SPARSE = 16
 _ODD = "surrogatepass"
 """For file names that are not UTF-8."""
 PIECE = 2**30
@@ -99,14 +101,25 @@ def _packable(value: object) -> object:
         return fields(value)
     if isinstance(value, np.generic):
         return value.item()
+    if type(value).__name__ == "csr_array":
+        pieces = [getattr(value, name) for name in ("data", "indices", "indptr", "shape")]
+        return msgpack.ExtType(_SPARSE, pack(pieces))
     if not isinstance(value, np.ndarray):
         raise TypeError(f"a {type(value).__name__} cannot be stored; use numbers, text and lists")
     code = {"f": 0, "i": 1, "u": 1, "b": 2}[value.dtype.kind]
+    code = _TYPES.index(value.dtype.str) if value.dtype.str in _TYPES else code
     raw = value.astype(_TYPES[code], copy=False).tobytes()
     return msgpack.ExtType(code, msgpack.packb([value.shape, raw]))
 
 
-def _from_extension(code: int, data: bytes) -> Array:
+def _from_extension(code: int, data: bytes) -> Array | Sparse:
+    if code == _SPARSE:
+        from scipy.sparse import csr_array
+
+        *entries, shape = msgpack.unpackb(data, **_READING)
+        matrix = csr_array(tuple(entries), shape=tuple(shape))
+        matrix.check_format(full_check=True)  # SciPy would read past its arrays
+        return matrix
     shape, raw = msgpack.unpackb(data)
     return np.frombuffer(raw, _TYPES[code]).reshape(shape).copy()
 

@@ -8,6 +8,8 @@ import numpy as np
 Array: TypeAlias = np.ndarray[Any, np.dtype[Any]]
 Sparse: TypeAlias = Any
 """A SciPy sparse array. SciPy ships no types."""
+Features: TypeAlias = Any
+"""Rows of data: an array, or one of the sparse forms in `problems/rows.py`."""
 Own: TypeAlias = Any
 """A user's own object or value: an algorithm's state, a networkx graph, an option."""
 Tables: TypeAlias = dict[str, Own]

@@ -8,7 +8,7 @@ from agentsim.algorithms.immediate import Bound
 from agentsim.algorithms.interface import State, tracks
 from agentsim.algorithms.schedules import step_in, with_step
 from agentsim.engines.batch.faults import BlockFaults
-from agentsim.engines.batch.gradient import BlockGradient
+from agentsim.engines.batch.gradient import gradient_of
 from agentsim.engines.batch.lanes import Lanes, for_all
 from agentsim.engines.batch.methods import AdmmState, for_blocks
 from agentsim.engines.batch.mix import BlockMix
@@ -34,7 +34,7 @@ class Block:
         self.network = Network(self.brief, self.lanes, BlockFaults(trials, self.lanes))
         self.wirings = Wirings(trials, self.lanes)
         self.mix = BlockMix(setup, self.network, self.wirings)
-        self.gradient = BlockGradient(trials)
+        self.gradient = gradient_of(trials)
         self.agent = Nodes(trials, self.lanes, self.gradient)
         self.algorithm = Bound(for_blocks(setup.algorithm) or setup.algorithm, self.agent)
         deadline = self.brief.rules.deadline

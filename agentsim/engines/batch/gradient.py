@@ -4,6 +4,7 @@ import numpy as np
 
 from agentsim.problems.costs import BuiltIn, Cost, WithoutTable
 from agentsim.problems.gradient import Gradient, sample_stream, sample_streams
+from agentsim.problems.problem import Problem, Shard
 from agentsim.scenario.build import Setup
 from agentsim.support import streams
 from agentsim.support.types import Array, Own
@@ -13,16 +14,11 @@ class BlockGradient(Gradient):
     def __init__(self, trials: list[Setup]) -> None:
         problem, agents = trials[0].problem, trials[0].graph.size
         rows = np.array([[len(shard.targets) for shard in t.problem.data.shards] for t in trials]).T
-        first = problem.data.shards[0]
-        features = np.zeros((*rows.shape, rows.max(), first.features.shape[1]))
-        targets = np.zeros((*rows.shape, rows.max(), *first.targets.shape[1:]))
-        for t, trial in enumerate(trials):
-            for alike, stack in trial.problem.data.groups():
-                own = alike, t, slice(stack.targets.shape[1])
-                features[own], targets[own] = stack
+        features, targets = self._padded(trials, rows)
         self.scales = np.array([trial.problem.scales for trial in trials]).T[..., None]
         seeds = [(t.scenario.seed, t.scenario.trial) for t in trials]
-        keys = [sample_streams(*each, agents if problem.batch else 0) for each in seeds]
+        draws = problem.batch or isinstance(self, _NodeByNode)
+        keys = [sample_streams(*each, agents if draws else 0) for each in seeds]
         cost: Own = problem.cost
         if isinstance(cost, WithoutTable):
             cost = _OfEachAgent(problem.costs)
@@ -41,6 +37,16 @@ class BlockGradient(Gradient):
             self.groups = [(at, features[at][:, :n], targets[at][:, :n]) for at, n in masks]
             self.grad = self._without_padding
 
+    def _padded(self, trials: list[Setup], rows: Array) -> Shard:
+        first = trials[0].problem.data.shards[0]
+        features = np.zeros((*rows.shape, rows.max(), first.features.shape[1]))
+        targets = np.zeros((*rows.shape, rows.max(), *first.targets.shape[1:]))
+        for t, trial in enumerate(trials):
+            for alike, stack in trial.problem.data.groups():
+                own = alike, t, slice(stack.targets.shape[1])
+                features[own], targets[own] = stack
+        return Shard(features, targets)
+
     def on_single_rows(self, model: Array, rows: Array) -> Array:
         """K x trials x rows x M: what `grad` would give on each alone."""
         index = (*np.indices(rows.shape, sparse=True)[:-1], rows, None)
@@ -55,6 +61,46 @@ class BlockGradient(Gradient):
         for nodes, features, targets in self.groups:
             slopes[nodes] = self.cost.gradient(model[nodes], features, targets)
         return np.asarray(slopes * self.scales + self.l2 * model)
+
+
+class _NodeByNode(BlockGradient):
+    """For sparse rows and for networks, which make no block: each node has its agent's own."""
+
+    def __init__(self, trials: list[Setup]) -> None:
+        super().__init__(trials)
+        self.nodes = {
+            (k, t): Gradient.of(local, self.batch, int(np.asarray(self.stream)[k, t, 0]))
+            for t, trial in enumerate(trials)
+            for k, local in enumerate(trial.problem.locals)
+        }
+        self.grad = self._of_each
+
+    def _padded(self, trials: list[Setup], rows: Array) -> Shard:
+        return Shard(np.zeros((*rows.shape, rows.max(), 0)), np.zeros((*rows.shape, rows.max())))
+
+    def on_single_rows(self, model: Array, rows: Array) -> Array:
+        slopes = np.zeros((*rows.shape, model.shape[-1]))
+        for node, own in self.nodes.items():
+            own.counter, real = self.counter, rows[node] < own.rows
+            slopes[node][real] = own.of_each_row(model[node], rows[node][real])
+        return slopes
+
+    def _of_each(self, model: Array) -> Array:
+        self.calls += 1
+        slopes = np.empty(model.shape)
+        for node, own in self.nodes.items():
+            own.counter = self.counter
+            slopes[node] = own.grad(model[node])
+        self.counter = own.counter
+        return slopes
+
+
+def gradient_of(trials: list[Setup]) -> BlockGradient:
+    return _NodeByNode(trials) if goes_node_by_node(trials[0].problem) else BlockGradient(trials)
+
+
+def goes_node_by_node(problem: Problem) -> bool:
+    return problem.data.is_sparse or problem.is_network
 
 
 class _OfEachAgent:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from agentsim.algorithms.immediate import Bound
-from agentsim.engines.batch.gradient import declares_blocks, is_as_alone
+from agentsim.engines.batch.gradient import declares_blocks, goes_node_by_node, is_as_alone
 from agentsim.engines.batch.methods import for_blocks
 from agentsim.inputs import plugins
 from agentsim.network import injectors
@@ -31,7 +31,7 @@ def require(setup: Setup) -> None:
 
 def _in_costs(setup: Setup) -> str | None:
     problem = setup.problem
-    if isinstance(problem.cost, BuiltIn):
+    if isinstance(problem.cost, BuiltIn) or goes_node_by_node(problem):
         return None
     if not all(map(declares_blocks, problem.costs)):
         return "a cost of your own that does not declare `on_blocks`"

@@ -12,7 +12,7 @@ from agentsim.roles.protocol import Amendment, Brief, Holding, Order
 from agentsim.roles.snapshots import AgentSnapshot
 from agentsim.support.packing import Record, pack, unpack
 
-VERSION = 3
+VERSION = 4
 
 Control = tuple[str, object]
 """Kind and body. A plain tuple, as several are made in every round."""

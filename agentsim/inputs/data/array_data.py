@@ -4,36 +4,40 @@ import math
 
 import numpy as np
 
-from agentsim.inputs.arrays import Arrays, numeric
+from agentsim.inputs.arrays import Arrays, numeric, numeric_rows
 from agentsim.inputs.data.features import Pooled
 from agentsim.inputs.data.table import Column
+from agentsim.problems.rows import is_sparse
 from agentsim.support import limits, log
 from agentsim.support.errors import InputError, count, listing
 from agentsim.support.names import words
-from agentsim.support.types import Array
+from agentsim.support.types import Array, Features
 
 SHARD_ROWS = "shard_rows"
 _FEATURES = ("x", "features", "data", "images", "inputs", "a", "fea", "arr0")
 _TARGETS = ("y", "targets", "target", "labels", "label", "outputs", "b", "gnd", "arr1")
 
 
-def pooled(arrays: Arrays, file: str | None) -> Pooled:
-    """With a `file`, how they were read is said."""
+def pooled(arrays: Arrays, file: str | None, *, tested: bool = False) -> Pooled:
+    """With a `file`, how they were read is said. `tested` says that its test set is used."""
     lengths = arrays.get(SHARD_ROWS)
     arrays = {name: array for name, array in arrays.items() if name != SHARD_ROWS}
     names = _pair(arrays)
-    features = numeric(arrays, names[0])
+    features: Features = arrays[names[0]]
+    image: tuple[int, ...] = ()
+    if features.dtype != np.uint8 or features.ndim < 3:
+        features = numeric_rows(arrays, names[0])
     targets, levels = _targets(arrays, names[1])
     given = features.shape
     if targets.shape == (*features.shape[:-1], 1):
         targets = targets[..., 0]
     if targets.shape != features.shape[:-1] or features.ndim == 1:
         targets = targets.ravel() if targets.size == max(targets.shape, default=0) else targets
-        if targets.shape == features.shape[:1] and features.size:
-            features = features.reshape(len(features), -1)
+        if targets.shape == features.shape[:1] and all(given):
+            features, image = features.reshape(given[0], -1), given[1:] * (len(given) > 2)
         elif features.ndim == 2 and targets.shape == features.shape[1:]:
-            features = np.ascontiguousarray(features.T)
-    if features.ndim not in (2, 3) or targets.shape != features.shape[:-1] or not features.size:
+            features = features.T.tocsr() if is_sparse(features) else features.T.copy()
+    if features.ndim not in (2, 3) or targets.shape != features.shape[:-1] or not all(given):
         raise InputError(
             f"features of shape {given} and targets of shape {targets.shape} do not fit. Give "
             "K x N x M and K x N for shards, or N x M and N for rows to split."
@@ -41,8 +45,12 @@ def pooled(arrays: Arrays, file: str | None) -> Pooled:
     limits.check(features.shape[-1], limits.FEATURES, "features")
     if file:
         size = " x ".join(map(str, given))
-        shards = f"{count(len(features), 'shard')} of " * (features.ndim == 3)
-        rest = listing(repr(name) for name in arrays if name not in names)
+        shards = f"{count(given[0], 'shard')} of " * (features.ndim == 3)
+        rest = listing(
+            repr(name)
+            for name in arrays
+            if name not in names and not (tested and "test" in _stem(name))
+        )
         log.note(
             f"{file}: read {names[0]!r} ({size}) as {shards}{count(features.shape[-2], 'row')} of "
             f"{count(features.shape[-1], 'feature')}, and {names[1]!r} as their targets"
@@ -53,7 +61,30 @@ def pooled(arrays: Arrays, file: str | None) -> Pooled:
         whole = lengths.ndim == 1 and lengths.dtype.kind in "iu" and lengths.min(initial=1) > 0
         if not (whole and targets.shape == (lengths.sum(),)):
             raise InputError(f"{SHARD_ROWS!r} must list each agent's rows, and add up to all.")
-    return Pooled(features, labels, Column("targets", targets, levels), shard_rows=lengths)
+    features = features if image else features.astype(float, copy=False)
+    return Pooled(
+        features, labels, Column("targets", targets, levels), shard_rows=lengths, image=image
+    )
+
+
+def for_testing(arrays: Arrays) -> Arrays:
+    """Those named like `x_test` and `y_test`, as `X` and `y`. None, unless there are both."""
+    stems = {name: _stem(name).replace("test", "") for name in arrays if "test" in _stem(name)}
+    features, targets = _by_custom(stems)
+    return (
+        {"X": arrays[features[0]], "y": arrays[targets[0]]}
+        if len(features) == len(targets) == 1
+        else {}
+    )
+
+
+def _stem(name: str) -> str:
+    return "".join(words(name.rpartition(".")[2]))
+
+
+def _by_custom(stems: dict[str, str]) -> list[list[str]]:
+    """The names that may be the features', and the targets'."""
+    return [[name for name in stems if stems[name] in each] for each in (_FEATURES, _TARGETS)]
 
 
 def _pair(arrays: Arrays) -> tuple[str, str]:
@@ -61,8 +92,7 @@ def _pair(arrays: Arrays) -> tuple[str, str]:
     for pair in (("X", "y"), ("features", "targets")):
         if set(pair) <= arrays.keys():
             return pair
-    stems = {name: "".join(words(name.rpartition(".")[2])).replace("train", "") for name in arrays}
-    features, targets = ([n for n in stems if stems[n] in each] for each in (_FEATURES, _TARGETS))
+    features, targets = _by_custom({name: _stem(name).replace("train", "") for name in arrays})
     if len(features) != 1 or len(targets) != 1:
         sizes = {name: math.prod(array.shape) for name, array in arrays.items()}
         features = [name for name in arrays if sizes[name] > max(arrays[name].shape, default=1)]

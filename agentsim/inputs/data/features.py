@@ -1,16 +1,19 @@
 """From a table's columns to features and targets. Whatever is left out or filled in is said."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 
 from agentsim.inputs.data.identifiers import UNNAMED, why_identifier
 from agentsim.inputs.data.keys import TableKeys
 from agentsim.inputs.data.table import Column, Table
+from agentsim.inputs.numerals import number
 from agentsim.support import limits, log
 from agentsim.support.errors import InputError, count, listing
 from agentsim.support.names import find_column, fold
-from agentsim.support.types import Array
+from agentsim.support.types import Array, Sparse
 
 _MOST_LEVELS = 100
 
@@ -19,26 +22,34 @@ _MOST_LEVELS = 100
 class Pooled:
     """All rows of a data set, before they are split."""
 
-    features: Array
+    features: Array | Sparse
     names: list[str]
     target: Column
     site: Column | None = None
     used_keys: tuple[str, ...] = ()
     """The `TableKeys` that have a say in a source of this kind."""
-    texts: list[Column] = field(default_factory=list)
-    """The text columns that some of the features stand for."""
     shard_rows: Array | None = None
     """Where the rows are those of one agent after another, how many each has."""
+    image: tuple[int, ...] = ()
+    """The shape that a row had, if it was an image. Its pixels may still be bytes."""
+    columns: list[Column] = field(default_factory=list)
+    """Those of a table that the features stand for."""
+    test: "Pooled | None" = None
+    """A separate test set, with the same features and the same levels of the target."""
 
     @property
     def is_sharded(self) -> bool:
         return self.features.ndim == 3 or self.shard_rows is not None
 
-    def by_agent(self, rows: Array) -> list[Array]:
+    @property
+    def texts(self) -> list[Column]:
+        return [column for column in self.columns if column.levels]
+
+    def by_agent(self, rows: Array | Sparse) -> list[Array | Sparse]:
         """The features or the targets of data that are split already."""
         if self.shard_rows is None:
             return list(rows)
-        return np.split(rows, np.cumsum(self.shard_rows)[:-1])
+        return [rows[start:end] for start, end in pairwise([0, *np.cumsum(self.shard_rows)])]
 
 
 def encode(table: Table, keys: TableKeys) -> Pooled:
@@ -77,39 +88,89 @@ def encode(table: Table, keys: TableKeys) -> Pooled:
         else:
             columns.append(column)
 
+    _drop_gaps(roles, columns, fill_missing, note)
+    features, names = _as_features(columns, len(roles[0].values), keys.intercept)
+    for column in columns:
+        if column.levels:
+            made = count(len(column.levels) - keys.intercept, "0/1 column")
+            note(f"the text column {column.name!r} became {made}.")
+        if absent := np.isnan(column.values).sum():
+            note(f"filled {count(absent, 'missing cell')} of {column.name!r} with its mean.")
+    return Pooled(features, names, roles[0], site_column, TableKeys._fields, columns=columns)
+
+
+def encode_like(training: Pooled, table: Table, keys: TableKeys) -> Pooled:
+    """A test set's table, with the columns and the levels of the training set's."""
+
+    def note(message: str) -> None:
+        log.note(f"{table.file}: {message}")
+
+    def alike(model: Column) -> Column:
+        name = model.name.removeprefix("column ") if model.name not in table.names else model.name
+        at = find_column(table.names, name, "a column of problem.data")
+        column = table.column(at, as_text=bool(model.levels))
+        if column.levels and not model.levels:
+            raise InputError(f"the column {name!r} is text here, and numbers in problem.data.")
+        return column
+
+    note(f"read as {table.form}: {count(len(table.lines), 'row')} for testing.")
+    target, columns = alike(training.target), list(map(alike, training.columns))
+    _drop_gaps([target], columns, keys.missing == "mean", note)
+    for column, model in zip(columns, training.columns, strict=True):
+        if model.levels and (unseen := recode(column, model.levels)):
+            note(f"no training row has {column.name} = {listing(unseen)}; its 0/1 columns are 0.")
+    features, _ = _as_features(columns, len(target.values), keys.intercept)
+    return Pooled(features, training.names, target)
+
+
+def recode(column: Column, levels: list[str]) -> list[str]:
+    """Number the column's text by these levels. Those that are not among them become -1."""
+
+    def identity(level: str) -> str | float:
+        return fold(level) if (value := number(level, ".")) is None else value
+
+    own, known = column.levels or [], ~np.isnan(column.values)
+    position = {identity(level): j for j, level in enumerate(levels)}
+    codes = np.array([position.get(identity(level), -1) for level in own])
+    column.values[known], column.levels = codes[column.values[known].astype(int)], levels
+    return [level for level, code in zip(own, codes, strict=True) if code < 0]
+
+
+def _drop_gaps(
+    roles: list[Column], columns: list[Column], fill_missing: bool, note: Callable[[str], None]
+) -> None:
+    """Leave out the rows that lack a target or a site, or a feature that will not be filled in."""
     gaps = [
         column for column in roles + columns * (not fill_missing) if np.isnan(column.values).any()
     ]
-    keep = np.ones(len(table.lines), dtype=bool)
-    for column in gaps:
-        keep &= ~np.isnan(column.values)
-    if gaps:
-        where = listing(repr(column.name) for column in gaps)
-        hint = "" if fill_missing else ' (problem.missing = "mean" fills features in)'
-        if not keep.any():
-            raise InputError(f"every row has a missing value, in {where}{hint}.")
-        note(f"left out {np.sum(~keep):,} of {len(keep):,} rows for missing {where}{hint}.")
-        for column in roles + columns:
-            _restrict(column, keep)
+    if not gaps:
+        return
+    keep = ~np.any([np.isnan(column.values) for column in gaps], axis=0)
+    where = listing(repr(column.name) for column in gaps)
+    hint = "" if fill_missing else ' (problem.missing = "mean" fills features in)'
+    if not keep.any():
+        raise InputError(f"every row has a missing value, in {where}{hint}.")
+    note(f"left out {np.sum(~keep):,} of {len(keep):,} rows for missing {where}{hint}.")
+    for column in roles + columns:
+        _restrict(column, keep)
 
+
+def _as_features(columns: list[Column], rows: int, intercept: bool) -> tuple[Array, list[str]]:
+    """And their names. A missing cell stays NaN."""
     width = sum(len(column.levels or [0]) for column in columns)
-    limits.check(width * int(keep.sum()), limits.DATA_VALUES, "values", "Use problem.ignore.")
-    blocks, names = [np.empty((keep.sum(), 0))], []
+    limits.check(width * rows, limits.DATA_VALUES, "values", "Use problem.ignore.")
+    blocks, names = [np.empty((rows, 0))], []
     for column in columns:
-        absent = np.isnan(column.values)
+        values = column.values[:, None]
         if column.levels is None:
-            blocks.append(column.values[:, None])
+            blocks.append(values)
             names.append(column.name)
         else:
             # The intercept stands for the first level; with all of them it would be redundant.
-            levels = np.arange(int(keys.intercept), len(column.levels))
-            blocks.append(np.where(absent[:, None], np.nan, column.values[:, None] == levels))
+            levels = np.arange(int(intercept), len(column.levels))
+            blocks.append(np.where(np.isnan(values), np.nan, values == levels))
             names += [f"{column.name}={column.levels[j]}" for j in levels]
-            note(f"the text column {column.name!r} became {count(len(levels), '0/1 column')}.")
-        if absent.any():
-            note(f"filled {count(absent.sum(), 'missing cell')} of {column.name!r} with its mean.")
-    texts = [column for column in columns if column.levels]
-    return Pooled(np.hstack(blocks), names, roles[0], site_column, TableKeys._fields, texts)
+    return np.hstack(blocks), names
 
 
 def label_classes(target: Column) -> tuple[Array, list[str]]:
@@ -123,6 +184,12 @@ def label_classes(target: Column) -> tuple[Array, list[str]]:
             'which are not classes. Check problem.target, or use problem.kind = "least-squares".'
         )
     return codes.astype(float).reshape(target.values.shape), labels
+
+
+def unseen_class(label: str) -> InputError:
+    return InputError(
+        f"the test set has the class {label!r}, which no training row has. Correct or remove it."
+    )
 
 
 def _useless(column: Column) -> str | None:

@@ -2,12 +2,15 @@
 
 import math
 import re
+from array import array
 
 import numpy as np
+from scipy import sparse
 
+from agentsim.inputs.arrays import as_held
 from agentsim.problems.problem import Shard
-from agentsim.support import limits
-from agentsim.support.errors import InputError
+from agentsim.support import limits, log
+from agentsim.support.errors import InputError, count
 
 _ROW = re.compile(r"(?m)^[ \t]*[-+]?[\d.eE,+-]+[ \t]+(qid:\d+[ \t]+)?\d+:[-+]?[\d.]\S*(\s|$)")
 
@@ -20,13 +23,11 @@ def looks_like(text: str) -> bool:
     return bool(sparse) and len(rows) > len(lines) / 2 and not plain
 
 
-def parse(text: str) -> tuple[Shard, list[str]]:
-    """The rows, and the features' names. Indices start at 1 unless a 0 occurs."""
+def parse(text: str, like: list[str] | None = None) -> tuple[Shard, list[str]]:
+    """The rows, and the features' names. Indices start at 1 unless a 0 occurs. A test set gets the
+    features that it is to be `like`."""
     limits.check(text.count(":"), limits.TABLE_CELLS, "entries", "Save the data as .npz.")
-    labels: list[float] = []
-    rows: list[int] = []
-    columns: list[int] = []
-    values: list[float] = []
+    labels, values, columns, ends = array("d"), array("d"), array("i"), array("i", [0])
     for line, content in enumerate(text.split("\n"), 1):
         words = [word for word in content.partition("#")[0].split() if not word.startswith("qid:")]
         if not words:
@@ -44,12 +45,15 @@ def parse(text: str) -> tuple[Shard, list[str]]:
             )
         remedy = f"Renumber the indices; see line {line}."
         limits.check(max(entries, default=0), limits.FEATURES, "features", remedy)
-        rows += [len(labels) - 1] * len(entries)
-        columns += entries
-        values += entries.values()
-    first = min(1, *columns)
-    width = max(columns) + 1 - first
-    limits.check(len(labels) * width, limits.DATA_VALUES, "values, held densely,")
-    features = np.zeros((len(labels), width))
-    features[rows, np.array(columns) - first] = values
-    return Shard(features, np.array(labels)), [str(j + first) for j in range(width)]
+        columns.extend(entries)
+        values.extend(entries.values())
+        ends.append(len(values))
+    indices = np.asarray(columns)
+    first, end = int(indices.min(initial=1)), int(indices.max()) + 1
+    if like:
+        first, end = int(like[0]), int(like[-1]) + 1
+    shape = len(labels), max(end, int(indices.max()) + 1)
+    features = sparse.csr_array((values, indices, ends), shape=shape)[:, first:end]
+    if beyond := len(values) - features.nnz:
+        log.note(f"Left out {count(beyond, 'test value')} of features that no training row has.")
+    return Shard(as_held(features), np.array(labels)), [str(j) for j in range(first, end)]

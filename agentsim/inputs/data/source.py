@@ -5,16 +5,19 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from scipy import sparse
 
 from agentsim.inputs import arrays, frames
-from agentsim.inputs.data import array_data, libsvm, table
-from agentsim.inputs.data.features import Pooled, encode
+from agentsim.inputs.data import array_data, idx, libsvm, table
+from agentsim.inputs.data.features import Pooled, encode, encode_like, recode, unseen_class
+from agentsim.inputs.data.given import given_arrays
 from agentsim.inputs.data.keys import TableKeys
 from agentsim.inputs.files import read_content, suffix
 from agentsim.inputs.signatures import not_read
 from agentsim.inputs.workbooks import read_sheet
-from agentsim.support import log
+from agentsim.support import limits, log
 from agentsim.support.errors import InputError, count
+from agentsim.support.names import find_column
 from agentsim.support.types import Own
 
 _UNREAD = (
@@ -25,86 +28,124 @@ _UNREAD = (
 )
 
 
-def read_data(data: Own, keys: TableKeys) -> Pooled:
+def read_data(data: Own, keys: TableKeys, *, with_test: bool = False) -> Pooled:
+    """`with_test` takes a test set that lies in the same file. One in a folder is always taken."""
+    found, name = _open(data, keys)
+    if isinstance(found, table.Table):
+        return encode(found, keys)
+    if isinstance(found, str):
+        return _from_libsvm(found, name)
+    if len(found) == 1 and arrays.stays_sparse(*found.values()):
+        return _from_sparse_table(found, name, keys)
+    test = array_data.for_testing(found) if with_test or _is_folder(data) else {}
+    pooled = array_data.pooled(found, name, tested=bool(test))
+    if test:
+        pooled.test = _checked(array_data.pooled(test, None), pooled)
+        log.note(
+            f"{name}: its {count(len(pooled.test.target.values), 'test row')} are the test set."
+        )
+    return pooled
+
+
+def read_test(data: Own, keys: TableKeys, training: Pooled) -> Pooled:
+    found, name = _open(data, keys)
+    if isinstance(found, table.Table) and training.columns:
+        test = encode_like(training, found, keys)
+    elif isinstance(found, table.Table) or (training.columns and isinstance(found, str)):
+        raise InputError("it is not of the same form as problem.data. Save both alike.")
+    elif isinstance(found, str):
+        test = _from_libsvm(found, name, training.names)
+    elif len(found) == 1 and arrays.stays_sparse(*found.values()):
+        test = _from_sparse_table(found, name, keys)
+    else:
+        test = array_data.pooled(array_data.for_testing(found) or found, name)
+    return _checked(test, training)
+
+
+def _checked(test: Pooled, training: Pooled) -> Pooled:
+    """A test set, held as the training set is."""
+    if test.features.ndim == 3:
+        features = test.features.reshape(-1, test.features.shape[-1])
+        test = Pooled(features, test.names, replace(test.target, values=test.target.values.ravel()))
+    own, wanted = (each.image or each.features.shape[-1:] for each in (test, training))
+    if own != wanted:
+        sizes = (" x ".join(map(str, shape)) for shape in (own, wanted))
+        raise InputError(
+            "a test row has {} features, and a training row {}. Make them alike.".format(*sizes)
+        )
+    if bool(test.target.levels) != bool(training.target.levels):
+        raise InputError("one set's targets are text, and the other's numbers. Make them alike.")
+    if (test.features.dtype == np.uint8) != (training.features.dtype == np.uint8):
+        raise InputError("one set's pixels are bytes, and the other's are not. Make them alike.")
+    if training.target.levels and (unseen := recode(test.target, training.target.levels)):
+        raise unseen_class(unseen[0])
+    hold = sparse.csr_array if sparse.issparse(training.features) else arrays.dense
+    return replace(test, features=hold(test.features))
+
+
+def _is_folder(data: Own) -> bool:
+    return isinstance(data, str) and Path(data).is_dir()
+
+
+def _open(data: Own, keys: TableKeys) -> tuple[table.Table | arrays.Arrays | str, str | None]:
+    """A table, arrays or LIBSVM's text, and the name of the file."""
     if not isinstance(data, str):
-        return _from_arrays(given_arrays(data), None, keys)
+        return _as_table(given_arrays(data), None, keys), None
     path = Path(data)
+    if path.is_dir():
+        return idx.of_folder(path), path.name
     content, name = read_content(path), path.name
+    if content.kind == "idx":
+        return idx.of_file(content), name
     if content.kind == "workbook":
-        rows = read_sheet(content, keys.sheet, "problem.sheet")
-        return encode(table.from_rows(rows, name, keys), keys)
+        return table.from_rows(read_sheet(content, keys.sheet, "problem.sheet"), name, keys), name
     if content.kind == "parquet":
-        frame = frames.from_parquet(content.data)
-        return encode(table.from_frame(frame, name, "Parquet", keys), keys)
+        return table.from_frame(frames.from_parquet(content.data), name, "Parquet", keys), name
     if content.kind != "text" or suffix(path) in (".npz", ".npy"):
-        return _from_arrays(arrays.arrays_of(content), name, keys)
+        return _as_table(arrays.arrays_of(content), name, keys), name
     text = content.text(keys.encoding, setting="problem.encoding")
     for signature, what in _UNREAD:
         if re.search(signature, text[:20_000]):
             raise not_read(what, "Save the table as CSV.")
-    if not libsvm.looks_like(text):
-        return encode(table.from_text(text, name, keys), keys)
-    (features, targets), names = libsvm.parse(text)
-    log.note(
-        f"{name}: read as LIBSVM: {count(len(targets), 'row')}, {count(len(names), 'feature')}."
-    )
+    return text if libsvm.looks_like(text) else table.from_text(text, name, keys), name
+
+
+def _from_libsvm(text: str, name: str | None, like: list[str] | None = None) -> Pooled:
+    (features, targets), names = libsvm.parse(text, like)
+    size = f"{count(len(targets), 'row')}, {count(len(names), 'feature')}"
+    log.note(f"{name}: read as LIBSVM: {size}{', held sparsely' * sparse.issparse(features)}.")
     return Pooled(features, names, table.Column("label", targets))
 
 
-def given_arrays(data: Own) -> arrays.Arrays:
-    """The arrays of a data frame, of a pair (features, targets), or of a mapping with those
-    names. A run folder stores them, and they read back to the same problem."""
-    if frames.is_data_frame(data):
-        return frames.from_data_frame(data).to_arrays()
-    try:
-        if _is_list_of_shards(data):
-            return _joined(data)
-        features, targets = (data["features"], data["targets"]) if hasattr(data, "keys") else data
-        if frames.is_data_frame(features) and np.asarray(features).dtype.kind not in "biuf":
-            return given_arrays(features.assign(**{"the target": np.ravel(targets)}))
-        labels = np.asarray(targets)
-        if labels.dtype == object and all(isinstance(label, str) for label in labels.ravel()):
-            labels = labels.astype(str)
-        return {"features": arrays.dense(features), "targets": labels}
-    except InputError:
-        raise
-    except (KeyError, TypeError, ValueError):
-        raise InputError(
-            "expected a file's name, a data frame, the arrays (features, targets), or a list "
-            "with such a pair for each agent."
-        ) from None
-
-
-def _is_list_of_shards(data: Own) -> bool:
-    return isinstance(data, list) and all(
-        isinstance(pair, list)
-        and len(pair) == 2
-        and np.ndim(pair[0]) == 2
-        and np.shape(pair[1])[1:] in ((), (1,))
-        for pair in data
-    )
-
-
-def _joined(shards: list[list[Own]]) -> arrays.Arrays:
-    for k, (features, targets) in enumerate(shards):
-        rows, width = np.shape(features)
-        if not rows or rows != np.size(targets) or width != np.shape(shards[0][0])[1]:
-            raise InputError(
-                f"agent {k} has features shaped {(rows, width)} and {np.size(targets):,} targets. "
-                "Each needs a row or more, a target for each row, and the features of agent 0."
-            )
-    features = np.concatenate([arrays.dense(features) for features, _ in shards])
-    whole = given_arrays((features, np.concatenate([np.ravel(t) for _, t in shards])))
-    return whole | {array_data.SHARD_ROWS: np.array([np.size(targets) for _, targets in shards])}
-
-
-def _from_arrays(found: arrays.Arrays, file: str | None, keys: TableKeys) -> Pooled:
+def _as_table(
+    found: arrays.Arrays, file: str | None, keys: TableKeys
+) -> table.Table | arrays.Arrays:
+    """If the arrays are a data frame's, or one matrix."""
     if frame := frames.from_arrays(found):
-        return encode(table.from_frame(frame, file or "problem.data", "a data frame", keys), keys)
+        return table.from_frame(frame, file or "problem.data", "a data frame", keys)
     only = next(iter(found.values())) if len(found) == 1 else np.empty(0)
-    if only.ndim != 2 or only.dtype.kind not in "biuf":
-        return array_data.pooled(found, file)
+    by_column = keys.ignore or keys.categorical or keys.split_column
+    if (
+        only.ndim != 2
+        or only.dtype.kind not in "biuf"
+        or (arrays.stays_sparse(only) and not by_column)
+    ):
+        return found
     columns = list(arrays.dense(only).astype(float).T)
     frame = frames.Frame([str(j + 1) for j in range(len(columns))], columns, [])
     form = "a table with the columns 1, 2, ..."
-    return encode(replace(table.from_frame(frame, file or "", form, keys), headed=False), keys)
+    return replace(table.from_frame(frame, file or "", form, keys), headed=False)
+
+
+def _from_sparse_table(found: arrays.Arrays, file: str | None, keys: TableKeys) -> Pooled:
+    matrix = arrays.numeric_rows(found, *found)
+    height, width = matrix.shape
+    limits.check(width, limits.FEATURES, "columns")
+    names = [str(j + 1) for j in range(width)]
+    at = find_column(names, -1 if keys.target is None else keys.target, "problem.target")
+    log.note(
+        f"{file}: read as a sparse table: {count(height, 'row')}, {count(width, 'column')}; the "
+        f"target is column {at + 1} (see problem.target)."
+    )
+    target = table.Column(names.pop(at), matrix[:, [at]].toarray().ravel())
+    return Pooled(matrix[:, np.arange(width) != at], names, target, used_keys=("target",))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 from agentsim.algorithms import aug_dgm
@@ -41,6 +42,7 @@ class Study:
     quick: bool
     workers: int | None
     progress: bool
+    data: Path | None = None
 
     def size(self, full: T, quick: T) -> T:
         return quick if self.quick else full

@@ -1,0 +1,61 @@
+"""Data that a Python program gives, as named arrays."""
+
+import numpy as np
+from scipy import sparse
+
+from agentsim.inputs import arrays, frames
+from agentsim.inputs.data import array_data
+from agentsim.support.errors import InputError
+from agentsim.support.types import Own
+
+
+def given_arrays(data: Own) -> arrays.Arrays:
+    """The arrays of a data frame, of a pair (features, targets), or of a mapping with those
+    names. A run folder stores them, and they read back to the same problem."""
+    if frames.is_data_frame(data):
+        return frames.from_data_frame(data).to_arrays()
+    try:
+        if _is_list_of_shards(data):
+            return _joined(data)
+        features, targets = (data["features"], data["targets"]) if hasattr(data, "keys") else data
+        if frames.is_data_frame(features) and np.asarray(features).dtype.kind not in "biuf":
+            return given_arrays(features.assign(**{"the target": np.ravel(targets)}))
+        labels = np.asarray(targets)
+        if labels.dtype == object and all(isinstance(label, str) for label in labels.ravel()):
+            labels = labels.astype(str)
+        return {"features": arrays.as_held(features), "targets": labels}
+    except InputError:
+        raise
+    except (KeyError, TypeError, ValueError):
+        raise InputError(
+            "expected a file's name, a data frame, the arrays (features, targets), or a list "
+            "with such a pair for each agent."
+        ) from None
+
+
+def _is_list_of_shards(data: Own) -> bool:
+    return isinstance(data, list) and all(
+        isinstance(pair, list)
+        and len(pair) == 2
+        and np.ndim(pair[0]) == 2
+        and np.shape(pair[1])[1:] in ((), (1,))
+        for pair in data
+    )
+
+
+def _joined(shards: list[list[Own]]) -> arrays.Arrays:
+    for k, (features, targets) in enumerate(shards):
+        rows, width = np.shape(features)
+        if not rows or rows != np.size(targets) or width != np.shape(shards[0][0])[1]:
+            raise InputError(
+                f"agent {k} has features shaped {(rows, width)} and {np.size(targets):,} targets. "
+                "Each needs a row or more, a target for each row, and the features of agent 0."
+            )
+    each = [features for features, _ in shards]
+    features = (
+        sparse.vstack(each)
+        if all(map(sparse.issparse, each))
+        else np.concatenate(list(map(arrays.dense, each)))
+    )
+    whole = given_arrays((features, np.concatenate([np.ravel(t) for _, t in shards])))
+    return whole | {array_data.SHARD_ROWS: np.array([np.size(targets) for _, targets in shards])}

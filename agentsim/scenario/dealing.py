@@ -1,0 +1,180 @@
+"""The user's rows, read once, and dealt out to the agents."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from agentsim.graphs.graph import Graph
+from agentsim.inputs.data.features import Pooled, label_classes, unseen_class
+from agentsim.inputs.data.keys import TableKeys
+from agentsim.inputs.data.source import read_data, read_test
+from agentsim.problems import rows, scaling, splits
+from agentsim.problems.problem import Dataset, Shard
+from agentsim.scenario import separable, settings
+from agentsim.support import log
+from agentsim.support.errors import InputError, blame, count, listing
+from agentsim.support.types import Array, Features
+
+SPLIT_KEYS = ("standardize", "intercept", "split", "alpha", "labels_per_agent", "sizes", "holdout")
+
+
+class Dealer:
+    def __init__(self, section: settings.Problem, graph: Graph) -> None:
+        if section.is_network:  # its layers have their own biases
+            section = section.model_copy(update={"intercept": False})
+        self.section, self.graph = section, graph
+        self.where = section.data if isinstance(section.data, str) else "problem.data"
+        keys = TableKeys(**{key: getattr(section, key) for key in TableKeys._fields})
+        if section.holdout and section.test_data is not None:
+            raise InputError("problem.holdout and problem.test_data are two test sets. Drop one.")
+        with blame(self.where):
+            own_test = section.is_network and section.test_data is None and not section.holdout
+            self.pooled = pooled = read_data(section.data, keys, with_test=own_test)
+            self._check_shards()
+        if (test := section.test_data) is not None:
+            with blame(test if isinstance(test, str) else "problem.test_data"):
+                pooled.test = read_test(test, keys, pooled)
+        elif section.holdout:
+            pooled.test = None
+        if rows.is_sparse(pooled.features) and "standardize" not in section.model_fields_set:
+            log.note(
+                "Standardising gives rare features large values, and so a small step. Sparse "
+                "benchmarks are mostly used as they are: problem.standardize = false."
+            )
+        self.keeps_pixels = section.is_network and bool(pooled.image)
+
+    @property
+    def keys(self) -> tuple[str, ...]:
+        """Those of the data keys that apply to these rows."""
+        if self.pooled.is_sharded:
+            return ("batch",)
+        unused = ["intercept"] * self.section.is_network + ["standardize"] * self.keeps_pixels
+        return tuple(k for k in ("batch", *SPLIT_KEYS, *self.pooled.used_keys) if k not in unused)
+
+    def make_dense(self) -> None:
+        """For a cost that takes no sparse rows."""
+        remedy = "Let your cost take sparse rows, and declare `on_sparse = True`."
+        with blame(self.where):
+            for each in filter(None, (self.pooled, self.pooled.test)):
+                each.features = rows.dense(each.features, remedy)
+
+    def deal(self, random: np.random.Generator, *, classify: bool, outputs: int = 0) -> Dataset:
+        """A network with several `outputs` keeps labels that number them."""
+        with blame(self.where):
+            pooled, (targets, classes) = self.pooled, self._targets(classify, outputs)
+            features = self._features(pooled)
+            known = pooled.target.values.size
+            if pooled.is_sharded:
+                own = targets[:known].reshape(pooled.target.values.shape)
+                shards = list(map(Shard, pooled.by_agent(features), pooled.by_agent(own)))
+                test = Shard(self._features(pooled.test), targets[known:]) if pooled.test else None
+                return Dataset(shards, classes=classes, held_out=test)
+            if pooled.test:
+                features = rows.stacked([features, self._features(pooled.test)])
+            return self._deal_rows(features, targets, classes, random)
+
+    def _deal_rows(
+        self, features: Features, targets: Array, classes: list[str], random: np.random.Generator
+    ) -> Dataset:
+        """The rows of a separate test set are the last."""
+        section, pooled, known = self.section, self.pooled, self.pooled.target.values.size
+        held = round(section.holdout * known) or int(section.holdout > 0)
+        test, training = map(np.sort, np.split(random.permutation(known), [held]))
+        test = np.append(test, np.arange(known, len(targets)))
+        if len(training) < self.graph.size:
+            raise InputError(
+                f"{count(len(training), 'row')} cannot give each of {self.graph.size:,} agents "
+                "one. Use a smaller graph."
+            )
+        unbounded = section.kind == "logistic" and not (section.l2 or section.l1)
+        by_column = (section.intercept or not section.standardize) and not rows.is_sparse(features)
+        if unbounded and section.optimum is None and by_column:
+            separable.check_columns(
+                pooled, training, targets[training], classes, intercept=section.intercept
+            )
+        names = list[str]()
+        if not self.keeps_pixels:
+            features, names = scaling.prepare(
+                features,
+                pooled.names,
+                training,
+                standardize=section.standardize,
+                intercept=section.intercept,
+            )
+        groups = [training[own] for own in self._split(training, targets[training], random)]
+        shards = [Shard(features[own], targets[own]) for own in groups]
+        held_out = Shard(features[test], targets[test]) if len(test) else None
+        return Dataset(shards, names, classes, held_out)
+
+    def _features(self, pooled: Pooled) -> Features:
+        return pooled.features if self.keeps_pixels else pooled.features.astype(float, copy=False)
+
+    def _targets(self, classify: bool, outputs: int) -> tuple[Array, list[str]]:
+        """Of all rows, then of a separate test set; and the classes that they stand for."""
+        target, test = self.pooled.target, self.pooled.test
+        values = np.append(target.values, test.target.values if test else [])
+        if not classify:
+            if target.levels:
+                remedy = (
+                    "Give the module an output for each class"
+                    if outputs
+                    else 'Set problem.kind = "logistic"'
+                )
+                raise InputError(
+                    f"the target {target.name!r} is text ({listing(target.levels, 4)}). "
+                    f"{remedy}, or name another problem.target."
+                )
+            return values, []
+        if outputs > 1 and not target.levels and np.isin(values, range(outputs)).all():
+            return values, list(map(str, range(outputs)))
+        if test and len(unseen := np.setdiff1d(test.target.values, target.values)):
+            raise unseen_class(f"{unseen[0]:g}")
+        codes, classes = label_classes(replace(target, values=values))
+        log.note(f"The classes, in order, are {listing(classes, 12)}.")
+        return codes, classes
+
+    def _check_shards(self) -> None:
+        pooled, graph = self.pooled, self.graph
+        if (
+            pooled.is_sharded
+            and (shards := len(pooled.by_agent(pooled.target.values))) != graph.size
+        ):
+            raise InputError(
+                f"it has {count(shards, 'shard')}, but {graph.name} has "
+                f"{count(graph.size, 'agent')}. Choose a graph of that size."
+            )
+
+    def _split(self, training: Array, targets: Array, random: np.random.Generator) -> list[Array]:
+        section, site, agents = self.section, self.pooled.site, self.graph.size
+        split = section.split
+        if site is not None and site.levels:
+            if split not in ("iid", "column"):
+                raise InputError(f"problem.split_column contradicts the split {split!r}. Drop one.")
+            return splits.by_site(site.values[training].astype(int), site.levels, self.graph.labels)
+        if split == "column":
+            raise InputError('the split "column" needs a table, and problem.split_column.')
+        if split == "dirichlet":
+            return splits.dirichlet(targets, agents, section.alpha, random)
+        if split == "labels":
+            return splits.by_labels(targets, agents, section.labels_per_agent, random)
+        if split == "sizes":
+            if len(section.sizes) not in (0, agents):
+                raise InputError(
+                    f"problem.sizes has {count(len(section.sizes), 'number')}. Give one for each "
+                    f"of the {agents:,} agents."
+                )
+            shares = section.sizes or random.dirichlet(np.full(agents, section.alpha))
+            return splits.by_size(len(targets), np.array(shares), random)
+        if split == "sorted":
+            return splits.by_target(targets, agents)
+        return splits.iid(len(targets), agents, random)
+
+
+def unused_by_split(section: settings.Problem) -> list[str]:
+    drawn = section.split == "dirichlet" or (section.split == "sizes" and not section.sizes)
+    used = {
+        "alpha": drawn,
+        "labels_per_agent": section.split == "labels",
+        "sizes": section.split == "sizes",
+    }
+    return [key for key in used if not used[key]]
