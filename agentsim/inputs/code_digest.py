@@ -38,6 +38,8 @@ _ENTRIES = ("start", "update", "loss", "gradient", "prox")
 """What is called of a part that is a module."""
 _PLAIN = (type(None), bool, int, float, complex, bytes, range, np.generic)
 _DEEPEST = 40
+_LIBRARIES = ("agentsim", "torch", "torchvision", "torchaudio", "timm", "transformers")
+"""A part may come straight from these, which does not make them the user's."""
 
 
 def digest(parts: Iterable[Own]) -> Digest:
@@ -165,7 +167,8 @@ class _Walk:
         if isinstance(value, np.random.Generator | np.random.RandomState):
             return [getattr(value, "bit_generator", value).__getstate__()]
         kind = type(value)
-        if isinstance(value, SimpleNamespace | argparse.Namespace) or self._is_own(_space(kind)):
+        is_holder = isinstance(value, SimpleNamespace | argparse.Namespace)
+        if is_holder or hasattr(kind, "named_parameters") or self._is_own(_space(kind)):
             slots = {name: getattr(value, name, None) for name in getattr(kind, "__slots__", ())}
             return kind, getattr(value, "__dict__", None), slots
         for inner in ("__wrapped__", "func"):  # of decorators
@@ -223,7 +226,7 @@ class _Walk:
 
     def _is_own(self, space: Mapping[str, Own]) -> bool:
         package, file = str(space.get("__name__")).partition(".")[0], space.get("__file__")
-        if package == "agentsim" or package in sys.builtin_module_names:
+        if package in _LIBRARIES or package in sys.builtin_module_names:
             return False
         if package in (self.package, "__main__"):
             return True

@@ -21,6 +21,7 @@ from torch.nn.modules.batchnorm import _NormBase
 from agentsim.problems.costs import Neural
 from agentsim.problems.rows import dense
 from agentsim.support import blas
+from agentsim.support.copies import copy_of
 from agentsim.support.errors import InputError
 from agentsim.support.types import Array, Features
 
@@ -54,7 +55,7 @@ class Network(Neural):
         """`shape` is that in which the module takes a row, and `seed` fixes its first weights."""
         self.own_loss, self.shape, self.classify = loss, shape, classify
         with _seeded(seed):
-            self.module = _checked(make())
+            self.module = _checked(copy_of(make()))
             self.training = [layer for layer in self.module.modules() if layer.training]
             """The layers that the user did not leave in evaluation mode."""
             floats = [p.dtype for p in self.module.parameters() if p.is_floating_point()]

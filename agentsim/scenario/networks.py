@@ -104,7 +104,7 @@ class Networks:
                     turned = each.features.reshape(-1, *image).transpose(0, 3, 1, 2)
                     each.features = turned.reshape(len(turned), -1)
             return network
-        raise errors[0]
+        raise min(errors, key=lambda error: " failed: " in str(error))  # one that got further
 
     def _say_what_it_is(self, network: "Network", trial: int) -> None:
         usual = "mean squared error" if not self.classify else "cross-entropy"

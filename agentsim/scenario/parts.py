@@ -6,7 +6,6 @@ Peers use this too, so it imports nothing heavy.
 import inspect
 import math
 from collections.abc import Callable, Sequence
-from copy import deepcopy
 from functools import partial
 from numbers import Real
 from typing import TYPE_CHECKING
@@ -62,7 +61,7 @@ def make_network(
     is_made = hasattr(found, "state_dict") and not inspect.isclass(found)
     if is_made and options:
         raise InputError(f"a finished module takes no {listing(options)}. Give a function.")
-    make = partial(deepcopy, found) if is_made else partial(found, **options)
+    make = (lambda: found) if is_made else partial(found, **options)
     return Network(make, plugins.make(*loss) if loss else None, shape, classify, seed)
 
 

@@ -24,3 +24,10 @@ def unseeded():
     module = plain()
     module[0].bias.data = torch.tensor(np.random.default_rng().normal(size=5))
     return module
+
+
+AT_IMPORT = nn.Linear(16, 16).requires_grad_(False)
+
+
+def with_a_global_layer():
+    return nn.Sequential(AT_IMPORT, nn.Linear(16, 3))

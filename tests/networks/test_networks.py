@@ -234,6 +234,23 @@ def test_what_would_mislead_is_warned_of(model, warning):
     assert warning in " ".join(run(**keys(model)).summary["warnings"])
 
 
+def test_peers_that_drew_other_frozen_weights_at_import_are_refused():
+    with pytest.raises(agentsim.RunError, match="AT_IMPORT differs"):
+        run(engine="zmq", workers=1, **keys(modules.with_a_global_layer))
+
+
+def test_a_function_that_returns_one_module_each_time_has_it_left_alone():
+    module = modules.plain()
+    first, second = (run(**keys(lambda: module)) for _ in range(2))
+    assert np.array_equal(first.models, second.models)
+
+
+def test_each_agent_may_bring_its_own_images():
+    pixels, labels = images()
+    pairs = list(zip(np.split(pixels, 4), np.split(labels, 4), strict=True))
+    assert "1 x 4 x 4" in said(run(**keys(modules.with_all, problem__data=pairs)))
+
+
 def test_a_step_that_is_too_long_is_said_to_diverge():
     data = {"problem__data": (images()[0], np.arange(96) / 7), "problem__test_data": None}
     result = run(**keys(partial(nn.Linear, 16, 1), algorithm__step=1e3, **data))
@@ -248,11 +265,12 @@ def test_a_sweep_has_the_numbers_of_single_runs():
     assert sweep.rows[1]["rounds_run"] == 25
 
 
-def test_the_manuals_page_runs():
+def test_the_manuals_page_runs(monkeypatch):
     from test_docs import run_page
 
     if not FASHION.is_dir():
         pytest.skip("Debian's dataset-fashion-mnist is not installed")
+    monkeypatch.syspath_prepend(Path.cwd())
     names = run_page("networks.md")
     assert names["result"].summary["test"]["accuracy"] > 0.7
 

@@ -37,18 +37,19 @@ def _is_list_of_shards(data: Own) -> bool:
     return isinstance(data, list) and all(
         isinstance(pair, list)
         and len(pair) == 2
-        and np.ndim(pair[0]) == 2
+        and np.ndim(pair[0]) >= 2
         and np.shape(pair[1])[1:] in ((), (1,))
         for pair in data
     )
 
 
 def _joined(shards: list[list[Own]]) -> arrays.Arrays:
-    for k, (features, targets) in enumerate(shards):
-        rows, width = np.shape(features)
-        if not rows or rows != np.size(targets) or width != np.shape(shards[0][0])[1]:
+    targets = [np.ravel(own) for _, own in shards]
+    for k, (features, _) in enumerate(shards):
+        shape = tuple(np.shape(features))
+        if not shape[0] or shape != (len(targets[k]), *np.shape(shards[0][0])[1:]):
             raise InputError(
-                f"agent {k} has features shaped {(rows, width)} and {np.size(targets):,} targets. "
+                f"agent {k} has features shaped {shape} and {len(targets[k]):,} targets. "
                 "Each needs a row or more, a target for each row, and the features of agent 0."
             )
     each = [features for features, _ in shards]
@@ -57,5 +58,5 @@ def _joined(shards: list[list[Own]]) -> arrays.Arrays:
         if all(map(sparse.issparse, each))
         else np.concatenate(list(map(arrays.dense, each)))
     )
-    whole = given_arrays((features, np.concatenate([np.ravel(t) for _, t in shards])))
-    return whole | {array_data.SHARD_ROWS: np.array([np.size(targets) for _, targets in shards])}
+    whole = given_arrays((features, np.concatenate(targets)))
+    return whole | {array_data.SHARD_ROWS: np.array(list(map(len, targets)))}
