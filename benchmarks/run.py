@@ -4,25 +4,19 @@ Both sides of a ratio run in turn, again and again, so that they meet the same m
 """
 
 import argparse
-import io
-import json
-import os
+import importlib.util
 import statistics
-import subprocess
 import sys
-import tarfile
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
 import peers
+from bench import Bench, limit_row, row, together, verdict
+from scipy import sparse
 
-from agentsim.support.blas import ONE_THREAD
+from agentsim.studies.figures import fashion
 
-HERE = Path(__file__).resolve().parent
-ENVIRONMENT = os.environ | ONE_THREAD
-FIRST_RELEASE = "bd8e3d7"
 FAULTY = {"network.deadline": "100ms", "faults.delay.time": "20ms", "faults.delay.jitter": "5ms"}
 STORM = {
     "network.deadline": "100ms",
@@ -34,6 +28,8 @@ STORM = {
     ],
 }
 SYNTHETIC = {"problem.data": None}
+LONG = {"step": 1e-5, "set": SYNTHETIC | {"problem.features": 100_000, "problem.l2": 1e-9}}
+HELP = (sys.executable, "-P", "-m", "agentsim", "--help")
 ADMM = {"algorithm.options": {"penalty": 0.8, "relaxation": 0.7}}
 LED = {"algorithm.options": {"local_steps": 3, "dual_step": 0.2}}
 LASSO = {"problem.l1": 0.3}
@@ -60,96 +56,13 @@ SAME_METHODS = (
 """agentsim's name and keys, and the other tool's name and settings."""
 
 
-class Bench:
-    def __init__(self, folder, repeats, large_graph):
-        self.release = folder / "release"
-        self.repeats, self.large_graph, self.data = repeats, large_graph, str(folder / "data.npz")
-        random = np.random.default_rng(0)
-        features = random.normal(size=(16, 30, 20))
-        truths = random.normal(size=20) + random.normal(size=(16, 20))
-        targets = np.matvec(features, truths) + 0.1**0.5 * random.normal(size=(16, 30))
-        np.savez(self.data, features=features, targets=targets)
-        self.optimum = np.linalg.lstsq(features.reshape(-1, 20), targets.ravel())[0]
-
-    def call(self, tool, rounds, released=False, **settings):
-        """With `released`, agentsim is the first release."""
-        python = [peers.python(tool) if tool in peers.REQUIREMENTS else sys.executable]
-        script = ("" if tool.startswith("bare") else "with_") + tool.replace("-", "_") + ".py"
-        given = json.dumps({"data": self.data, "rounds": rounds, "step": 0.02, **settings})
-        command = (peers.mpi(16) if tool == "disropt" else []) + python
-        done = subprocess.run(
-            [*command, HERE / "contenders" / script, given],
-            env=ENVIRONMENT | ({"PYTHONPATH": self.first_release()} if released else {}),
-            capture_output=True,
-            text=True,
-            timeout=1800,
-        )
-        if done.returncode:
-            sys.exit(f"{tool} failed:\n{done.stderr}")
-        found = json.loads(done.stdout.splitlines()[-1])
-        return found | {"per_round": found["seconds"] / rounds}
-
-    def first_release(self):
-        if not self.release.exists():
-            archive = subprocess.run(
-                ["git", "archive", FIRST_RELEASE], cwd=HERE.parent, capture_output=True
-            )
-            if archive.returncode:
-                raise peers.Unavailable("the first release is not in this checkout's history")
-            with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-                files.extractall(self.release, filter="data")
-        return str(self.release)
-
-    def timer(self, tool, rounds, **settings):
-        return lambda: self.call(tool, rounds, **settings)
-
-    def compare(self, name, ours, theirs, most, measure="per_round", unit=(1e-6, "us")):
-        pairs = [(ours()[measure], theirs()[measure]) for _ in range(self.repeats)]
-        self.ratio_row(name, pairs, most, unit)
-
-    def ratio_row(self, name, pairs, most, unit):
-        ratios = sorted(a / b for a, b in pairs)
-        median = statistics.median(ratios)
-        a, b = (
-            f"{float(f'{statistics.median(side) / unit[0]:.3g}'):,g} {unit[1]}"
-            for side in zip(*pairs, strict=True)
-        )
-        spread = f"{median:.3g} ({ratios[0]:.3g} to {ratios[-1]:.3g})"
-        row(name, a, b, spread, f"{most:.3g}", verdict(median <= most))
-
-    def agree(self, tool, **ours):
-        """Early on, while the models are still far from the optimum and from each other."""
-        gap = np.subtract(
-            self.call(tool, 30)["models"], self.call("agentsim", 30, **ours)["models"]
-        )
-        if abs(gap).max() > 1e-10:
-            sys.exit(f"{tool} and agentsim differ by {abs(gap).max():.2g} on the same recursion")
+def cube(agents):
+    return SYNTHETIC | {"topology.graph": f"hypercube:{agents}", "mixing.rule": "exact"}
 
 
-def row(*cells):
-    print("|", " | ".join(cells), "|", flush=True)
-
-
-def verdict(met):
-    return "met" if met else "**missed**"
-
-
-def limit_row(name, value, most, unit):
-    row(name, f"{value:,.3g} {unit}", "", "", f"{most:,} {unit}", verdict(value <= most))
-
-
-def together(command, copies=1):
-    def timed():
-        began = time.perf_counter()
-        started = [
-            subprocess.Popen(command, env=ENVIRONMENT, stdout=subprocess.DEVNULL)
-            for _ in range(copies)
-        ]
-        if any(process.wait() for process in started):
-            sys.exit(f"{command} failed")
-        return {"per_round": time.perf_counter() - began}
-
-    return timed
+def on_file(b):
+    defaults = dict.fromkeys(["mixing.rule", "problem.batch", "problem.data", "algorithm.step"])
+    return defaults | {"topology.graph": str(b.large_graph)}
 
 
 def against_tvopt(b):
@@ -178,10 +91,6 @@ def batch_with_faults(b):
     ours = b.timer("agentsim", 2000, trials=128, **storm)
     alone = b.timer("agentsim", 2000, trials=1, engine="asyncio", **storm)
     b.compare("with four faults: one of 128 batch trials / asyncio", ours, alone, 1 / 15)
-    for name, loss in (("lossless", None), ("10% loss", 0.1)):
-        sweep = {"what": "sweep", "trials": 128, "loss": loss, "set": SYNTHETIC}
-        now, then = (b.timer("agentsim", 2000, released=r, **sweep) for r in (False, True))
-        b.compare(f"batch trial, {name} / first release", now, then, 1)
 
 
 def batch_at_scale(b):
@@ -216,27 +125,79 @@ def start(b):
 
 
 def many_agents(b):
-    def cube(agents, rounds):
-        keys = SYNTHETIC | {"topology.graph": f"hypercube:{agents}", "mixing.rule": "exact"}
-        return b.call("agentsim", rounds, set=keys)
-
-    runs = [(cube(4096, 60), cube(64, 2400)) for _ in range(b.repeats)]
+    runs = [
+        [b.call("agentsim", rounds, set=cube(n)) for n, rounds in ((16_384, 28), (1024, 400))]
+        for _ in range(b.repeats)
+    ]
     pairs = [[each["seconds"] / each["messages"] for each in pair] for pair in runs]
-    b.ratio_row("a message among 4,096 agents / among 64", pairs, 1.5, (1e-6, "us"))
-    limit_row("memory, 4,096 agents", max(large["memory"] for large, _ in runs) / 1e6, 1000, "MB")
+    b.ratio_row("a message among 16,384 agents / among 1,024", pairs, 1.25, (1e-6, "us"))
+    memory = b.call("agentsim", 60, set=cube(4096))["memory"]
+    limit_row("memory, 4,096 agents", memory / 1e6, 1000, "MB")
+
+
+def network(b):
+    if not (importlib.util.find_spec("torch") and fashion.DEBIAN.is_dir()):
+        raise peers.Unavailable("it needs PyTorch and Debian's dataset-fashion-mnist")
+    keys = fashion.KEYS | {"problem.data": str(fashion.DEBIAN), "metrics_every": 1000}
+    ours, bare = b.timer("agentsim", 1000, set=keys), b.timer("bare_torch", 300)
+    runs = [(ours()["per_round"], bare()) for _ in range(b.repeats)]
+    pairs = [(seconds, other["per_round"]) for seconds, other in runs]
+    b.ratio_row("a network's round / bare passes and mixing", pairs, 2, (1e-3, "ms"))
+    passes = statistics.median(other["passes"] for _, other in runs) / 300
+    row("of which the 16 passes", "", f"{1e3 * passes:.3g} ms", "", "", "")
+
+
+def sparse_data(b):
+    """As rcv1: 47,236 features, some 70 of them in a row."""
+
+    def keys(rows):
+        random, path = np.random.default_rng(0), b.folder / f"{rows}.svm"
+        table = sparse.random_array((rows, 47_236), density=70 / 47_236, rng=random, format="lil")
+        with path.open("w") as file:
+            for columns in table.rows:
+                print(random.choice([-1, 1]), *(f"{j + 1}:0.1" for j in columns), file=file)
+        problem = {"data": str(path), "kind": "logistic", "l2": 1e-4, "batch": 32}
+        return {f"problem.{key}": value for key, value in problem.items()}
+
+    sizes = keys(202_420), keys(20_242)
+    runs = [[b.call("agentsim", 100, set=each) for each in sizes] for _ in range(b.repeats)]
+    for name, key, unit in (("time", "whole", (1, "s")), ("memory", "memory", (1e6, "MB"))):
+        pairs = [[each[key] for each in pair] for pair in runs]
+        b.ratio_row(f"sparse data, {name}: 202,420 rows / 20,242", pairs, 12, unit)
+    limit_row("memory, 20,242 sparse rows", runs[0][1]["memory"] / 1e6, 1000, "MB")
+
+
+def first_release(b):
+    """What the first release could do, with the features that it lacked turned off."""
+    sweep = {"what": "sweep", "trials": 128, "set": SYNTHETIC}
+    for name, rounds, settings in (
+        ("asyncio round", 4000, {}),
+        ("with delay, deadline and loss", 3000, {"loss": 0.1, "set": FAULTY}),
+        ("batch trial", 2000, sweep),
+        ("batch trial at 10% loss", 2000, sweep | {"loss": 0.1}),
+        ("zmq round", 800, {"engine": "zmq"}),
+        ("starting 16 peers", 1, {"what": "start"}),
+        ("round of 4,096 agents", 36, {"set": cube(4096)}),
+        ("round with M = 100,000", 20, LONG),
+    ):
+        now, then = (b.timer("agentsim", rounds, released=r, **settings) for r in (False, True))
+        b.compare(f"{name} / first release", now, then, 1.05)
+    now, then = (together(HELP, environment=b.environment(r)) for r in (False, True))
+    b.compare("`agentsim --help` / first release", now, then, 1.05, unit=(1e-3, "ms"))
+    if b.large_graph:
+        now, then = (b.timer("agentsim", 100, released=r, set=on_file(b)) for r in (False, True))
+        b.compare(f"{b.large_graph.name} / first release", now, then, 1.05, "whole", (1, "s"))
 
 
 def large_graph(b):
     if not b.large_graph:
         raise peers.Unavailable("name a graph file with --large-graph")
-    defaults = dict.fromkeys(["mixing.rule", "problem.batch", "problem.data", "algorithm.step"])
-    found = b.call("agentsim", 100, set=defaults | {"topology.graph": str(b.large_graph)})
+    found = b.call("agentsim", 100, set=on_file(b))
     limit_row(f"{b.large_graph.name}: set-up, 100 rounds, report", found["whole"], 120, "s")
 
 
 def long_vectors(b):
-    keys = SYNTHETIC | {"problem.features": 100_000, "problem.l2": 1e-9}
-    ours = b.timer("agentsim", 20, step=1e-5, set=keys)
+    ours = b.timer("agentsim", 20, **LONG)
     bare = b.timer("bare_numpy", 20, step=1e-5, features=100_000, samples=30)
     b.compare("M = 100,000 / bare NumPy", ours, bare, 3, unit=(1e-3, "ms"))
 
@@ -259,7 +220,7 @@ def watching(b):
 
 
 def help_text(b):
-    ours = together([sys.executable, "-m", "agentsim", "--help"])
+    ours = together(HELP)
     numpy = together([sys.executable, "-c", "import numpy"])
     b.compare("`agentsim --help` / importing numpy", ours, numpy, 2, unit=(1e-3, "ms"))
 
@@ -286,7 +247,7 @@ def methods(b):
 
 ROWS = (
     *(against_decent_bench, against_tvopt, faults, batch, against_disropt, against_bare_zmq),
-    *(batch_with_faults, batch_at_scale, watching),
+    *(batch_with_faults, batch_at_scale, watching, network, sparse_data, first_release),
     *(start, many_agents, large_graph, long_vectors, long_runs, help_text, under_loss, methods),
 )
 

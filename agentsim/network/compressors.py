@@ -115,11 +115,20 @@ def built_in(name: str) -> Compressor:
 
 def pack_bits(numbers: Array, bits: int) -> bytes:
     """Each in so many bits, the lowest first."""
+    if bits in (2, 4, 8):
+        padded = np.zeros(math.ceil(len(numbers) * bits / 8) * 8 // bits, "u1")
+        padded[: len(numbers)] = numbers
+        each = 8 // bits
+        return np.asarray(sum(padded[k::each] << k * bits for k in range(each))).tobytes()
     cells = numbers.astype("u1" if bits <= 8 else "<u4")[:, None].view("u1")
     return np.packbits(np.unpackbits(cells, 1, bits, "little"), bitorder="little").tobytes()
 
 
 def unpack_bits(data: bytes, bits: int, count: int) -> Array:
+    if bits in (2, 4, 8):
+        whole = np.frombuffer(data, "u1")
+        parts = [whole >> shift & 2**bits - 1 for shift in range(0, 8, bits)]
+        return np.stack(parts, axis=1).ravel()[:count]
     cells = np.unpackbits(np.frombuffer(data, "u1"), count=bits * count, bitorder="little")
     return np.asarray(cells.reshape(count, bits) @ (1 << np.arange(bits)))
 

@@ -16,6 +16,8 @@ Payloads = dict[int, bytes]
 """By neighbour."""
 
 _FLOAT = np.dtype("<f8")
+_LONG = 4096
+"""From this many entries, copying a vector costs more than a call to NumPy."""
 
 
 def payload(vector: Array) -> bytes:
@@ -25,6 +27,17 @@ def payload(vector: Array) -> bytes:
 def stacked(payloads: Iterable[bytes], shape: tuple[int, int]) -> Array:
     """A matrix with these vectors as its rows."""
     return ndarray(shape, _FLOAT, b"".join(payloads))
+
+
+def differences(plus: list[bytes], minus: list[bytes], size: int) -> Array:
+    """A matrix with each of `plus`, less its partner in `minus`, as a row."""
+    shape = len(plus), size
+    if size < _LONG:
+        return ndarray(shape, _FLOAT, b"".join(plus)) - ndarray(shape, _FLOAT, b"".join(minus))
+    matrix = np.empty(shape)
+    for row, one, other in zip(matrix, plus, minus, strict=True):
+        np.subtract(np.frombuffer(one, _FLOAT), np.frombuffer(other, _FLOAT), row)
+    return matrix
 
 
 @lru_cache(4)

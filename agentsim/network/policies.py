@@ -11,7 +11,7 @@ import numpy as np
 from numpy import frombuffer
 
 from agentsim.algorithms.interface import Exchange
-from agentsim.network.payloads import Payloads, payload, stacked, zeros
+from agentsim.network.payloads import Payloads, differences, payload, stacked, zeros
 from agentsim.network.schedule import Phase
 from agentsim.support.packing import Record
 from agentsim.support.types import Array
@@ -172,8 +172,7 @@ class RunningSum(Remembering):
             minus.append(received.get(sender, self.zero))
             received[sender] = new = fresh[sender]
             plus.append(new)
-        shape = len(plus), self.size
-        mixed: Array = _ones(len(plus)).dot(stacked(plus, shape) - stacked(minus, shape))
+        mixed: Array = _ones(len(plus)).dot(differences(plus, minus, self.size))
         del plus[:], minus[:]
         if self.refund is not None:
             mixed, self.refund = mixed + self.refund, None

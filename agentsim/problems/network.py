@@ -129,8 +129,10 @@ class Network(Neural):
 
     def _inputs(self, features: Features) -> Tensor:
         """Bytes are pixels, and become 0 to 1."""
-        rows = torch.tensor(dense(features)).reshape(-1, *self.shape)
-        return rows.to(self.dtype).div_(255) if rows.dtype == torch.uint8 else rows.to(self.dtype)
+        rows = dense(features).astype(np.float64 if self.dtype == torch.float64 else np.float32)
+        if features.dtype == np.uint8:
+            rows /= 255
+        return torch.from_numpy(rows.reshape(-1, *self.shape))
 
     def _loss(self, outputs: Tensor, targets: Array) -> Tensor:
         if self.classify and self.outputs > 1:
@@ -162,7 +164,7 @@ class Network(Neural):
         )
 
     def _gradient_of(self, loss: Tensor, factor: float) -> Array:
-        weight = torch.tensor(factor, dtype=loss.dtype).reshape(loss.shape)
+        weight = torch.full_like(loss, factor)
         slopes = torch.autograd.grad(loss, self.parameters, weight, allow_unused=True)
         gradient = np.empty(len(self.start))
         for place, slope in zip(self.places, slopes, strict=True):

@@ -20,6 +20,17 @@ if TYPE_CHECKING:
 PANELS = ("fashion-mnist",)
 DEBIAN = Path("/usr/share/datasets/fashion-mnist")
 _AGENTS, _BATCH, _TRIALS = 16, 32, 3
+KEYS: Row = {
+    "topology.graph": f"hypercube:{_AGENTS}",
+    "mixing.rule": "exact",
+    "problem.kind": "torch",
+    "problem.options": {"model": f"{__name__}:perceptron"},
+    "problem.split": "dirichlet",
+    "problem.alpha": 0.1,
+    "problem.batch": _BATCH,
+    "algorithm.step": 0.1,
+    "faults": [{"kind": "drop", "rate": 0.1}],
+}
 _CENTRAL = "centralised SGD"
 _SETTINGS: dict[str, Row] = {
     _CENTRAL: {
@@ -55,19 +66,7 @@ def folder_of(data: FilePath | None) -> Path:
 
 def fashion_mnist(study: Study) -> list[Panel]:
     rounds = study.size(2000, 10)
-    keys: Row = {
-        "rounds": rounds,
-        "topology.graph": f"hypercube:{_AGENTS}",
-        "mixing.rule": "exact",
-        "problem.kind": "torch",
-        "problem.options": {"model": f"{__name__}:perceptron"},
-        "problem.data": study.data,
-        "problem.split": "dirichlet",
-        "problem.alpha": 0.1,
-        "problem.batch": _BATCH,
-        "algorithm.step": 0.1,
-        "faults": [{"kind": "drop", "rate": 0.1}],
-    }
+    keys = KEYS | {"rounds": rounds, "problem.data": study.data}
     result = study.sweep(keys, {}, _TRIALS, settings=_SETTINGS)
     made, (by_round, by_bytes) = plots.figure(2)
     data, table = [], list[Row]()
