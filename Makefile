@@ -13,6 +13,7 @@ run: .venv/.run
 	$(BIN)/agentsim run $(SCENARIO)
 
 test: .venv/.test
+	@$(BIN)/python -m compileall -q agentsim
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/.check .venv/.torch

@@ -1,5 +1,6 @@
 """Running contenders, and printing the rows of the table."""
 
+import compileall
 import io
 import json
 import os
@@ -24,6 +25,7 @@ class Bench:
     def __init__(self, folder, repeats, large_graph):
         self.folder, self.release = folder, folder / "release"
         self.repeats, self.large_graph, self.data = repeats, large_graph, str(folder / "data.npz")
+        compileall.compile_dir(HERE.parent / "agentsim", quiet=1)  # as pip would have
         random = np.random.default_rng(0)
         features = random.normal(size=(16, 30, 20))
         truths = random.normal(size=20) + random.normal(size=(16, 20))
@@ -63,6 +65,7 @@ class Bench:
                 raise peers.Unavailable("the first release is not in this checkout's history")
             with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
                 files.extractall(self.release, filter="data")
+            compileall.compile_dir(self.release / "agentsim", quiet=1)
         return str(self.release)
 
     def timer(self, tool, rounds, **settings):

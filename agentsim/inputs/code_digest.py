@@ -4,7 +4,6 @@ It follows what a part can reach: its functions, their defaults and closures, an
 classes and modules that they name. Libraries count by name only.
 """
 
-import argparse
 import dis
 import importlib.util
 import inspect
@@ -167,7 +166,7 @@ class _Walk:
         if isinstance(value, np.random.Generator | np.random.RandomState):
             return [getattr(value, "bit_generator", value).__getstate__()]
         kind = type(value)
-        is_holder = isinstance(value, SimpleNamespace | argparse.Namespace)
+        is_holder = isinstance(value, SimpleNamespace) or kind.__name__ == "Namespace"
         if is_holder or hasattr(kind, "named_parameters") or self._is_own(_space(kind)):
             slots = {name: getattr(value, name, None) for name in getattr(kind, "__slots__", ())}
             return kind, getattr(value, "__dict__", None), slots

@@ -7,10 +7,9 @@ before it, so it covers them too. The receiver is not named: one frame can go to
 """
 
 from bisect import bisect_right
-from collections.abc import Callable
 
 import numpy as np
-from msgpack import Packer, unpackb
+from msgspec import msgpack
 from xxhash import xxh3_64_digest
 
 from agentsim.support.types import Array
@@ -21,27 +20,23 @@ HEADER_LIMIT = 64
 
 Message = tuple[int, int, int, bytes]
 """Sender, round, exchange and payload."""
-Encode = Callable[[int, int, int, bytes], bytes]
+
+_pack = msgpack.Encoder().encode
+_unpack = msgpack.Decoder(tuple[int, int, int, int, bytes, bytes]).decode
 
 
 class BadMessage(ValueError):
     """A frame was damaged, or was not made by this version of agentsim."""
 
 
-def encoder() -> Encode:
-    """For one thread: it keeps its buffer from frame to frame."""
-    pack: Callable[[object], bytes] = Packer(buf_size=1024).pack
-
-    def encode(sender: int, round: int, exchange: int, payload: bytes) -> bytes:
-        checksum = xxh3_64_digest(payload, (round << 28) + (exchange << 24) + sender)
-        return pack((VERSION, sender, round, exchange, checksum, payload))
-
-    return encode
+def encode(sender: int, round: int, exchange: int, payload: bytes) -> bytes:
+    checksum = xxh3_64_digest(payload, (round << 28) + (exchange << 24) + sender)
+    return _pack((VERSION, sender, round, exchange, checksum, payload))
 
 
 def decode(frame: bytes) -> Message:
     try:
-        version, sender, round, exchange, checksum, payload = unpackb(frame)
+        version, sender, round, exchange, checksum, payload = _unpack(frame)
         intact = checksum == xxh3_64_digest(payload, (round << 28) + (exchange << 24) + sender)
     except Exception as error:  # arbitrary bytes fail in many ways, all of which mean the same
         raise BadMessage("malformed") from error
@@ -67,5 +62,5 @@ def growth_with(lengths: int | Array) -> int | Array:
     return lengths + (lengths >= 2**8) + 2 * (lengths >= 2**16)
 
 
-_EMPTY = len(encoder()(0, 0, 0, b""))
+_EMPTY = len(encode(0, 0, 0, b""))
 _LIMITS, _GROWTH = (2**7, 2**8, 2**16, 2**32), (0, 1, 2, 4, 8)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agentsim.algorithms.interface import Exchange, next_place
-from agentsim.network.codec import Encode
+from agentsim.network.codec import encode
 from agentsim.network.links import Links
 from agentsim.network.payloads import Payloads, payload
 from agentsim.network.policies import Both, LateOnce, Policy
@@ -30,12 +30,11 @@ class Post(NamedTuple):
     longest: int
     mail: Mail
     wait: Wait
-    encode: Encode
 
 
 class Mixer:
     __slots__ = (
-        *("agent", "encode", "exchange", "links", "longest", "mail", "neighbours", "phases"),
+        *("agent", "exchange", "links", "longest", "mail", "neighbours", "phases"),
         *("plan", "policies", "round", "tally", "wait"),
     )
     phases: list[Phase]
@@ -45,7 +44,7 @@ class Mixer:
         self, post: Post, policies: list[Policy | Both], links: Links, neighbours: Collection[int]
     ) -> None:
         self.agent, self.tally = links.agent, links.tally
-        self.plan, self.longest, self.mail, self.wait, self.encode = post
+        self.plan, self.longest, self.mail, self.wait = post
         self.policies, self.links, self.neighbours = policies, links, neighbours
         self.round = self.exchange = 0
 
@@ -96,7 +95,7 @@ class Mixer:
             await self.sit_out_until(next_place(self.plan, self.exchange, Exchange(*made)))
         round, exchange, tally = self.round, self.exchange, self.tally
         policy, phase = self.policies[exchange], self.phases[exchange]
-        inboxes, encode = self.mail[exchange], self.encode
+        inboxes = self.mail[exchange]
 
         payloads = policy.send(phase, vectors)
         if isinstance(payloads, bytes):
@@ -120,7 +119,7 @@ class Mixer:
         return policy.combine(phase, fresh, late)
 
     def _post(self, receiver: int, data: bytes) -> bytes:
-        frame = self.encode(self.agent, self.round, self.exchange, data)
+        frame = encode(self.agent, self.round, self.exchange, data)
         self.mail[self.exchange][receiver].append(frame)
         self.tally.sent += 1
         self.tally.bytes += len(frame)

@@ -129,7 +129,8 @@ class Network(Neural):
 
     def _inputs(self, features: Features) -> Tensor:
         """Bytes are pixels, and become 0 to 1."""
-        rows = dense(features).astype(np.float64 if self.dtype == torch.float64 else np.float32)
+        kind = np.float64 if self.dtype == torch.float64 else np.float32
+        rows: Array = dense(features).astype(kind)
         if features.dtype == np.uint8:
             rows /= 255
         return torch.from_numpy(rows.reshape(-1, *self.shape))

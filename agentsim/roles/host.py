@@ -6,7 +6,6 @@ from agentsim.algorithms.interface import State, takes_agent, tracks
 from agentsim.algorithms.view import View
 from agentsim.inputs import plugins
 from agentsim.network.channel import ChannelMixer
-from agentsim.network.codec import encoder
 from agentsim.network.envelope import Enclosed
 from agentsim.network.faults import Faults
 from agentsim.network.links import Links
@@ -51,7 +50,7 @@ class Host:
         self.faults = make_faults(brief.faults, brief.seed)
         self.tally = Tally(len(brief.exchanges))
         self.mail: Mail = [defaultdict(list) for _ in brief.exchanges]
-        self.post = Post([*brief.exchanges, None], brief.longest, self.mail, wait, encoder())
+        self.post = Post([*brief.exchanges, None], brief.longest, self.mail, wait)
         self.agents: dict[int, Agent] = {}
         """Those that are not gone, in order."""
         self.playing: dict[int, Agent] = {}

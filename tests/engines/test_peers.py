@@ -42,7 +42,7 @@ from agentsim.engines.zmq.mesh import Mesh
 from agentsim.engines.zmq.messages import Hello, control_message, read_control
 from agentsim.engines.zmq.peer import Peer
 from agentsim.engines.zmq.security import Key, write_key
-from agentsim.network.codec import encoder
+from agentsim.network.codec import encode
 from agentsim.roles import briefing
 from agentsim.roles.host import Host
 from agentsim.scenario.build import build
@@ -201,7 +201,7 @@ def idle_mesh():
 
 
 def bundle(sender=1, round=5, exchange=0, values=(1.0, 2.0, 3.0, 4.0), receiver=0, version=None):
-    frame = encoder()(sender, round, exchange, np.array(values).tobytes())
+    frame = encode(sender, round, exchange, np.array(values).tobytes())
     frame = msgpack.packb([version, *msgpack.unpackb(frame)[1:]]) if version else frame
     return msgpack.packb([b"run", [[receiver, frame]]])
 

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from agentsim.network import codec
 
 frames = st.builds(
-    lambda sender, round, exchange, payload: codec.encoder()(sender, round, exchange, payload),
+    codec.encode,
     st.integers(0, 10**5),
     st.integers(1, 10**9),
     st.integers(0, 15),
@@ -15,7 +15,7 @@ frames = st.builds(
 
 @given(st.integers(0, 10**5), st.integers(1, 10**9), st.integers(0, 15), st.binary())
 def test_a_frame_decodes_to_what_was_encoded(sender, round, exchange, payload):
-    frame = codec.encoder()(sender, round, exchange, payload)
+    frame = codec.encode(sender, round, exchange, payload)
     assert tuple(codec.decode(frame)) == (sender, round, exchange, payload)
 
 

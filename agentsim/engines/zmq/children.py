@@ -4,6 +4,7 @@ On Linux one interpreter starts and forks the others, before it has a socket or 
 then start at once and share their code in the processor's cache, which makes rounds faster too.
 """
 
+import gc
 import json
 import math
 import os
@@ -25,7 +26,7 @@ _TICKET = "AGENTSIM_TICKET"
 """The variable that holds the secret by which a run knows its own peers."""
 _PATH = "AGENTSIM_PATH"
 _START = (
-    f"import json, os, sys; sys.path[:] = json.loads(os.environ['{_PATH}']); "
+    f"import gc, json, os, sys; gc.disable(); sys.path[:] = json.loads(os.environ['{_PATH}']); "
     f"from {__name__} import main; main(*sys.argv[1:])"
 )
 _WINDOWS_NEW_GROUP = 0x200
@@ -111,6 +112,8 @@ def _is_orphan() -> bool:
 
 
 def main(address: str, copies: str) -> None:
+    gc.freeze()  # what was imported stays, and the copies can go on sharing its pages
+    gc.enable()
     try:
         others = _multiply(int(copies))
     except OSError as error:

@@ -16,16 +16,15 @@ from time import monotonic
 from typing import NamedTuple
 
 import zmq
-from msgpack import Packer, unpackb
+from msgspec import DecodeError, Struct, msgpack
 from numpy import frombuffer
 
 from agentsim.engines.zmq.messages import Again, Welcome
 from agentsim.engines.zmq.sockets import NOBLOCK, POLL, Socket, Sockets, send
-from agentsim.network.codec import HEADER_LIMIT, BadMessage, decode
+from agentsim.network.codec import HEADER_LIMIT, BadMessage, decode, encode
 from agentsim.network.compressors import OVERHEAD
 from agentsim.roles.host import Host
 from agentsim.roles.protocol import NotFinite, Orphan
-from agentsim.support.packing import typed
 
 Frames = dict[tuple[int, int], bytes]
 """By sender and receiver. It is empty if the sender sat the exchange out."""
@@ -40,6 +39,15 @@ class Marker(NamedTuple):
     seat: int
     round: int
     copies: list[int]
+
+
+class Sent(Struct, array_like=True, forbid_unknown_fields=True):
+    run: bytes
+    bundle: Bundle
+    marker: Marker | None = None
+
+
+_pack, _unpack = msgpack.Encoder().encode, msgpack.Decoder(Sent).decode
 
 
 class Mesh:
@@ -61,7 +69,7 @@ class Mesh:
         self.addresses: dict[int, str] = {}
         self.outlets: dict[int, Socket] = {}
         self.round = 0
-        self.here, self.wall_clock, self.pack = host.holdings, brief.wall_clock, Packer().pack
+        self.here, self.wall_clock = host.holdings, brief.wall_clock
         self.expected: list[list[tuple[int, int]]] = []
         """For each exchange, the links from other peers."""
         self.pending: list[Frames] = []
@@ -158,7 +166,7 @@ class Mesh:
                 bundles.setdefault(self.seats[receiver], []).append((receiver, inbox.pop()))
         for place, sender, receiver in self.host.tally.skipped:
             if place == exchange and receiver not in self.here:  # so that it does not wait
-                empty = self.host.post.encode(sender, self.round, exchange, b"")
+                empty = encode(sender, self.round, exchange, b"")
                 bundles.setdefault(self.seats[receiver], []).append((receiver, empty))
         for seat, bundle in bundles.items():
             self._send(seat, (self.run, bundle))
@@ -201,7 +209,7 @@ class Mesh:
             )
             self.outlets[seat].connect(f"tcp://{self.addresses[seat]}")
         try:
-            send(self.outlets[seat], self.pack(message), NOBLOCK)
+            send(self.outlets[seat], _pack(message), NOBLOCK)
         except zmq.Again:
             return  # a full queue loses the bundle, as a router's would
 
@@ -220,14 +228,13 @@ class Mesh:
     def accept(self, data: bytes) -> None:
         """File a bundle's frames. One that is not fit to be read ends it, and is counted."""
         try:
-            run, bundle, *marks = unpackb(data) if len(data) <= self.largest else (None, ())
-            if run != self.run:
+            if len(data) > self.largest or (sent := _unpack(data)).run != self.run:
                 raise BadMessage("of another run, or too long")
-            for receiver, frame in bundle:
+            for receiver, frame in sent.bundle:
                 self._file(receiver, frame)
-            if marks:
-                self.markers.append(typed(Marker, marks[0]))
-        except (ValueError, TypeError, IndexError):
+            if sent.marker:
+                self.markers.append(sent.marker)
+        except (DecodeError, ValueError, IndexError):
             self.host.tally.refused += 1
         if self.wall_clock:
             for exchange in range(len(self.sizes)):
@@ -236,8 +243,7 @@ class Mesh:
     def _file(self, receiver: int, frame: bytes) -> None:
         sender, round, exchange, payload = decode(frame)
         if not (
-            type(receiver) is int
-            and receiver in self.here
+            receiver in self.here
             and sender not in self.here
             and 0 <= sender < len(self.seats)
             and 0 < round <= self.round
