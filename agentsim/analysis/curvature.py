@@ -2,6 +2,7 @@
 
 import math
 from functools import partial
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -19,6 +20,7 @@ _MANY = 100
 """Agents, above which it pays to treat those with equally many rows together."""
 _BOUNDS: dict[type, float] = {Logistic: 1 / 4, Softmax: 1 / 2}
 """On the second derivative of one row's loss in its score."""
+_smoothness: WeakKeyDictionary[Problem, Array] = WeakKeyDictionary()
 
 
 def is_small(problem: Problem) -> bool:
@@ -53,6 +55,12 @@ def steepest_points(problem: Problem) -> list[tuple[Array, float]]:
 
 def smoothness(problem: Problem) -> Array:
     """Each agent's Lipschitz constant; delta is the largest."""
+    if problem not in _smoothness:
+        _smoothness[problem] = _measured_smoothness(problem)
+    return _smoothness[problem]
+
+
+def _measured_smoothness(problem: Problem) -> Array:
     agents = range(len(problem.scales))
     if (
         isinstance(problem.cost, LeastSquares | Logistic)

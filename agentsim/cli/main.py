@@ -7,7 +7,7 @@ from typing import NoReturn
 
 import click
 
-from agentsim.cli import hosts, runs, sequences, studies
+from agentsim.cli import analyze, design, hosts, runs, studies
 from agentsim.cli.output import EXIT, fail
 from agentsim.runs import signals
 from agentsim.support.blas import ONE_THREAD
@@ -15,16 +15,9 @@ from agentsim.support.errors import InputError, RunError
 from agentsim.support.version import VERSION
 
 COMMANDS = (
-    *(runs.run, runs.demo, sequences.design, sequences.analyze, studies.sweep, studies.stress),
-    *(
-        studies.reproduce,
-        studies.report,
-        runs.resume,
-        runs.replay,
-        hosts.coordinator,
-        hosts.peer,
-        hosts.key,
-    ),
+    *(runs.run, runs.demo, design.design, analyze.analyze),
+    *(studies.sweep, studies.stress, studies.reproduce, studies.report, runs.resume, runs.replay),
+    *(hosts.coordinator, hosts.peer, hosts.key),
 )
 
 

@@ -71,3 +71,7 @@ def folder_for(given: Path | None, scenario: Path | None, kind: str = "") -> Pat
     from agentsim.storage.places import fresh
 
     return given or fresh((scenario.resolve().stem[:60] if scenario else "demo") + kind)
+
+
+def target(text: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    return click.option("--target-db", type=float, metavar="DB", help=text)

@@ -2,11 +2,15 @@
 
 import sys
 from collections.abc import Iterable, Sequence
-from typing import NoReturn
+from typing import TYPE_CHECKING, NoReturn
 
 import click
 
 from agentsim.support import log
+
+if TYPE_CHECKING:
+    from agentsim.studies.analyze import Analysis
+    from agentsim.studies.lengths import Facts
 
 EXIT = {"failed": 1, "bad input": 2, "diverged": 3, "broken": 4, "interrupted": 130}
 
@@ -67,3 +71,21 @@ def show_table(rows: Iterable[Sequence[object]]) -> None:
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     for row in cells:
         click.echo("  ".join(map(str.ljust, row, widths)).rstrip())
+
+
+def sequence_lines(about: "Facts | Analysis") -> list[tuple[str, str]]:
+    from agentsim.reports.summary_text import show_epsilon
+
+    parts = about["assumption_3"].items()
+    met = [f"{name.replace('_', ' ')}: {'yes' if holds else 'NO'}" for name, holds in parts]
+    return [
+        (
+            "mixing",
+            f"{about['rule']}, tau {about['tau']}, epsilon {show_epsilon(about['epsilon'])}",
+        ),
+        ("Assumption 3", "; ".join(met)),
+    ]
+
+
+def in_db(level: float | None) -> str:
+    return "none" if level is None else f"{level:.1f} dB"

@@ -32,10 +32,9 @@ def stacked(payloads: Iterable[bytes], shape: tuple[int, int]) -> Array:
 def differences(plus: list[bytes], minus: list[bytes], size: int) -> Array:
     """A matrix with each of `plus`, less its partner in `minus`, as a row."""
     shape = len(plus), size
-    matrix: Array
     if size < _LONG:
-        matrix = ndarray(shape, _FLOAT, b"".join(plus)) - ndarray(shape, _FLOAT, b"".join(minus))
-        return matrix
+        short: Array = stacked(plus, shape) - stacked(minus, shape)
+        return short
     matrix = np.empty(shape)
     for row, one, other in zip(matrix, plus, minus, strict=True):
         np.subtract(np.frombuffer(one, _FLOAT), np.frombuffer(other, _FLOAT), row)

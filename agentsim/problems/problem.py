@@ -63,7 +63,7 @@ class Dataset:
         return Shard(rows.stacked(features), np.concatenate(targets))
 
 
-@dataclass
+@dataclass(eq=False)
 class Problem:
     """Agent k's cost is `scales[k] * mean loss + l2/2 |w|^2 + l1 |w|_1`."""
 

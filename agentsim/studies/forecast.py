@@ -14,7 +14,7 @@ from agentsim.analysis.mean_square import mean_square_limit
 from agentsim.analysis.noise import Noise, noise_of
 from agentsim.analysis.soonest import soonest
 from agentsim.analysis.stability import filling
-from agentsim.analysis.steady import Moments, Steady
+from agentsim.analysis.steady import Moments, Steady, small_step_error
 from agentsim.analysis.step import safe_step, steepest_dynamics
 from agentsim.problems.costs import Average, LeastSquares
 from agentsim.roles.metrics import decibels
@@ -242,17 +242,14 @@ class Forecast:
         return mean_square_limit(self._moments, stable_below)
 
     def _small_step_error(self) -> float | None:
-        """That of stochastic gradient descent on the agents' mean: step tr(H^-1 S) / 2."""
+        """Where the agents' mean follows stochastic gradient descent."""
         setup, problem = self.setup, self.problem
         is_affordable = problem.size <= 2000 and problem.rows * problem.size**2 <= 2e10
         is_mean = setup.sequence.assumptions()["doubly_stochastic"] and not setup.is_biased
         is_mean &= problem.given is None and (problem.solution.unique or not problem.start.any())
         if not (problem.batch and is_affordable and is_mean):
             return None
-        inverse = np.linalg.pinv(curvature.mean_hessian(problem), 1e-11, hermitian=True)
-        each = map(Noise(problem).row_gradients, range(setup.graph.size))
-        noise = sum(float(np.vdot(rows @ inverse, rows)) for rows in each) / setup.graph.size**2
-        return setup.step * setup.method.gain / self._gradients * noise / 2
+        return small_step_error(problem, setup.step * setup.method.gain / self._gradients)
 
 
 def _level(error: float, rounding: float = 0.0) -> float | None:

@@ -1,6 +1,7 @@
 """Record the installed agentsim as a release: python tests/release/record.py FOLDER
 
-The tests beside this file hold all later code to every folder recorded. What is there is kept.
+The tests beside this file hold all later code to every folder recorded. What is there is kept,
+and what an earlier release has recorded is left out.
 """
 
 import itertools
@@ -19,7 +20,12 @@ from surface import surface
 
 import agentsim
 
+RELEASES = Path(__file__).resolve().parent
 ALGORITHMS = ("aug-dgm", "diging", "next", "atc-diffusion", "dgd")
+OTHER_ALGORITHMS = (
+    *("push-pull", "momentum-tracking", "gt-saga", "admm", "extra", "exact-diffusion", "nids"),
+    *("led", "momentum-diffusion", "clipped-gossip"),
+)
 POLICIES = ("running-sum", "retransmit", "stale", "self", "zero")
 LINK_FAULTS = {
     "delay": {"kind": "delay", "time": "60ms", "jitter": "55ms"},
@@ -46,6 +52,12 @@ CRASHES = {
     "pause": {"kind": "crash", "agents": [3], "rounds": [6, 11]},
     "restart": {"kind": "crash", "agents": [0], "rounds": [9, 16], "state": "lost"},
     "departure": {"kind": "crash", "agents": [2], "rounds": [22]},
+}
+AGENT_FAULTS = {
+    "compute": {"kind": "compute", "time": "450ms", "agents": [1]},
+    "sleep": {"kind": "sleep", "rate": 0.2},
+    "noise": {"kind": "noise"},
+    "lie": {"kind": "lie", "agents": [1]},
 }
 FILES = {
     "links.csv": "source,target,latency,packet_loss\n0,1,10ms,0.1\n1,2,150ms,0\n2,3,,0.3\n3,0,,\n",
@@ -132,6 +144,22 @@ def cases():
     yield "table, sorted", table | {"problem.split": "sorted", "problem.missing": "mean"}
     yield "table, by site", table | {"problem.split_column": "site", "problem.intercept": False}
     yield "table, dirichlet", table | classes | {"problem.split": "dirichlet"}
+    yield "table, by labels", table | classes | {"problem.split": "labels"}
+    yield "table, by sizes", table | {"problem.split": "sizes"}
+    lossy = {"faults": [LINK_FAULTS["drop"], LINK_FAULTS["delay"]]}
+    for name in OTHER_ALGORITHMS:
+        yield name, lossy | {"algorithm.name": name, "mixing.rule": "metropolis"}
+    for name in ("float32", "4bit", "3bit", "top:50%"):
+        yield name, lossy | {"network.compress": name}
+    for name, fault in AGENT_FAULTS.items():
+        yield name, {"faults": [fault]}
+    for rule in ("base", "random-matching", "random-subgraph"):
+        yield rule, {"topology.graph": "complete:5", "mixing.rule": rule}
+    yield "link timeout", {"network.link_timeout": 3, "faults": list(CUTS.values())}
+    yield "late models", lossy | {"network.late_models": True}
+    yield "l1", {"problem.l1": 0.1, "algorithm.name": "nids", "mixing.rule": "metropolis"}
+    directed = {"topology.graph": "ring:4", "topology.directed": True, "mixing.rule": "directed"}
+    yield "directed", lossy | directed | {"algorithm.name": "push-pull"}
 
 
 def outcome(keys):
@@ -145,11 +173,14 @@ def outcome(keys):
 
 
 def record_results(path):
+    earlier = (file.read_text().splitlines()[1:] for file in RELEASES.glob("*/results.jsonl"))
+    recorded = {json.loads(line)["name"] for lines in earlier for line in lines}
+    new = [(name, keys) for name, keys in cases() if name not in recorded]
     with tempfile.TemporaryDirectory() as work, chdir(work):
         for name, content in FILES.items():
             Path(name).write_text(content)
         lines = [{"base": BASE, "files": FILES}]
-        lines += [{"name": n, "keys": keys, "gave": outcome(BASE | keys)} for n, keys in cases()]
+        lines += [{"name": n, "keys": keys, "gave": outcome(BASE | keys)} for n, keys in new]
     path.write_text("".join(json.dumps(line) + "\n" for line in lines))
 
 
@@ -168,21 +199,27 @@ def record_folders(folder):
     late = {"kind": "delay", "time": "5ms", "distribution": "exponential"}
     lossy = [late, LINK_FAULTS["burst"], {"kind": "bandwidth", "rate": "50kB/s"}]
     slots = {"network.deadline": "3ms", "faults": lossy}
+    channels = slots | {"network.compress": "float32", "network.link_timeout": 3}
+    channels["faults"] = [*lossy, CUTS["outage"], AGENT_FAULTS["sleep"]]
     plans = {
         "wall-clock": slots | {"network.clock": "wall", "faults": [*lossy, CRASHES["restart"]]},
         "batch": {"faults": [LINK_FAULTS["burst"]]},
         "stale": slots | {"algorithm.name": "diging", "algorithm.on_loss": "stale"},
         "one-message": slots | {"algorithm.name": "next", "network.trace": True},
+        "channels": channels,
+        "channels-batch": channels,
         "interrupted": slots | {"rounds": 10**5, "faults": [*lossy, CRASHES["departure"]]},
     }
     for name, keys in plans.items():
         out = folder / name
-        if out.exists():
+        if any(RELEASES.glob(f"*/folders/{name}")):
             continue
         if name == "interrupted":
             threading.Thread(target=_interrupt, args=(out,), daemon=True).start()
         with suppress(KeyboardInterrupt):
-            agentsim.run({}, exact | keys, out=out, engine=name if name == "batch" else "asyncio")
+            agentsim.run(
+                {}, exact | keys, out=out, engine="batch" if "batch" in name else "asyncio"
+            )
         (out / "report.html").unlink()
 
 

@@ -11,12 +11,14 @@ from agentsim.scenario.fault_settings import KINDS
 from agentsim.scenario.settings import SECTIONS, Scenario
 
 ATTRIBUTES = {
-    "MixingSequence": "rule tau agents epsilon matrices sparse_matrices assumptions save",
+    "MixingSequence": "rule tau agents epsilon matrices sparse_matrices assumptions save learning",
     "Packet": "sender receiver round exchange size is_copy delay dropped duplicated corrupted "
-    "random memory",
+    "random memory payload",
     "Plain": "model",
-    "Result": "status msd_db summary models trackers optimum labels events folder metrics links",
-    "Sweep": "table rows settings curves vary target_db folder warnings",
+    "Result": "status msd_db summary models trackers optimum labels events folder metrics links "
+    "plot state_dict",
+    "Round": "round time trial models agents optimum stop",
+    "Sweep": "table rows settings curves vary target_db folder warnings tuned plot",
     "Tracking": "model tracker gradient",
 }
 """Those that the manual names."""
