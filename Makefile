@@ -6,15 +6,19 @@ PYTHON ?= python3
 BIN := .venv/bin
 endif
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e
+PYTEST := $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: run test lint torch browser notebook benchmark
+.PHONY: run test slow lint torch browser notebook benchmark
 
 run: .venv/.run
 	$(BIN)/agentsim run $(SCENARIO)
 
 test: .venv/.test
 	@$(BIN)/python -m compileall -q agentsim
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+	$(PYTEST)
+
+slow: .venv/.test
+	$(PYTEST) -m slow
 
 lint: .venv/.check .venv/.torch
 	$(BIN)/ruff check .
@@ -23,7 +27,7 @@ lint: .venv/.check .venv/.torch
 	$(BIN)/lint-imports
 
 torch: .venv/.torch
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal -m torch
+	$(PYTEST) -m torch
 
 browser: .venv/.check
 	$(BIN)/pytest -q -m browser

@@ -17,4 +17,5 @@ for group in (project["dependencies"], *project["optional-dependencies"].values(
 PYTHON
 "$python" -m pip install --quiet --disable-pip-version-check -c "$work/lowest.txt" -e '.[test]'
 # Old libraries set off one another's deprecation warnings, which are no fault of agentsim's.
-"$python" -m pytest -q -n auto --maxprocesses 4 --dist worksteal -W ignore::DeprecationWarning "$@"
+"$python" -m pytest -q -n auto --maxprocesses 4 --dist worksteal -W ignore::DeprecationWarning \
+  -m "not browser and not notebook and not torch" "$@"

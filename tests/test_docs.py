@@ -47,6 +47,7 @@ def run_page(name):
     return names
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("no_report")
 @pytest.mark.parametrize("name", ["tutorial.md", "python.md", "own.md"])
 def test_a_page_runs_from_top_to_bottom(name, monkeypatch):

@@ -9,7 +9,7 @@ import numpy as np
 from agentsim.support.errors import InputError, RunError
 from agentsim.support.types import Array
 
-CHOICES = '"float32", "8bit" down to "2bit", "top:10%"'
+CHOICES = '"float32", "8bit" down to "2bit", "4bit:256", "top:10%"'
 OVERHEAD = 256
 """A compressed vector takes at most twice its float64 bytes and this many."""
 
@@ -32,30 +32,46 @@ class Float32:
 
 
 class Quantised:
-    """The largest magnitude m as a float32, and for each entry the nearest of 2^bits even levels
-    from -m to m."""
+    """For each block of entries its largest magnitude m as a float32, and then for each entry the
+    nearest of 2^bits even levels from -m to m. Without a `block`, the vector is one."""
 
-    def __init__(self, bits: int) -> None:
-        self.bits, self.half = bits, (2**bits - 1) / 2
+    def __init__(self, bits: int, block: int | None = None) -> None:
+        self.bits, self.block, self.half = bits, block, (2**bits - 1) / 2
 
     def encode(self, vector: Array) -> bytes:
-        largest = np.array(abs(vector).max(), "<f4")
-        return largest.tobytes() + pack_bits(self._levels(vector, float(largest) or 1), self.bits)
+        largest = self._largest(vector)
+        return largest.tobytes() + pack_bits(self._levels(vector, largest), self.bits)
 
     def decode(self, data: bytes, size: int) -> Array:
-        largest = float(np.frombuffer(data, "<f4", 1)[0])
-        return self._values(unpack_bits(data[4:], self.bits, size), largest)
+        largest = np.frombuffer(data, "<f4", math.ceil(size / (self.block or size)))
+        return self._values(unpack_bits(data[largest.nbytes :], self.bits, size), largest)
 
     def rebuilt(self, rows: Array) -> tuple[Array, int]:
-        largest = abs(rows).max(axis=1, keepdims=True).astype("<f4").astype(float)
-        levels = self._levels(rows, largest + (largest == 0))
-        return self._values(levels, largest), 4 + math.ceil(rows.shape[1] * self.bits / 8)
+        largest = self._largest(rows)
+        length = 4 * largest.shape[1] + math.ceil(rows.shape[1] * self.bits / 8)
+        return self._values(self._levels(rows, largest), largest), length
 
-    def _levels(self, vector: Array, largest: float | Array) -> Array:
-        return np.asarray(np.rint((vector / largest + 1) * self.half).clip(0, 2 * self.half))
+    def _largest(self, vector: Array) -> Array:
+        size = vector.shape[-1]
+        starts = np.arange(0, size, self.block or size)
+        return np.asarray(np.maximum.reduceat(abs(vector), starts, axis=-1), "<f4")
 
-    def _values(self, levels: Array, largest: float | Array) -> Array:
-        return np.asarray((levels / self.half - 1) * largest)
+    def _for_entries(self, of_blocks: Array, size: int) -> Array:
+        if self.block is None or self.block >= size:
+            return of_blocks.astype(float)
+        return np.repeat(of_blocks.astype(float), self.block, axis=-1)[..., :size]
+
+    def _levels(self, vector: Array, largest: Array) -> Array:
+        levels: Array = vector / self._for_entries(largest + (largest == 0), vector.shape[-1])
+        levels += 1
+        levels *= self.half
+        return np.asarray(np.rint(levels, levels).clip(0, 2 * self.half, levels))
+
+    def _values(self, levels: Array, largest: Array) -> Array:
+        values: Array = levels / self.half
+        values -= 1
+        values *= self._for_entries(largest, levels.shape[-1])
+        return values
 
 
 class Top:
@@ -105,8 +121,8 @@ def built_in(name: str) -> Compressor:
     word = name.strip().lower()
     if word == "float32":
         return Float32()
-    if bits := re.fullmatch(r"([2-8])[ -]?bits?", word):
-        return Quantised(int(bits[1]))
+    if bits := re.fullmatch(r"([2-8])[ -]?bits?(?::([1-9]\d{0,8}))?", word):
+        return Quantised(int(bits[1]), int(bits[2]) if bits[2] else None)
     top = re.fullmatch(r"top:(\d*\.?\d+)(%?)", word)
     if top and 0 < (share := float(top[1]) / (100 if top[2] else 1)) <= 1:
         return Top(share)

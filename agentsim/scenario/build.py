@@ -17,7 +17,7 @@ from agentsim.mixing import gossip
 from agentsim.mixing.base import base
 from agentsim.mixing.sequence import MixingSequence
 from agentsim.problems.problem import Problem
-from agentsim.scenario.channels import check_channels
+from agentsim.scenario.channels import check_channels, with_blocks
 from agentsim.scenario.data import SYNTHETIC_KEYS, TABLE_KEYS, ProblemSource
 from agentsim.scenario.dealing import SPLIT_KEYS, unused_by_split
 from agentsim.scenario.fault_settings import Timed
@@ -177,7 +177,7 @@ def build(
 ) -> Setup:
     """A `graph` or `sequence` made earlier from the same settings saves making it again. With
     `foresee`, a step that is predicted to diverge is warned of."""
-    code = OwnCode(scenario)
+    scenario, code = with_blocks(scenario), OwnCode(scenario)
     warn_if_imported_otherwise(scenario)
     graph = graph or build_graph(scenario)
     by_problem = scenario.mixing.rule == "auto" and scenario.mixing.file is None

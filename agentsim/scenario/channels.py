@@ -3,14 +3,33 @@
 import numpy as np
 
 from agentsim.algorithms.promises import Method
-from agentsim.inputs import code_digest
+from agentsim.inputs import code_digest, plugins
 from agentsim.mixing.sequence import MixingSequence
+from agentsim.network.compressors import Quantised, built_in
 from agentsim.scenario.parts import make_compressor
-from agentsim.scenario.settings import Network
+from agentsim.scenario.settings import Network, Scenario
 from agentsim.support import log, streams
 from agentsim.support.copies import copy_of
 from agentsim.support.errors import InputError, blame, user_errors
 from agentsim.support.types import Sparse
+
+NETWORK_BLOCK = 256
+
+
+def with_blocks(scenario: Scenario) -> Scenario:
+    """A few of a network's entries move far more than the rest, which levels that reach up to
+    the largest of all would drown."""
+    name = scenario.network.compress
+    if not scenario.problem.is_network or plugins.is_own(name):
+        return scenario
+    with blame("network.compress"):
+        compressor = built_in(name)
+    if not isinstance(compressor, Quantised) or compressor.block:
+        return scenario
+    name = f"{compressor.bits}bit:{NETWORK_BLOCK}"
+    log.note(f"Compression: {name}, with a scale for every {NETWORK_BLOCK} weights.")
+    network = scenario.network.model_copy(update={"compress": name})
+    return scenario.model_copy(update={"network": network})
 
 
 def check_channels(

@@ -191,7 +191,7 @@ class Network(Section):
     link_timeout: Annotated[int, Field(ge=1, le=10**9)] | None = None
     """[Give a link up](faults.md#links-that-die) after this many uses in which nothing came."""
     compress: Own = None
-    """[`float32`, `8bit` down to `2bit`, `top:10%`](faults.md#compression), or your own."""
+    """[`float32`, `8bit` to `2bit`, `4bit:256`, `top:10%`](faults.md#compression), or your own."""
     options: Tables = Field(default_factory=dict)
     """Arguments for your own compressor."""
     late_models: bool = False

@@ -5,6 +5,7 @@ import os
 import signal
 import threading
 import time
+import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent import futures
 from contextlib import closing
@@ -58,6 +59,8 @@ class Pool:
         if len(first) < 2:
             yield from map(function, itertools.chain(first, waiting))
             return
+        # loky replaces a worker that has grown, between two jobs. No result is touched.
+        warnings.filterwarnings("ignore", "A worker .* while some jobs", UserWarning)
         pool = self.processes = self.processes or loky.ProcessPoolExecutor(
             len(first), env=ONE_THREAD, initializer=_follow, initargs=(os.getpid(),)
         )

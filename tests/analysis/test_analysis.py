@@ -19,6 +19,7 @@ def measured_rate(tables, step, rounds, tau):
     return (msd[-1] / msd[-1 - span]) ** (0.5 / span)
 
 
+@pytest.mark.slow
 def test_the_exact_16_path_turns_unstable_near_a_hundredth():
     found = agentsim.analyze(PATH_16, {"algorithm.step": 0.005})["stability"]
     limit = found["largest_stable_step"]
@@ -69,6 +70,7 @@ def test_a_step_that_will_diverge_is_warned_of_first():
     assert "diverge" not in said(agentsim.run(PATH_16, {"algorithm.step": 0.008, "rounds": 1}))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("batch", [1, "full"])
 @pytest.mark.parametrize(
     "keys",
@@ -105,6 +107,7 @@ def test_theorem_1_is_in_range_only_where_it_applies(keys, reason):
     assert agentsim.analyze(scenario())["theorem_1"]["in_range"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scale", [1e-6, 1, 1e4])
 def test_delta_with_many_features(scale):
     features, targets = shards(2, rows=400, size=260)

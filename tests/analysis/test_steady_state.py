@@ -132,6 +132,7 @@ def measured(tables):
     return row["steady_msd_db"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "rule", "step"),
     [
@@ -163,6 +164,7 @@ def test_a_bias_is_the_steady_state_of_full_gradients():
     assert [found["msd_db"], found["swing_db"]] == pytest.approx([db(end.mean()), np.ptp(db(end))])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("units", [1e-4, 1e4])
 def test_neither_the_units_nor_a_repeated_column_nor_a_tiny_step_upset_it(units):
     def level(step, features):
@@ -205,6 +207,7 @@ def test_what_cannot_be_predicted_is_not_given(keys, why):
     assert found["target"]["step"] is None and why in found["target"]["note"]
 
 
+@pytest.mark.slow
 def test_the_command_prints_the_steady_state_and_the_target(tmp_path):
     file = save(scenario(problem__batch=1), tmp_path / "s.toml")
     found = json.loads(cli("analyze", file, "--target-db", -25, "--json").stdout)

@@ -128,6 +128,7 @@ def test_each_trial_of_a_block_is_its_asyncio_trial(seed):
     assert_same_rows(drawn(seed))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(2 * 10**6, 2 * 10**6 + DRAWS // 2))
 def test_compressed_runs_agree_while_no_rounding_flips_a_level(seed):
     """A flip moves a number by a level of float32 or more, so the bound is looser."""
@@ -146,6 +147,7 @@ def test_a_batch_run_resumes_to_the_same_bits(seed):
     assert_same_bits(agentsim.resume("run", rounds=40), agentsim.run(tables, engine="batch"))
 
 
+@pytest.mark.slow
 def test_four_bits_reach_the_optimum_as_soon_and_with_as_many_bytes():
     """What holds once rounding has flipped levels, as it does near the optimum."""
     tables = scenario(
@@ -187,6 +189,7 @@ def test_a_trial_with_a_dead_link_fails_alone():
     assert {row["status"] for row in agentsim.sweep(tables, trials=8).rows} == {"done", "failed"}
 
 
+@pytest.mark.slow
 def test_frames_of_large_agents_rounds_and_vectors_have_their_sizes():
     for graph, rounds, features in (("ring:260", 2, 40), ("path:2", 260, 4), ("path:2", 2, 8200)):
         for keys in ({}, {"network__link_timeout": 3}, {"network__compress": "float32"}):

@@ -51,6 +51,7 @@ from agentsim.scenario.load import load
 pytestmark = [posix, pytest.mark.usefixtures("no_report")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("blow", "clock"), [("SIGKILL", "wall"), ("SIGSTOP", "virtual")])
 def test_survivors_converge_and_a_peer_rejoins(blow, clock):
     (features, targets), address = shards(6), f"127.0.0.1:{free_port()}"

@@ -22,6 +22,7 @@ def large(rounds, **keys):
     return scenario("path:2", rounds, **sizes, **keys)
 
 
+@pytest.mark.slow
 def test_a_message_may_take_longer_than_the_heartbeat():
     """A report takes 1.6 s here, and a snapshot 2.7 s."""
     port, tables = free_port(), large(1, network__heartbeat_timeout="1200ms")

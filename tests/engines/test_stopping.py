@@ -49,6 +49,7 @@ def test_a_signal_to_all_peers_interrupts_the_run_with_a_last_checkpoint(coordin
     assert np.array_equal(longer.models, run(rounds=rounds + 5).models)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("blow", "status"), [("SIGTERM", 130), ("SIGKILL", -9)])
 def test_a_peer_that_ends_alone_leaves_every_message_accounted_for(blow, status):
     address = f"127.0.0.1:{free_port()}"
@@ -86,6 +87,7 @@ def test_a_peer_ends_with_the_runs_outcome(keys, status, reason):
         assert reason in peer.communicate(timeout=PATIENCE)[1] and peer.returncode == status
 
 
+@pytest.mark.slow
 def test_a_suspended_local_run_goes_on_and_a_frozen_peer_does_not_hold_it():
     timeouts = {"network__heartbeat_timeout": "500ms", "network__round_timeout": "3s"}
     path = save(scenario(rounds=10**6, **timeouts), Path("s.toml"))

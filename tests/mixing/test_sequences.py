@@ -91,6 +91,7 @@ def test_auto_says_its_choice(graph, rule):
     assert f"Mixing rule: {rule}" in said(run(graph, 1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("graph", "tau", "most"),
     [
@@ -135,6 +136,7 @@ def test_the_objectives_derivatives_match_differences():
         assert np.vdot(loss(matrices)[1], nudge) == pytest.approx(change, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_learned_for_rate_beats_both_rules_on_new_data():
     def fewest_rounds(mixing):
         tables = {"seed": 11, "rounds": 900, "topology": {"graph": "path:8"}, "mixing": mixing}

@@ -28,6 +28,28 @@ def test_a_quantiser_packs_its_bits_and_errs_by_half_a_level(bits, size, power):
     assert error <= abs(vector).max() * (1 / (2**bits - 1) + 1e-6)
 
 
+@given(st.integers(2, 8), st.integers(1, 60), st.integers(1, 70))
+def test_each_block_is_quantised_as_a_vector_of_its_own(bits, size, block):
+    vector = np.random.default_rng(size).standard_cauchy(size) * (np.arange(size) > 3)
+    whole, by_blocks = (compressors.built_in(f"{bits}bit{end}") for end in ("", f":{block}"))
+    pieces = [vector[start : start + block] for start in range(0, size, block)]
+    expected = np.concatenate([whole.decode(whole.encode(each), len(each)) for each in pieces])
+    data = by_blocks.encode(vector)
+    assert np.array_equal(by_blocks.decode(data, size), expected)
+    made, length = by_blocks.rebuilt(vector[None])
+    assert np.array_equal(made[0], expected)
+    assert length == len(data) == 4 * len(pieces) + -(-bits * size // 8)
+
+
+@given(st.integers(1, 20), st.integers(1, 30))
+def test_numbers_are_packed_with_the_lowest_bit_first(bits, count):
+    numbers = np.random.default_rng(count).integers(2**bits, size=count)
+    whole = sum(int(number) << bits * place for place, number in enumerate(numbers))
+    data = compressors.pack_bits(numbers, bits)
+    assert data == whole.to_bytes(-(-bits * count // 8), "little")
+    assert np.array_equal(compressors.unpack_bits(data, bits, count), numbers)
+
+
 def test_top_keeps_the_largest_entries():
     vector, top = np.arange(1000.0) * (-1) ** np.arange(1000), compressors.built_in("top:1%")
     data = top.encode(vector)
@@ -54,6 +76,7 @@ def test_both_ends_hold_the_same_bits_in_bounded_memory(stretches):
             assert max(len(sender.sent), len(receiver.taken)) <= WINDOW + 1
 
 
+@pytest.mark.slow
 def test_four_bits_cost_few_rounds_and_a_tenth_of_the_bytes():
     keys = EXACT | {"problem__features": 200, "problem__samples": 60}
     plain, packed = (
@@ -66,6 +89,7 @@ def test_four_bits_cost_few_rounds_and_a_tenth_of_the_bytes():
     assert bytes_to[0] >= 10 * bytes_to[1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("state", ["kept", "lost"])
 @pytest.mark.parametrize("compress", ["float32", "4bit", "2bit", "top:50%"])
 def test_it_is_exact_with_late_doubled_and_reordered_messages_and_a_crash(compress, state):

@@ -24,6 +24,7 @@ def test_the_handshake_step_by_step():
     assert not b.hear(a.epoch, a.state) and (b.state, b.limit) == (UP, 4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("graph", ["hypercube:16", "ring:16", "Abilene.graphml"])
 @pytest.mark.parametrize(
     "fault",

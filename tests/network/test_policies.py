@@ -37,6 +37,7 @@ def rounds_for(graph, trouble):
     return waiting + settling * (3 if trouble == "all" else 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("trouble", TROUBLES)
 @pytest.mark.parametrize("graph", ["hypercube:16", "ring:16", "topologies/Abilene.graphml"])
 def test_running_sum_converges_through(graph, trouble):
@@ -122,6 +123,7 @@ def play(tables, after_each_round):
     return asyncio.run(drive())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", [{"kind": "outage"}, {"kind": "delay", "time": "1000h"}])
 def test_memory_does_not_grow_while_a_link_is_down(fault):
     used = {}
@@ -174,6 +176,7 @@ def schedules(draw):
     )
 
 
+@pytest.mark.slow
 @given(schedules())
 @settings(max_examples=120)
 def test_mass_is_conserved_and_every_message_is_accounted_for(tables):

@@ -106,6 +106,7 @@ def test_engines_and_a_resumed_run_agree_under_dropout_faults_and_compression():
     )
     before = torch.get_rng_state()
     whole = run(rounds=14, **given)
+    assert whole.summary["compress"] == "8bit:256"
     assert whole.status == "done" and torch.equal(before, torch.get_rng_state())
     run(rounds=7, out="run", **given)
     for other in (

@@ -8,7 +8,6 @@ import pytest
 from helpers import decibels, least_squares, run, said, scenario, shards
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from sklearn.linear_model import ElasticNet
 
 import agentsim
 
@@ -48,6 +47,7 @@ def test_a_cost_for_each_agent(name):
     assert decibels(result.models, BEST) < -200 and np.allclose(result.optimum, BEST, atol=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("costs", [COSTS, quadratics])
 def test_such_costs_reach_peers_a_resumed_run_and_a_sweeps_workers(costs):
     whole = agentsim.run(*with_costs(costs, 30, algorithm__step=0.05))
@@ -244,9 +244,12 @@ def test_a_model_size_free_of_the_features_and_a_cost_with_a_cache():
     assert np.allclose(run(problem__kind=Caching()).models, run().models)
 
 
+@pytest.mark.slow
 @given(st.integers(0, 10**6), st.integers(2, 40), st.sampled_from([1e-3, 0.05, 1.0]), st.booleans())
 @settings(max_examples=30)
 def test_the_optimum_with_l1_is_scikit_learns(seed, size, l1, with_l2):
+    from sklearn.linear_model import ElasticNet  # not on top, since peers import this file
+
     x, y = shards(2, rows=10, size=size, seed=seed)
     l2, rows = 0.1 * with_l2, (x.reshape(-1, size), y.ravel())
     net = ElasticNet(

@@ -68,6 +68,7 @@ def test_one_row_of_a_rare_level_is_named(rare):
     assert run(problem__l2=0.01, **keys).status == run(problem__ignore=["site"], **keys).status
 
 
+@pytest.mark.slow
 def test_of_many_optima_the_shortest_is_taken():
     """It has no part in the null space of the features, and none that all classes share."""
     checked = 0

@@ -44,6 +44,7 @@ def stored(request):
     return Path(shutil.copytree(request.param, "stored"))
 
 
+@pytest.mark.slow
 def test_a_stored_run_loads_whole_and_is_reported_on(stored):
     result, table = agentsim.load(stored), rows(stored / "metrics.csv")
     assert summary(stored).items() <= result.summary.items()

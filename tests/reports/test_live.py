@@ -32,6 +32,7 @@ def test_watching_changes_no_result(engine, tmp_path, no_report):
     assert np.array_equal(watched.metrics["msd"], alone.metrics["msd"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["asyncio", "batch"])
 async def test_tabs_agree_on_what_each_round_does(engine):
     with served(*DEMO, "--engine", engine) as (started, address):
@@ -103,6 +104,7 @@ async def test_strangers_and_nonsense_are_refused_and_the_run_goes_on():
         assert started.wait(PATIENCE) == 0 and "Traceback" not in started.stderr.read()
 
 
+@pytest.mark.slow
 async def test_no_tab_holds_up_the_run(tmp_path, monkeypatch, no_report):
     """One pauses and leaves. The next never reads."""
     from agentsim.cli.runs import play
@@ -122,6 +124,7 @@ async def test_no_tab_holds_up_the_run(tmp_path, monkeypatch, no_report):
         assert (await asyncio.wait_for(running, PATIENCE)).summary["rounds"] == 60 > round
 
 
+@pytest.mark.slow
 @posix
 async def test_a_stopped_peer_shows_and_one_that_returns_knows_the_faults(tmp_path):
     port, file = free_port(), save(scenario(rounds=10**5), tmp_path / "s.toml")

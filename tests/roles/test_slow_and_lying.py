@@ -114,6 +114,7 @@ def test_noise_has_its_size_and_an_injector_may_change_a_payload():
         run(faults=[lambda packet: setattr(packet, "payload", np.ones(9))])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", ["flip", "scale", "random"])
 def test_clipped_gossip_stays_near_the_honest_optimum_and_tracking_does_not(how):
     x, y = shards(16, rows=30)
@@ -157,6 +158,7 @@ def test_all_of_it_has_equal_bits_on_both_engines_and_after_resume(name, policy,
         assert "Links given up" in page and "Rounds sat out" in page
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("no_report")
 @pytest.mark.parametrize("engine", ["asyncio", "zmq"])
 @pytest.mark.parametrize("policy", ["running-sum", "retransmit"])

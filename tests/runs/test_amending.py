@@ -89,6 +89,7 @@ SETTINGS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["asyncio", "batch", "zmq"])
 @pytest.mark.parametrize("number", range(len(SETTINGS)))
 def test_the_stored_scenario_gives_the_same_bits(engine, number):

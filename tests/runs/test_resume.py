@@ -56,6 +56,7 @@ def test_the_batch_engine_resumes_too():
     )
 
 
+@pytest.mark.slow
 @posix
 @pytest.mark.parametrize(
     ("blow", "engine"),

@@ -23,6 +23,7 @@ def call(*arguments, command=COMMAND, env=(), **options):
     return subprocess.run(whole, env=environment, capture_output=True, timeout=PATIENCE, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="needs file names of any bytes")
 @pytest.mark.parametrize(("name", "env"), [(b"caf\xe9 a:b", {}), ("café's".encode(), ASCII)])
 def test_odd_folders_locales_and_a_notebooks_backend(name, env):
@@ -79,6 +80,7 @@ class Killed(BaseException):
     pass
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("no_report")
 @pytest.mark.parametrize("over_an_old_run", [False, True])
 @pytest.mark.parametrize("writes", range(7))

@@ -48,6 +48,7 @@ def test_a_biased_method_gets_about_the_best_step_for_its_rounds(name, rounds):
     assert result.msd_db < best + 1
 
 
+@pytest.mark.slow
 def test_following_the_advice_helps_as_much_as_it_says():
     slow = on_table(mixing__rule="exact")
     advice = slow.events[-1]["event"]

@@ -66,6 +66,7 @@ def lossy(rate, packet):
     packet.dropped |= packet.random() < rate
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", [Diminishing, Clipped])
 def test_an_algorithm_that_does_not_suit_blocks_never_gets_them(algorithm):
     tables = scenario(algorithm__name=algorithm, algorithm__step="auto")

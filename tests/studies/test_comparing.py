@@ -17,6 +17,7 @@ def labels(axes):
     return [line.get_label() for line in axes.lines if not line.get_label().startswith("_")]
 
 
+@pytest.mark.slow
 def test_each_setting_gets_the_value_that_was_best_on_other_trials(caplog):
     own = {"algorithm.name": "admm", "tune": {"algorithm.options.penalty": [0.001, 0.01]}}
     keys = {"trials": 2, "tune_trials": 2, "workers": 1, "target_db": -60, "out": "out"}

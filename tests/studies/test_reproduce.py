@@ -4,6 +4,7 @@ import pytest
 from helpers import cli, rows
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("figure", "tables"), [("all", 7), ("robustness", 7), ("methods", 4)])
 def test_reproduce_makes_each_figure_with_its_data(figure, tables):
     assert cli("reproduce", figure, "--quick", "--out", "out").exit_code == 0

@@ -23,6 +23,7 @@ def stress(tables, **options):
     return agentsim.stress(tables, **{"schedules": 8, "workers": 1} | options)
 
 
+@pytest.mark.slow
 def test_the_naive_policy_is_broken_by_one_link_in_one_round():
     file = save(quick(algorithm__on_loss="self"), Path("naive.toml"))
     done = cli("stress", file, "--schedules", 8, "--workers", 1, "--out", "out", "--json")
@@ -50,6 +51,7 @@ def test_a_spectral_sequence_on_a_star_is_broken_by_one_fault():
 CAMPAIGN = list(runpy.run_path(str(ROOT / "scripts" / "stress.py"))["scenarios"]())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("tables", CAMPAIGN[::6], ids=lambda tables: str(tables["seed"]))
 def test_the_default_policy_passes_a_share_of_the_large_search(tables):
     found = stress(tables, schedules=4, target_db=-100)
@@ -140,12 +142,14 @@ class Forgetful:
         )
 
 
+@pytest.mark.slow
 def test_the_users_own_method_is_searched_alike_by_any_number_of_workers():
     tables = quick("ring:4", algorithm__name=Forgetful())
     alone, shared = (stress(tables, workers=workers) for workers in (1, 2))
     assert alone == shared and alone["failure"]["outcome"] == "stuck"
 
 
+@pytest.mark.slow
 @posix
 def test_a_search_that_was_stopped_goes_on(monkeypatch):
     file = save(quick("ring:4"), Path("s.toml"))
@@ -162,6 +166,7 @@ def test_a_search_that_was_stopped_goes_on(monkeypatch):
         agentsim.stress(file, {"seed": 1}, out="out")
 
 
+@pytest.mark.slow
 def test_the_limit_of_the_step_is_the_known_one():
     """Gradient descent on w^2 / 2 converges up to the step 2, and in time up to just below."""
     tables = {

@@ -96,7 +96,8 @@ def fashion_mnist(study: Study) -> list[Panel]:
         if name != _CENTRAL:
             draw_curve(by_bytes, measured, name, number, "test_accuracy", "bytes")
     by_round.set(xlabel=plots.X_AXES["round"][0], ylabel="test accuracy")
-    by_bytes.set(xlabel=plots.X_AXES["bytes"][0], xscale="log", ylim=by_round.get_ylim())
+    by_bytes.set(xlabel=plots.X_AXES["bytes"][0], ylim=by_round.get_ylim())
+    plots.log_scale(by_bytes, "x")
     made.legend(*by_round.get_legend_handles_labels(), loc="outside right upper")
     caption = (
         "The mean model of a 784-64-10 network on the exact 16-hypercube: Dirichlet 0.1, 10% loss, "
