@@ -75,6 +75,10 @@ class Bench:
         pairs = [(ours()[measure], theirs()[measure]) for _ in range(self.repeats)]
         self.ratio_row(name, pairs, most, unit)
 
+    def compare_with_release(self, name, rounds, settings, **shown):
+        now, then = (self.timer("agentsim", rounds, released=r, **settings) for r in (False, True))
+        self.compare(f"{name} / first release", now, then, 1.05, **shown)
+
     def ratio_row(self, name, pairs, most, unit):
         ratios = sorted(a / b for a, b in pairs)
         median = statistics.median(ratios)

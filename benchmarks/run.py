@@ -177,16 +177,19 @@ def first_release(b):
         ("batch trial at 10% loss", 2000, sweep | {"loss": 0.1}),
         ("zmq round", 800, {"engine": "zmq"}),
         ("starting 16 peers", 1, {"what": "start"}),
-        ("round of 4,096 agents", 36, {"set": cube(4096)}),
-        ("round with M = 100,000", 20, LONG),
     ):
-        now, then = (b.timer("agentsim", rounds, released=r, **settings) for r in (False, True))
-        b.compare(f"{name} / first release", now, then, 1.05)
+        b.compare_with_release(name, rounds, settings)
     now, then = (together(HELP, environment=b.environment(r)) for r in (False, True))
     b.compare("`agentsim --help` / first release", now, then, 1.05, unit=(1e-3, "ms"))
+
+
+def first_release_at_scale(b):
+    b.compare_with_release("round of 4,096 agents", 36, {"set": cube(4096)}, unit=(1e-3, "ms"))
+    b.compare_with_release("round with M = 100,000", 20, LONG, unit=(1e-3, "ms"))
+    b.compare_with_release("memory, 5,000 rounds", 5000, {}, measure="memory", unit=(1e6, "MB"))
     if b.large_graph:
-        now, then = (b.timer("agentsim", 100, released=r, set=on_file(b)) for r in (False, True))
-        b.compare(f"{b.large_graph.name} / first release", now, then, 1.05, "whole", (1, "s"))
+        whole = {"measure": "whole", "unit": (1, "s")}
+        b.compare_with_release(b.large_graph.name, 100, {"set": on_file(b)}, **whole)
 
 
 def large_graph(b):
@@ -247,7 +250,8 @@ def methods(b):
 
 ROWS = (
     *(against_decent_bench, against_tvopt, faults, batch, against_disropt, against_bare_zmq),
-    *(batch_with_faults, batch_at_scale, watching, network, sparse_data, first_release),
+    *(batch_with_faults, batch_at_scale, watching, network, sparse_data),
+    *(first_release, first_release_at_scale),
     *(start, many_agents, large_graph, long_vectors, long_runs, help_text, under_loss, methods),
 )
 

@@ -27,6 +27,7 @@ from agentsim.reports.run_plots import (
 )
 from agentsim.reports.summary_text import describe, show_epsilon
 from agentsim.roles.metrics import COLUMNS, Columns, decibels, error_in
+from agentsim.roles.watcher import HELD_OUT
 from agentsim.storage.result import Result
 from agentsim.storage.summary import error_db
 from agentsim.support import log, units
@@ -102,6 +103,9 @@ def write_comparison(runs: dict[str, Result], path: Path, figures: Path | None =
                 f"msd-by-{x}",
                 f"Error by {title}. Long runs are drawn as means of stretches of rounds.",
             )
+        for column in ("loss", *HELD_OUT):
+            if all(column in each for each in curves.values()):
+                page.figure(_compared(curves, column), column, f"{column} of the mean model.")
     header = ("run", "status", "graph", "mixing", "tau", "epsilon", "algorithm", "step", "on loss")
     rows = [
         (
@@ -115,9 +119,26 @@ def write_comparison(runs: dict[str, Result], path: Path, figures: Path | None =
     page.save(path)
 
 
+def _compared(curves: dict[str, Columns], column: str) -> Figure:
+    made, (axes,) = plots.figure()
+    for number, (name, own) in enumerate(curves.items()):
+        axes.plot(own["round"], own[column], label=plots.label(name, 30), **plots.line(number))
+    axes.set(xlabel="round", ylabel=column)
+    if len(curves) <= 16:
+        made.legend(loc="outside right upper")
+    return made
+
+
 def _add_curves(page: Page, result: Result) -> None:
-    curves, windows = thinned(result, POINTS), result.summary["fault_windows"]
-    rounds = curves["round"]
+    """Where the optimum is unknown, the loss says more than the error."""
+    curves, is_known = thinned(result, POINTS), result.summary["msd_db"] is not None
+    for add in (_add_errors, _add_further) if is_known else (_add_further, _add_errors):
+        add(page, result, curves)
+    _add_messages(page, result, curves)
+
+
+def _add_errors(page: Page, result: Result, curves: Columns) -> None:
+    windows, rounds = result.summary["fault_windows"], curves["round"]
     page.heading("Error")
     made, (axes,) = plots.figure(height=4.2)
     made.set_figwidth(10)
@@ -130,15 +151,18 @@ def _add_curves(page: Page, result: Result) -> None:
     page.figure(made, "error", " ".join(caption))
 
     if others := _useful_axes([curves])[1:]:
-        made, panels = plots.figure(len(others), height=3.2, sharey=True)
+        made, panels = plots.figure(len(others), height=3.6, sharey=True)
         for axes, x in zip(panels, others, strict=True):
             draw_errors(axes, curves, x, parts=False)
             shade(axes, windows, rounds, along(curves, x))
             axes.label_outer()
         page.figure(made, "cost", "What the error costs on the network.")
 
+
+def _add_further(page: Page, result: Result, curves: Columns) -> None:
+    windows, rounds = result.summary["fault_windows"], curves["round"]
     if further := [name for name in curves if name not in COLUMNS]:
-        page.heading("Further metrics")
+        page.heading("Loss" if result.summary["msd_db"] is None else "Further metrics")
         made, panels = plots.grid(min(len(further), _MOST_FURTHER))
         for axes, name in zip(panels, further, strict=False):
             draw_columns(axes, curves, [name])
@@ -147,6 +171,9 @@ def _add_curves(page: Page, result: Result) -> None:
         caption = ["Held-out rows are scored with the agents' mean model."] * bool(of_mean)
         page.figure(made, "further", " ".join([*caption, "All columns are in metrics.csv."]))
 
+
+def _add_messages(page: Page, result: Result, curves: Columns) -> None:
+    windows, rounds = result.summary["fault_windows"], curves["round"]
     if any(curves[name].any() for name in MISHAPS):
         page.heading("Messages")
         made, (axes,) = plots.figure(height=2.8)

@@ -1,5 +1,6 @@
 """One stretch of a run, from its start or a checkpoint to a `Result`."""
 
+import math
 from contextlib import suppress
 from typing import Protocol
 
@@ -136,7 +137,10 @@ class Session:
         now = self.stopwatch.began
         if now - self.shown >= _SHOW_EVERY or round in (1, last):
             self.shown = now
-            self.progress("rounds", round, last, f"error {decibels(coordinator.msd):.1f} dB")
+            state = f"error {decibels(coordinator.msd):.1f} dB"
+            if self.setup.problem.is_network:
+                state = f"loss {coordinator.more.get('loss', math.nan):.4g}"
+            self.progress("rounds", round, last, state)
             recorder.flush()
         if not (isinstance(recorder, FolderRecorder) and now > recorder.due and played.metrics):
             return

@@ -63,6 +63,8 @@ def analyze(
         with blame_source(scenario):
             setup = build(settings, show, foresee=False)
         sequence, problem = setup.sequence, setup.problem
+        if problem.is_network:
+            raise InputError("a network cannot be analysed. Measure it with `agentsim sweep`.")
         if not problem.known:
             raise InputError("the analysis needs an optimum. Remove problem.optimum, or give one.")
         beta, sigma, zeta = curvature.noise(problem)

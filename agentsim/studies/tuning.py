@@ -15,7 +15,7 @@ _APART = 10**6
 """Tuning uses the trials from this many beyond the first."""
 
 Score = tuple[float, float]
-"""Trials that did not finish or reach the target, and then the rounds or the error."""
+"""Trials that did not finish or reach the target, and then the rounds, error or loss."""
 
 
 def tuned(
@@ -23,10 +23,13 @@ def tuned(
 ) -> tuple[list[Setting], list[Row]]:
     """The settings with the best values of their grids, and those values' labels."""
     grids = [list(choices(setting.grid)) if setting.grid else [] for setting in settings]
-    candidates = []
+    candidates, goals = [], []
     for setting, grid in zip(settings, grids, strict=True):
+        # A network whose units have all died has the least gradient of all.
+        own_goal = "loss" if setting.scenario.problem.is_network else goal
+        goals += [own_goal] * len(grid)
         apart: Row = {"trial": setting.scenario.trial + _APART}
-        apart |= {"stop_at_db": execution.target_db} if goal == "speed" else {}
+        apart |= {"stop_at_db": execution.target_db} if own_goal == "speed" else {}
         for values, labels in grid:
             name = listing([setting.name] * bool(setting.name) + _shown(labels))
             candidates.append(setting.with_values(values | apart, name))
@@ -37,7 +40,7 @@ def tuned(
     for row in rows:
         by_candidate[row["setting"]].append(row)
 
-    scored, best, chosen = (_score(each, goal) for each in by_candidate), [], []
+    scored, best, chosen = map(_score, by_candidate, goals), [], []
     for setting, grid in zip(settings, grids, strict=True):
         scores = [next(scored) for _ in grid]
         values, labels = grid[scores.index(min(scores))] if grid else ({}, {})
@@ -55,7 +58,8 @@ def _score(rows: list[Row], goal: str) -> Score:
     rounds = [row["rounds_to_target"] for row in rows]
     if goal == "speed" and None not in rounds:
         return -1, fmean(rounds)
-    errors = [10 ** (row["steady_msd_db"] / 10) for row in rows if row["status"] == "done"]
+    done = [row for row in rows if row["status"] == "done"]
+    errors = [row["loss"] if goal == "loss" else 10 ** (row["steady_msd_db"] / 10) for row in done]
     return unfinished, fmean(errors or [math.inf])
 
 

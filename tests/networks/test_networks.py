@@ -266,6 +266,27 @@ def test_a_sweep_has_the_numbers_of_single_runs():
     assert sweep.rows[1]["rounds_run"] == 25
 
 
+def test_tuning_goes_by_the_loss_and_not_by_the_gradient():
+    model = nn.Sequential(nn.Linear(16, 3), nn.ReLU())
+    tables, steps = scenario("complete:4", 40, **keys(model)), {"algorithm.step": [0.3, 300.0]}
+    lively, dead = agentsim.sweep(tables, steps, trials=1, workers=1).rows
+    assert dead["steady_msd_db"] < lively["steady_msd_db"] and dead["loss"] > lively["loss"]
+    tuned = agentsim.sweep(tables, tune=steps, tune_trials=1, trials=1, workers=1)
+    assert tuned.rows[0]["loss"] == lively["loss"]
+
+
+@pytest.mark.parametrize("study", [agentsim.analyze, agentsim.stress])
+def test_what_needs_an_optimum_points_to_a_sweep(study):
+    with pytest.raises(InputError, match=r"a network.*agentsim sweep"):
+        study(scenario(**keys()))
+
+
+def test_runs_are_compared_by_loss_and_accuracy():
+    for seed in (0, 1):
+        run(seed=seed, out=f"run{seed}", **keys())
+    assert "test_accuracy of the mean" in agentsim.report("run0", "run1", out="both").read_text()
+
+
 def test_the_manuals_page_runs(monkeypatch):
     from test_docs import run_page
 

@@ -102,6 +102,11 @@ def _prepared(
     scenario = validate(tables)
     if scenario.network.clock == "wall":
         raise InputError("a failure on the wall clock would not repeat. Remove network.clock.")
+    if scenario.problem.is_network:
+        raise InputError(
+            "a network has no optimum by which to tell that it has recovered. Search with another "
+            "problem.kind, or vary the faults in `agentsim sweep`."
+        )
     setup = build(scenario, show, foresee=False)
     asked = kinds.split(",") if isinstance(kinds, str) else kinds
     chosen = [] if span else search.kinds_for(setup, asked and [kind.strip() for kind in asked])
