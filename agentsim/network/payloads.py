@@ -33,7 +33,8 @@ def differences(plus: list[bytes], minus: list[bytes], size: int) -> Array:
     """A matrix with each of `plus`, less its partner in `minus`, as a row."""
     shape = len(plus), size
     if size < _LONG:
-        short: Array = stacked(plus, shape) - stacked(minus, shape)
+        short: Array = ndarray(shape, _FLOAT, b"".join(plus))
+        short = short - ndarray(shape, _FLOAT, b"".join(minus))
         return short
     matrix = np.empty(shape)
     for row, one, other in zip(matrix, plus, minus, strict=True):
