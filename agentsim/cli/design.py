@@ -1,5 +1,7 @@
 """`design`."""
 
+from __future__ import annotations
+
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -8,10 +10,10 @@ import click
 import agentsim
 from agentsim.cli import options, output
 from agentsim.support.errors import InputError
-from agentsim.support.types import Keyword, Own
 
 if TYPE_CHECKING:
     from agentsim.studies.lengths import ByRate, ByTarget
+    from agentsim.support.types import Keyword, Own
 
 
 @click.command()
@@ -99,7 +101,7 @@ def design(
     output.show_table(lines + [("saved", f'{out}; use it as mixing.file = "{out}"')] * bool(out))
 
 
-def _show_arrivals(rows: list["ByTarget"]) -> None:
+def _show_arrivals(rows: list[ByTarget]) -> None:
     table: list[list[object]] = [
         ["rule", "tau", "epsilon", "tau^2/(1-eps)^2", "step", "floor", "rounds", "messages", ""]
     ]
@@ -121,7 +123,7 @@ def _show_arrivals(rows: list["ByTarget"]) -> None:
     )
 
 
-def _show_lengths(rows: list["ByRate"]) -> None:
+def _show_lengths(rows: list[ByRate]) -> None:
     table: list[list[object]] = [
         ["rule", "tau", "epsilon", "tau^2/(1-eps)^2", "messages", "step", "rate", "10 dB in", ""]
     ]

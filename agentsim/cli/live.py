@@ -1,5 +1,7 @@
 """The options of the live view."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from functools import partial, wraps
 from typing import TYPE_CHECKING
@@ -8,10 +10,10 @@ import click
 
 from agentsim.cli import output
 from agentsim.support.errors import InputError
-from agentsim.support.types import Keyword
 
 if TYPE_CHECKING:
     from agentsim.runs.live import Live
+    from agentsim.support.types import Keyword
 
 LOOPBACK = "127.0.0.1"
 
@@ -41,7 +43,7 @@ def flags(command: Callable[..., None]) -> Callable[..., None]:
     return click.option("--live", is_flag=True, help=text)(address(speed()(given)))
 
 
-def view(address: str | None, speed: float | None, *, opens: bool = False) -> "Live":
+def view(address: str | None, speed: float | None, *, opens: bool = False) -> Live:
     from agentsim.runs.live import Live
     from agentsim.support.addresses import parse_address
 

@@ -1,15 +1,19 @@
 """Options that several commands share."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Callable
 from pathlib import Path
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 import click
 
 from agentsim.cli import output
 from agentsim.support.errors import InputError
-from agentsim.support.types import Keyword, Tables
+
+if TYPE_CHECKING:
+    from agentsim.support.types import Keyword, Tables
 
 F = TypeVar("F", bound=Callable[..., object])
 PATH = click.Path(path_type=Path)

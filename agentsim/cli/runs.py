@@ -1,5 +1,7 @@
 """`run`, `demo`, `resume` and `replay`."""
 
+from __future__ import annotations
+
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -10,12 +12,12 @@ import agentsim
 from agentsim.cli import live as viewing
 from agentsim.cli import options, output
 from agentsim.support import limits
-from agentsim.support.types import Tables
 
 if TYPE_CHECKING:
     from agentsim.engines.zmq.engine import Listen
     from agentsim.runs.live import Live
     from agentsim.storage.result import Result
+    from agentsim.support.types import Tables
 
 ENGINES = click.Choice(["asyncio", "zmq", "batch"])
 _WORKERS = "zmq: the number of peer processes. By default one for each of up to 32 agents."
@@ -36,7 +38,7 @@ def run(
     sets: tuple[str, ...],
     engine: str,
     workers: int | None,
-    live: "Live | None",
+    live: Live | None,
     out: Path | None,
     overwrite: bool,
     as_json: bool,
@@ -85,10 +87,10 @@ def play(
     overrides: Tables,
     out: Path,
     overwrite: bool,
-    engine: "tuple[str, int | None, Listen | None]",
-    live: "Live | None",
+    engine: tuple[str, int | None, Listen | None],
+    live: Live | None,
     progress: bool,
-) -> "Result":
+) -> Result:
     from agentsim.engines.choice import make_engine
     from agentsim.runs import signals
     from agentsim.runs.run import start
@@ -130,7 +132,7 @@ def replay(folder: Path, out: Path | None, as_json: bool, progress: bool) -> Non
     conclude(result, as_json, ("replay", f"the models equal those in {folder}, bit for bit"))
 
 
-def conclude(result: "Result", as_json: bool, *more: tuple[str, str]) -> None:
+def conclude(result: Result, as_json: bool, *more: tuple[str, str]) -> None:
     from agentsim.reports.summary_text import describe
 
     if as_json:

@@ -1,15 +1,20 @@
 """`sweep`, `stress`, `reproduce` and `report`."""
 
+from __future__ import annotations
+
 import re
 import sys
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 import agentsim
 from agentsim.cli import options, output
 from agentsim.support.errors import InputError, RunError, command
-from agentsim.support.types import Keyword, Own, Tables
+
+if TYPE_CHECKING:
+    from agentsim.support.types import Keyword, Own, Tables
 
 _CORES = "Local processes. By default one for each core."
 _VALUE = re.compile(r"""(?:"[^"]*"|'[^']*'|\[(?:[^\[\]]|\[[^\[\]]*\])*\]|[^,])+""")

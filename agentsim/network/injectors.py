@@ -4,16 +4,18 @@ None branches on a packet's values, so the batch engine runs the same lines on a
 attributes are arrays, with an entry for each link and trial.
 """
 
+import inspect
 import math
 from bisect import bisect_right
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from agentsim.network.packet import Packet
+from agentsim.network.packet import Injector, Packet
 from agentsim.support.streams import uniform
-from agentsim.support.types import Array, Own
+from agentsim.support.types import Array, Own, Tables
 
 Whole = TypeVar("Whole", int, Array)
 _PARETO_SHAPE = 3.0
@@ -27,11 +29,11 @@ class Series(NamedTuple):
     losses: list[float]
 
 
-def drop(packet: Packet, rate: float) -> None:
+def drop(rate: float, packet: Packet) -> None:
     packet.dropped |= packet.random() < rate
 
 
-def burst(packet: Packet, p: float, r: float, loss_bad: float, loss_good: float) -> None:
+def burst(p: float, r: float, loss_bad: float, loss_good: float, packet: Packet) -> None:
     """Gilbert-Elliott: a chain for each directed link that steps once a packet, from good to bad
     with chance p and back with chance r. It starts in its long-run distribution."""
     was_bad = packet.memory.get("bad", p / (p + r))
@@ -39,7 +41,7 @@ def burst(packet: Packet, p: float, r: float, loss_bad: float, loss_good: float)
     packet.dropped |= packet.random() < loss_good + bad * (loss_bad - loss_good)
 
 
-def delay(packet: Packet, time: float, jitter: float, distribution: str) -> None:
+def delay(time: float, jitter: float, distribution: str, packet: Packet) -> None:
     """The mean is `time`. Jitter is the half-width if uniform, and else the standard deviation."""
     if jitter:
         time += jitter * _SHAPES[distribution](packet.random())
@@ -68,20 +70,20 @@ _SHAPES: dict[str, Callable[[float], float]] = {
 }
 
 
-def duplicate(packet: Packet, rate: float) -> None:
+def duplicate(rate: float, packet: Packet) -> None:
     packet.duplicated |= (packet.random() < rate) & (packet.dropped == 0)
 
 
-def corrupt(packet: Packet, rate: float) -> None:
+def corrupt(rate: float, packet: Packet) -> None:
     packet.corrupted |= packet.random() < rate
 
 
-def reorder(packet: Packet, rate: float, time: float) -> None:
+def reorder(rate: float, time: float, packet: Packet) -> None:
     """Hold a packet back, so that later ones overtake it."""
     packet.delay += time * (packet.random() < rate)
 
 
-def bandwidth(packet: Packet, rate: float, queue: int, slot: float | None, exchanges: int) -> None:
+def bandwidth(rate: float, queue: int, slot: float | None, exchanges: int, packet: Packet) -> None:
     """Packets leave one after another at `rate` bytes a second, and a full queue drops them.
 
     Without slots an exchange lasts until its packets are through, so each finds the link idle.
@@ -97,11 +99,11 @@ def bandwidth(packet: Packet, rate: float, queue: int, slot: float | None, excha
     memory["busy"] = _where(unseen, was_busy, _where(refused, busy, leaves))
 
 
-def noise(packet: Packet, std: float) -> None:
+def noise(std: float, packet: Packet) -> None:
     packet.payload += std * _normals(packet)
 
 
-def lie(packet: Packet, how: str, factor: float) -> None:
+def lie(how: str, factor: float, packet: Packet) -> None:
     if how == "random":
         packet.payload = factor * _normals(packet)
     else:
@@ -116,7 +118,7 @@ def _normals(packet: Packet) -> Array:
     return np.asarray(np.sqrt(-2 * np.log1p(-radius)) * np.cos(2 * np.pi * angle))
 
 
-def table(packet: Packet, links: dict[int, Series], period: int | None) -> None:
+def table(links: dict[int, Series], period: int | None, packet: Packet) -> None:
     """Delay and loss looked up by link and round, for graph files and traces.
 
     `links` is by `link_number(sender, receiver)`, with -1 for all others.
@@ -129,7 +131,7 @@ def table(packet: Packet, links: dict[int, Series], period: int | None) -> None:
     else:
         time, loss = _entry(links, link, round)
     packet.delay += time
-    drop(packet, loss)
+    drop(loss, packet)
 
 
 def _entry(links: dict[int, Series], link: int, round: int) -> tuple[float, float]:
@@ -157,8 +159,14 @@ def link_number(sender: Whole, receiver: Whole) -> Whole:
     return number
 
 
-BUILT_IN = {
+BUILT_IN: dict[str, Callable[..., None]] = {
     injector.__name__: injector
     for injector in (drop, burst, delay, duplicate, corrupt, reorder, bandwidth, noise, lie, table)
 }
 ALTERING = ("noise", "lie")
+
+
+def built_in(name: str, options: Tables) -> Injector:
+    """The packet comes last, because a `partial` with keywords is four times as slow to call."""
+    *names, _ = inspect.signature(BUILT_IN[name]).parameters
+    return partial(BUILT_IN[name], *(options[each] for each in names))

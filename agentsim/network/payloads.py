@@ -34,8 +34,7 @@ def differences(plus: list[bytes], minus: list[bytes], size: int) -> Array:
     shape = len(plus), size
     if size < _LONG:
         short: Array = ndarray(shape, _FLOAT, b"".join(plus))
-        short = short - ndarray(shape, _FLOAT, b"".join(minus))
-        return short
+        return np.asarray(short - ndarray(shape, _FLOAT, b"".join(minus)))
     matrix = np.empty(shape)
     for row, one, other in zip(matrix, plus, minus, strict=True):
         np.subtract(np.frombuffer(one, _FLOAT), np.frombuffer(other, _FLOAT), row)

@@ -1,13 +1,11 @@
 """Ctrl-C, SIGTERM and cancellation, and running where an event loop is already at work."""
 
-import asyncio
 import contextvars
 import os
 import signal
 import socket
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, nullcontext, suppress
 from typing import TypeVar
 
@@ -80,6 +78,8 @@ def blocking(work: Callable[[Stop], T]) -> T:
 
 def outside_loop(work: Callable[[], T], stop: Stop) -> T:
     """A run has an event loop of its own, so inside another one it takes a thread."""
+    from concurrent.futures import ThreadPoolExecutor
+
     if not _loop_is_running():
         return work()
     with ThreadPoolExecutor(1) as thread:
@@ -91,6 +91,8 @@ def outside_loop(work: Callable[[], T], stop: Stop) -> T:
 
 
 def _loop_is_running() -> bool:
+    import asyncio
+
     try:
         return bool(asyncio.get_running_loop())
     except RuntimeError:
@@ -99,6 +101,8 @@ def _loop_is_running() -> bool:
 
 async def awaiting(work: Callable[[Stop], T]) -> T:
     """Leaves the caller's loop free. When cancelled, it ends the work in order first."""
+    import asyncio
+
     stop = Stop()
 
     def guarded() -> T:

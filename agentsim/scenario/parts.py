@@ -94,7 +94,7 @@ def make_faults(faults: list[Fault], seed: int) -> Faults:
 
 def make_injector(fault: Fault) -> Injector:
     if isinstance(fault.injector, str) and fault.injector in injectors.BUILT_IN:
-        return partial(injectors.BUILT_IN[fault.injector], **fault.options)
+        return injectors.built_in(fault.injector, fault.options)
     injector: Injector = plugins.make(fault.injector, fault.options)
     if not callable(injector):
         raise InputError("an injector is a function of a packet, or an object with `__call__`.")

@@ -30,10 +30,11 @@ class Job(NamedTuple):
 def work(job: Job) -> bytes:
     """A packed part of a sweep: a row and a curve for each trial."""
     with opened(job.shipment) as (setup, _):
-        ends = _stretches(setup.scenario.rounds)
+        every = setup.scenario.metrics_every
+        ends = _stretches(setup.scenario.rounds, every)
         taken = dict(courses(setup, job.trials, job.engine, ends.tolist()))
         rows = [{"trial": trial, **measure(course, setup, job)} for trial, course in taken.items()]
-        curves = np.array([_means(course, ends) for course in taken.values()])
+        curves = np.array([_means(course, ends, every) for course in taken.values()])
         columns = [course.more | _costs(course, setup.scenario.rounds) for course in taken.values()]
         more = {
             name: np.array([_latest(each.get(name, np.empty(0)), ends) for each in columns])
@@ -79,8 +80,10 @@ def steady(msd: Array, tau: int) -> float:
     return float(msd[-tau * math.ceil(STEADY_SHARE * len(msd) / tau) :].mean())
 
 
-def _stretches(rounds: int) -> Array:
-    return np.append(np.arange(0, rounds, math.ceil(rounds / CURVE_POINTS)), rounds)
+def _stretches(rounds: int, every: int) -> Array:
+    """Zero, and their last rounds. Those are ones that are measured."""
+    length = every * math.ceil(rounds / every / CURVE_POINTS)
+    return np.unique([*range(0, rounds, length), *[1] * (every > 1), rounds])
 
 
 def _costs(course: Course, rounds: int) -> dict[str, Array]:
@@ -90,10 +93,13 @@ def _costs(course: Course, rounds: int) -> dict[str, Array]:
     return {n: np.append(c, c[-1:] * beyond) for n, c in zip(COSTS, costs, strict=True)}
 
 
-def _means(course: Course, ends: Array) -> Array:
-    """The error over each stretch of rounds. A trial that was stopped stays where it was."""
+def _means(course: Course, ends: Array, every: int) -> Array:
+    """The error over each stretch of rounds or, if not all are measured, at its end. A trial that
+    was stopped stays where it was."""
     rest = course.msd[-1] if course.status == "done" else np.nan
     padded = np.append(course.msd, np.full(ends[-1] - len(course.msd), rest))
+    if every > 1:
+        return np.asarray(padded[ends[1:] - 1])
     return np.asarray(np.add.reduceat(padded, ends[:-1]) / np.diff(ends))
 
 

@@ -121,6 +121,12 @@ def test_a_peer_imports_nothing_heavy():
     assert not {"scipy", "networkx", "matplotlib", "pydantic"} & set(loaded.split())
 
 
+def test_the_help_imports_next_to_nothing():
+    code = "import sys, agentsim.cli.main; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True, timeout=PATIENCE)
+    assert not {"numpy", "asyncio"} & set(loaded.split())
+
+
 def test_both_sides_give_up_after_the_stated_time():
     address = f"127.0.0.1:{free_port()}"
     with (

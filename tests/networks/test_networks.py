@@ -264,6 +264,9 @@ def test_a_sweep_has_the_numbers_of_single_runs():
     alone = agentsim.run(tables, {"algorithm.step": 0.05, "trial": 1})
     assert sweep.rows[1]["test_loss"] == alone.summary["test"]["loss"] != sweep.rows[0]["test_loss"]
     assert sweep.rows[1]["rounds_run"] == 25
+    first = agentsim.run(tables, {"algorithm.step": 0.05})
+    assert sweep.curves[0]["round"].tolist() == [1, 10, 20, 25]
+    assert np.allclose(sweep.curves[0]["loss"], (first.metrics["loss"] + alone.metrics["loss"]) / 2)
 
 
 def test_tuning_goes_by_the_loss_and_not_by_the_gradient():

@@ -24,6 +24,7 @@ Socket = zmq.Socket[bytes]
 # Without pyzmq's enums and wrappers, which take longer than the sending.
 NOBLOCK, MORE = int(zmq.NOBLOCK), int(zmq.SNDMORE | zmq.NOBLOCK)
 send: Callable[[Socket, bytes, int], object] = zmq.backend.Socket.send
+_get, _HAS_MORE = zmq.backend.Socket.get, int(zmq.RCVMORE)
 
 PIECE = 2**14
 """Bytes. Heartbeats pass only between the parts of a message, so a long one is cut up."""
@@ -38,8 +39,8 @@ def send_in_pieces(socket: Socket, data: bytes) -> None:
 
 
 def receive_pieces(socket: Socket, flags: int = 0) -> bytes:
-    first = socket.recv(flags, copy=False)
-    return b"".join([first.bytes, *socket.recv_multipart()]) if first.more else first.bytes
+    first = socket.recv(flags)
+    return b"".join([first, *socket.recv_multipart()]) if _get(socket, _HAS_MORE) else first
 
 
 class Sockets:

@@ -89,12 +89,10 @@ def fashion_mnist(study: Study) -> list[Panel]:
                 "gigabytes": float(curve["bytes"][-1] / 1e9) if row["done"] else None,
             }
         )
-        changes = np.diff(curve.get("gradients", 0 * curve["round"]), prepend=0) > 0
-        measured = {column: values[changes] for column, values in curve.items()}
         data += curve_rows(result, number, case=name)
-        draw_curve(by_round, measured, name + shortfall(row), number, "test_accuracy")
+        draw_curve(by_round, curve, name + shortfall(row), number, "test_accuracy")
         if name != _CENTRAL:
-            draw_curve(by_bytes, measured, name, number, "test_accuracy", "bytes")
+            draw_curve(by_bytes, curve, name, number, "test_accuracy", "bytes")
     by_round.set(xlabel=plots.X_AXES["round"][0], ylabel="test accuracy")
     by_bytes.set(xlabel=plots.X_AXES["bytes"][0], ylim=by_round.get_ylim())
     plots.log_scale(by_bytes, "x")
