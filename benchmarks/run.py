@@ -125,10 +125,8 @@ def start(b):
 
 
 def many_agents(b):
-    runs = [
-        [b.call("agentsim", rounds, set=cube(n)) for n, rounds in ((16_384, 28), (1024, 400))]
-        for _ in range(b.repeats)
-    ]
+    """Equally many rounds, since the first also makes the agents."""
+    runs = [[b.call("agentsim", 70, set=cube(n)) for n in (16_384, 1024)] for _ in range(b.repeats)]
     pairs = [[each["seconds"] / each["messages"] for each in pair] for pair in runs]
     b.ratio_row("a message among 16,384 agents / among 1,024", pairs, 1.25, (1e-6, "us"))
     memory = b.call("agentsim", 60, set=cube(4096))["memory"]

@@ -1,7 +1,7 @@
 """agentsim as a user runs it, with metrics streamed to a run folder and checkpoints on."""
 
 import asyncio
-import resource
+import re
 import tempfile
 import threading
 import time
@@ -17,6 +17,11 @@ keys |= {"problem.data": SETTINGS["data"], "faults.drop.rate": SETTINGS.get("los
 keys = {key: value for key, value in (keys | SETTINGS.get("set", {})).items() if value is not None}
 
 
+def peak_memory():
+    """`ru_maxrss` would start from that of the process that started this one."""
+    return 1024 * int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1])
+
+
 def run():
     with tempfile.TemporaryDirectory() as folder:
         began = time.perf_counter()
@@ -29,7 +34,7 @@ def run():
         messages=result.summary["messages"]["sent"],
         whole=whole,
         report=report,
-        memory=resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024,
+        memory=peak_memory(),
     )
 
 
