@@ -107,7 +107,14 @@ def verdict(met):
 
 
 def limit_row(name, value, most, unit):
-    row(name, f"{float(f'{value:.3g}'):,g} {unit}", "", "", f"{most:,} {unit}", verdict(value <= most))
+    row(
+        name,
+        f"{float(f'{value:.3g}'):,g} {unit}",
+        "",
+        "",
+        f"{most:,} {unit}",
+        verdict(value <= most),
+    )
 
 
 def together(command, copies=1, environment=ENVIRONMENT):

@@ -47,7 +47,8 @@ def measure(course: Course, setup: Setup, job: Job) -> Row:
     reached = np.flatnonzero(metrics.decibels(course.msd) <= job.target_db)[:1].tolist()
     done, tau = course.status == "done", setup.sequence.tau
     stopped = done and len(course.msd) < setup.scenario.rounds
-    level = course.msd[-1] if stopped else steady(course.msd, tau) if done else None
+    is_seldom = done and setup.scenario.metrics_every > 1
+    level = course.msd[-1] if stopped or is_seldom else steady(course.msd, tau) if done else None
     row: Row = {
         "status": course.status,
         "steady_msd_db": None if level is None else metrics.decibels(level),

@@ -22,6 +22,11 @@ FASHION = Path("/usr/share/datasets/fashion-mnist")
 LOSS = [{"kind": "drop", "rate": 0.2}]
 
 
+@pytest.fixture(autouse=True)
+def _seeded():
+    torch.manual_seed(0)
+
+
 def images(count=96, seed=0):
     labels = np.arange(count) % 3
     pixels = np.random.default_rng(seed).integers(120, size=(count, 4, 4))
