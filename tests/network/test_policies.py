@@ -6,7 +6,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from helpers import decibels, least_squares, run, said, scenario, shards, shared
+from helpers import decibels, least_squares, recursion, run, said, scenario, shards, shared
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -221,3 +221,11 @@ def test_a_late_message_arrives_in_the_slot_that_its_delay_puts_it_in(delay, lag
         gradients = np.vecmat(np.matvec(features, w[-1]) - targets, features) / 12
         w.append((w[-1] + heard) / 2 - 0.02 * gradients)
     np.testing.assert_allclose(result.models, w[-1], atol=1e-14)
+
+
+def test_long_vectors_follow_the_recursion_too():
+    data = shards(4, rows=2, size=5000)
+    matrix = (np.eye(4) + np.roll(np.eye(4), 1, 0) + np.roll(np.eye(4), -1, 0)) / 3
+    keys = {"mixing__rule": "metropolis", "problem__data": data, "algorithm__step": 1e-5}
+    models, _ = recursion("aug-dgm", [matrix], *data, 1e-5, 6)
+    assert np.allclose(run(rounds=6, **keys).models, models, 0, 1e-14)
