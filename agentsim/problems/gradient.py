@@ -90,9 +90,8 @@ class Gradient:
 
     def of_each_row(self, model: Array, rows: Array) -> Array:
         """What `grad` would give on each alone. These are not counted as calls."""
-        each = (slice(n, n + 1) for n in rows)
         local = Local(self.cost, self.features, self.targets, float(self.scale), self.l2)
-        return np.array([local.on_rows(row).gradient(model) for row in each])
+        return np.array([local.on_rows(slice(n, n + 1)).gradient(model) for n in rows])
 
     def _quadratic(self, model: Array) -> Array:
         self.calls += 1

@@ -13,7 +13,7 @@ from agentsim.mixing.exact import exact_tau
 from agentsim.mixing.fit import check_fits
 from agentsim.mixing.perturb import perturb
 from agentsim.mixing.sequence import DIRECTED, TOLERANCE, MixingSequence
-from agentsim.problems.costs import Average, Neural
+from agentsim.problems.costs import Average
 from agentsim.problems.problem import Problem
 from agentsim.scenario.fault_settings import Timed
 from agentsim.scenario.faults import FaultPlan
@@ -94,7 +94,8 @@ def rule_for(scenario: Scenario, graph: Graph, method: Method, problem: Problem)
     if wants_all_links(method) and not (section.tau or graph.directed):
         log.note("Mixing rule: metropolis, because the method is made for one fixed matrix.")
         return section.model_copy(update={"rule": "metropolis"})
-    if rule_depends_on_problem(scenario) and not isinstance(problem.cost, Average | Neural):
+    has_no_rate = problem.is_network or isinstance(problem.cost, Average)
+    if rule_depends_on_problem(scenario) and not has_no_rate:
         return _faster_rule(section, graph, method, problem)
     return resolve_mixing(section, graph)
 

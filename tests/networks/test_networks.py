@@ -99,7 +99,9 @@ def test_engines_and_a_resumed_run_agree_under_dropout_faults_and_compression():
     faults = [
         *LOSS,
         {"kind": "delay", "time": "40ms", "distribution": "exponential"},
-        {"kind": "duplicate"},
+        *({"kind": kind} for kind in ("duplicate", "burst", "reorder", "bandwidth", "noise")),
+        {"kind": "compute", "time": "300ms", "agents": [1]},
+        {"kind": "partition", "groups": [[0, 3]], "rounds": [11, 13]},
         {"kind": "corrupt", "rate": 0.1},
         {"kind": "sleep", "rate": 0.2},
         {"kind": "outage", "links": [[0, 1]], "rounds": [3, 6]},

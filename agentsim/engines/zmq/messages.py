@@ -5,10 +5,7 @@ each round   <- round;  report ->, and meanwhile waiting ->, <- probe, again ->,
 at times     <- snapshot ->;  <- heard ->;  <- ping;  overflow ->;  failed ->;  leaving ->;  <- stop
 """
 
-from contextlib import suppress
 from typing import NamedTuple, cast
-
-from msgspec import msgpack
 
 from agentsim.inputs.code_digest import Digest
 from agentsim.roles.protocol import Amendment, Brief, Holding, Order
@@ -71,9 +68,6 @@ class Again(NamedTuple):
 
 
 def control_message(kind: str, body: object = None) -> bytes:
-    if kind == "report" or type(body) is int:  # those of every round, which hold no arrays
-        with suppress(TypeError):  # a NumPy number
-            return msgpack.encode((VERSION, kind, body))
     return pack((VERSION, kind, body))
 
 
