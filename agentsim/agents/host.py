@@ -97,7 +97,7 @@ class Host:
         report = RoundReport(
             agents=list(self.agents),
             vectors=vectors_of(states) if measured else b"",
-            counts=tally.counts(rows, solves).of_one_run(),
+            counts=tally.counts(len(self.playing), rows, solves).of_one_run(),
             events=tally.events,
             slowest=tally.slowest,
             longest_work=tally.longest_work,

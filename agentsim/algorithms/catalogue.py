@@ -9,12 +9,27 @@ from agentsim.algorithms.interface import Algorithm
 from agentsim.support.errors import InputError, suggest
 from agentsim.support.types import Tables
 
-BUILT_IN = (
-    *("aug-dgm", "atc-diffusion", "diging", "next", "dgd", "extra", "exact-diffusion", "nids"),
-    *("admm", "led", "push-pull", "gt-saga", "clipped-gossip", "consensus"),
-    *("momentum-diffusion", "momentum-tracking"),
-)
-"""Each is a file of this package, with underscores for the hyphens."""
+TITLES = {
+    "aug-dgm": "Aug-DGM",
+    "atc-diffusion": "diffusion",
+    "diging": "DIGing",
+    "next": "NEXT",
+    "dgd": "DGD",
+    "extra": "EXTRA",
+    "exact-diffusion": "exact diffusion",
+    "nids": "NIDS",
+    "admm": "ADMM",
+    "led": "LED",
+    "push-pull": "push-pull",
+    "gt-saga": "GT-SAGA",
+    "clipped-gossip": "clipped gossip",
+    "consensus": "push-sum",
+    "momentum-diffusion": "diffusion with momentum",
+    "momentum-tracking": "tracking with momentum",
+}
+"""By each method's name, what figures call it. Each is a file of this package, with underscores for
+the hyphens."""
+BUILT_IN = tuple(TITLES)
 
 
 def built_in(name: str, options: Tables) -> Algorithm:

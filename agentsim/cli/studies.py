@@ -69,7 +69,7 @@ def sweep(
     **others: Keyword,
 ) -> None:
     """Run many settings and trials, on all cores."""
-    from agentsim.reports.sweep_report import table
+    from agentsim.reports.sweep_text import table
 
     values = _value_lists(vary, "--vary")
     others |= {"settings": _settings(named), "tune": _value_lists(tune, "--tune")}
@@ -180,7 +180,10 @@ def reproduce(figure: str, **others: Keyword) -> None:
 @click.command()
 @click.argument("folders", metavar="DIR...", nargs=-1, required=True, type=options.PATH)
 @options.out("Where to write. By default the run's own folder, or for several a new one in runs/.")
+@click.option(
+    "--paper", metavar="WIDTH", help="Draw for print: column, page, or a width in inches."
+)
 @options.logging
-def report(folders: tuple[Path, ...], out: Path | None, progress: bool) -> None:
+def report(folders: tuple[Path, ...], out: Path | None, paper: str | None, progress: bool) -> None:
     """Compare runs, or save a run's figures as PNG and PDF."""
-    output.show_table([[f"report: {agentsim.report(*folders, out=out)}"]])
+    output.show_table([[f"report: {agentsim.report(*folders, out=out, paper=paper)}"]])

@@ -22,7 +22,7 @@ from agentsim.coordinator.outages import Outages
 from agentsim.coordinator.scores import Numbers
 from agentsim.coordinator.start import start_error
 from agentsim.coordinator.watcher import Errors, Watcher, errors_of, goal_of
-from agentsim.network.tally import MESSAGE_COLUMNS, Counts
+from agentsim.network.tally import MESSAGE_COLUMNS, NOT_COUNTED, Counts
 from agentsim.scenario.setup import Setup
 from agentsim.support import log
 from agentsim.support.errors import RunError
@@ -216,7 +216,8 @@ class Coordinator:
         )
 
     def restore(self, saved: CoordinatorSnapshot) -> None:
-        self.ledger.now = RunTotals(saved.round, saved.time, saved.msd, Counts.of(saved.counts))
+        counts = Counts.of({"exchanges": NOT_COUNTED} | saved.counts)
+        self.ledger.now = RunTotals(saved.round, saved.time, saved.msd, counts)
         self.ledger.optimum, self.start_msd = saved.optimum, saved.start_msd
         self.vectors, self.measured_totals = saved.vectors, self.ledger.now
         if saved.outages:
@@ -254,6 +255,7 @@ class Coordinator:
             agents=len(self.honest),
             messages=list(map(sub, _in_metrics(now.counts), _in_metrics(before.counts))),
             total_bytes=now.counts.bytes,
+            work=self.ledger.work(now.counts),
         )
 
     def _latest_vectors(self, report: RoundReport) -> Array:

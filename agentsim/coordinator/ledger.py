@@ -1,10 +1,12 @@
 """The clock, the counts and the test for divergence, of one run or of a block of trials."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from agentsim.coordinator.metrics import Work
 from agentsim.network.per_agent.links import slots, slots_of
 from agentsim.network.tally import Counts
 from agentsim.scenario.setup import Setup
@@ -34,6 +36,7 @@ class Ledger:
         self.last, self.deadline = scenario.rounds, setup.deadline
         self.wall_clock = scenario.network.clock == "wall"
         self.waits = scenario.algorithm.policy.waits
+        self.agents, self.rows = setup.graph.size, setup.problem.rows
         self.optimum, self.start = optimum, start
         self.limit = DIVERGED * self._scale()
         self.now = RunTotals(0, 0.0, start, Counts())
@@ -58,6 +61,16 @@ class Ledger:
         if self.now.round == self.last >= 100:
             return self.now.msd <= ENDED_DIVERGING * self._scale()
         return self.now.msd <= self.limit
+
+    def work(self, counts: Counts) -> Work:
+        """Of one run. What an earlier release did not count is NaN."""
+        gradients = counts.gradient_rows / self.rows + counts.solves / self.agents
+        return Work(
+            total_gradients=float(gradients) if counts.gradient_rows >= 0 else math.nan,
+            total_exchanges=float(counts.exchanges / self.agents)
+            if counts.exchanges >= 0
+            else math.nan,
+        )
 
     def _scale(self) -> Array:
         """The error at the start, or at zero; at least 1."""

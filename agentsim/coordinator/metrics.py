@@ -10,6 +10,14 @@ from agentsim.network.tally import MESSAGE_COLUMNS, Count
 from agentsim.support.types import Array, OneOrMany
 
 
+class Work(NamedTuple):
+    """What an agent has done so far, on average."""
+
+    total_gradients: float
+    """Passes over its data, and local solves."""
+    total_exchanges: float
+
+
 class Metrics(NamedTuple):
     """A row of `metrics.csv`."""
 
@@ -24,12 +32,14 @@ class Metrics(NamedTuple):
     messages: Sequence[Count]
     """The `MESSAGE_COLUMNS`, counted since the row before."""
     total_bytes: Count
+    work: Work
+    """Stored behind the further columns, which had their places first."""
 
     def cells(self) -> tuple[OneOrMany, ...]:
-        return (*self[:-2], *self.messages, self.total_bytes)
+        return (*self[:-3], *self.messages, self.total_bytes)
 
 
-COLUMNS = (*Metrics._fields[:-2], *MESSAGE_COLUMNS, "total_bytes")
+COLUMNS = (*Metrics._fields[:-3], *MESSAGE_COLUMNS, "total_bytes")
 Columns = dict[str, Array]
 """Some rows of the metrics: those columns, and any that the run adds."""
 

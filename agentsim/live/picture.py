@@ -10,8 +10,8 @@ from agentsim.faults.plan import Window
 from agentsim.live.edits import Edits
 from agentsim.live.history import Curves, History
 from agentsim.network.tally import CORRUPTED, DROPPED, FIRST_TRY, LATE
-from agentsim.reports import plots
 from agentsim.reports.layout import positions
+from agentsim.reports.titles import error_title
 from agentsim.scenario.setup import Setup
 from agentsim.support import log, plugins, units
 from agentsim.support.errors import count
@@ -105,7 +105,7 @@ def scene_of(coordinator: Coordinator, *, endless: bool) -> Scene:
     return Scene(
         title=log.printable(f"{plugins.short_name(algorithm.name)} on {graph.name}"),
         facts=", ".join([*facts, algorithm.on_loss]),
-        measure=plots.error_title(setup.evaluator.known),
+        measure=f"{error_title(setup.evaluator.known)} (dB)",
         is_known=setup.evaluator.known,
         rounds=None if endless else setup.scenario.rounds,
         start_db=decibels(coordinator.start_msd),

@@ -17,6 +17,9 @@ MESSAGE_COLUMNS = ("sent", *MESSAGE_FAULTS)
 GIVEN_UP, BACK, TOO_LATE = range(3)
 """What an agent can report of a link. `TOO_LATE` is said of an acknowledgement."""
 
+NOT_COUNTED = -(2**62)
+"""A count that an earlier release did not keep. It stays negative as the run goes on."""
+
 Count: TypeAlias = int | Array
 """An array where it differs from trial to trial, or from link to link."""
 
@@ -44,6 +47,8 @@ class Counts(NamedTuple):
     """Delivered messages whose model was thrown away, as the receiver did not make the exchange."""
     altered: Count = 0
     """Messages whose numbers an injector changed."""
+    exchanges: Count = 0
+    """Calls of `mix`, by all agents together."""
 
     @classmethod
     def of(cls, columns: Mapping[str, Count]) -> "Counts":

@@ -10,7 +10,9 @@ import numpy as np
 from agentsim.inputs.data import idx
 from agentsim.paper.study import Panel, Study, curve_rows
 from agentsim.reports import plots
-from agentsim.reports.sweep_plots import draw_curve, shortfall
+from agentsim.reports.sweep_curves import draw_curve
+from agentsim.reports.sweep_text import shortfall
+from agentsim.reports.titles import X_AXES
 from agentsim.support.errors import InputError
 from agentsim.support.types import FilePath, Row
 
@@ -95,10 +97,10 @@ def fashion_mnist(study: Study) -> list[Panel]:
         draw_curve(by_round, curve, name + shortfall(row), number, "test_accuracy")
         if name != _CENTRAL:
             draw_curve(by_bytes, curve, name, number, "test_accuracy", "bytes")
-    by_round.set(xlabel=plots.X_AXES["round"][0], ylabel="test accuracy")
-    by_bytes.set(xlabel=plots.X_AXES["bytes"][0], ylim=by_round.get_ylim())
+    by_round.set(xlabel=X_AXES["round"].title, ylabel="test accuracy")
+    by_bytes.set(xlabel=X_AXES["bytes"].title, ylim=by_round.get_ylim())
     plots.log_scale(by_bytes, "x")
-    made.legend(*by_round.get_legend_handles_labels(), loc="outside right upper")
+    plots.legend([by_round])
     caption = (
         "The mean model of a 784-64-10 network on the exact 16-hypercube: Dirichlet 0.1, 10% loss, "
         "batch 32 and step 0.1. Centralised SGD draws 512 rows a round. The table counts a trial "

@@ -16,7 +16,8 @@ from agentsim.paper.predictions import draw_level, predicted, predicted_db
 from agentsim.paper.study import SEQUENCES, Panel, Study, best_step, curve_rows, quoted
 from agentsim.planning.design import design
 from agentsim.reports import plots
-from agentsim.reports.sweep_plots import draw_curve, shortfall
+from agentsim.reports.sweep_curves import draw_curve
+from agentsim.reports.sweep_text import shortfall
 from agentsim.runs.run import run
 from agentsim.support import log
 from agentsim.support.types import Row
@@ -28,7 +29,7 @@ Sequences = dict[str, MixingSequence]
 _BOTH_GRADIENTS = (
     "Left: one-sample gradients, all at step {step}. Right: full gradients, each sequence near "
     "its own best step. Means of {trials} trials; rounds to the target are to -20 dB on the left "
-    "and to -100 dB on the right. Dashed: the predicted steady state."
+    "and to -100 dB on the right. Thin lines: the predicted steady state."
 )
 _TRIALS = 32
 
@@ -97,7 +98,7 @@ def two_time_scales(study: Study) -> list[Panel]:
         )
     caption = (
         f"The exact sequence on the 8-path (tau {tau}), one-sample gradients, step 0.005. Means "
-        f"of {trials} trials. Dashed: the predicted steady state, in the worst round of a period."
+        f"of {trials} trials. Thin lines: the predicted steady state, in a period's worst round."
     )
     return [Panel("figure-2", made, caption, data, table)]
 
@@ -132,7 +133,7 @@ def error_against_tau(study: Study) -> list[Panel]:
     ]
     caption = (
         f"Exact sequences, one-sample gradients, step 0.005, {table[0]['trials']} trials. "
-        "The target is -20 dB. Dashed: the predicted steady state."
+        "The target is -20 dB. Thin lines: the predicted steady state."
     )
     return [Panel("figure-4", made, caption, data, table)]
 

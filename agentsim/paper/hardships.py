@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from agentsim.paper.study import Panel, Study, curve_rows
 from agentsim.reports import plots
-from agentsim.reports.sweep_plots import draw_curve, shortfall
+from agentsim.reports.sweep_curves import draw_curve
+from agentsim.reports.sweep_text import shortfall
+from agentsim.reports.titles import X_AXES, error_title
 from agentsim.support.types import Row
 
 PANELS = ("dead-links", "slow-agents", "compression", "liars")
@@ -112,10 +114,10 @@ def _panel(
         short = [row["name"] + shortfall(row) for row in result.settings if shortfall(row)]
         axes.set(
             title=", ".join([graph, *short]),
-            xlabel=plots.X_AXES[x][0],
-            ylabel=plots.error_title(known=True),
+            xlabel=X_AXES[x].title,
+            ylabel=f"{error_title(known=True)} (dB)",
         )
-    made.legend(*panels[0].get_legend_handles_labels(), loc="outside right upper")
+    plots.legend(panels)
     common = (
         " Full gradients, 10% loss, and unless stated unlike data. The target is -100 dB; trials "
         "stop at -205 dB."

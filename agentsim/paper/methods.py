@@ -10,7 +10,8 @@ from agentsim.inputs.graphs.source import load_graph
 from agentsim.mixing.learned import learn
 from agentsim.paper.study import Panel, Study, curve_rows
 from agentsim.reports import plots
-from agentsim.reports.sweep_plots import shortfall
+from agentsim.reports.sweep_text import shortfall
+from agentsim.reports.titles import X_AXES
 from agentsim.results.sweep import Sweep
 from agentsim.support.types import Row
 
@@ -120,9 +121,9 @@ def _draw_costs(table: list[Row], rates: list[float]) -> Figure:
         for number, rate in enumerate(rates):
             rows = [row for row in table if row["rounds"] and row["loss"] == rate]
             places = [names.index(row["method"]) + 0.22 * (number - 1) for row in rows]
-            look: plots.Look = {"color": plots.COLOURS[number], "label": f"{rate:.0%}"}
+            look: plots.Look = {"color": plots.colour(number), "label": f"{rate:.0%}"}
             axes.barh(places, [row[cost] for row in rows], 0.22, **look)
-        axes.set(xlabel="rounds" if x == "round" else plots.X_AXES[x][0])
+        axes.set(xlabel="rounds" if x == "round" else X_AXES[x].title)
         axes.grid(False, axis="y")
     panels[0].set_yticks(range(len(names)), names)
     panels[0].invert_yaxis()

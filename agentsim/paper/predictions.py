@@ -65,7 +65,7 @@ def steady_of(setup: Setup) -> Steady | None:
 
 def draw_level(axes: Axes, level: float | None, number: int) -> None:
     if level is not None:
-        axes.axhline(level, color=plots.line(number)["color"], linestyle="--", linewidth=1)
+        axes.axhline(level, color=plots.colour(number), linewidth=0.6, alpha=0.7)
 
 
 def _of_trial(job: tuple[Row, int]) -> tuple[int, Steady | None]:

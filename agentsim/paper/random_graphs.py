@@ -12,7 +12,7 @@ from agentsim.mixing.learned import learn
 from agentsim.paper.predictions import predicted_db, steady_of
 from agentsim.paper.study import Panel, Study, quoted
 from agentsim.reports import plots
-from agentsim.reports.sweep_plots import draw_points
+from agentsim.reports.sweep_points import draw_points
 from agentsim.runs.progress import shown
 from agentsim.scenario.load import load
 from agentsim.support import blas, log, streams
@@ -46,9 +46,7 @@ def error_against_epsilon(study: Study) -> list[Panel]:
     made, (axes,) = plots.figure(height=4.4)
     for number, name in enumerate(FAMILIES):
         own = [row["graph"].startswith(name) for row in rows]
-        axes.scatter(
-            epsilons[own], levels[own], s=9, alpha=0.5, c=plots.COLOURS[number], label=name
-        )
+        axes.scatter(epsilons[own], levels[own], s=9, alpha=0.5, c=plots.colour(number), label=name)
     failed = np.isnan(levels)
     if failed.any():
         place: plots.Look = {"transform": axes.get_xaxis_transform(), "clip_on": False}
@@ -78,12 +76,12 @@ def error_against_epsilon(study: Study) -> list[Panel]:
         x,
         [row["predicted_db"] for row in table],
         "--",
-        color=plots.COLOURS[3],
+        color=plots.colour(3),
         label="predicted median",
     )
     trend = y[0] - 20 * np.log10((1 - fine) / (1 - x[0]))
     axes.plot(fine, trend, ":", color="grey", label="1/(1-\u03b5)\u00b2, through the first median")
-    axes.set(xlabel="epsilon", ylabel="steady-state MSD (dB)")
+    axes.set(xlabel="epsilon", ylabel="steady-state error (dB)")
     if not study.quick:
         axes.set_ylim(-35, -5)
         above = levels > -5
@@ -112,7 +110,9 @@ def _on_one_graph(study: Study) -> Panel:
         trend = rows[0]["steady_msd_db"] - 20 * np.log10(1 - fine)
         axes.plot(fine, trend, ":", color="grey", label="1/(1-\u03b5)\u00b2")
         axes.set(
-            xlabel="epsilon", ylabel="steady-state MSD (dB)", title=f"{graph}, tau {rows[0]['tau']}"
+            xlabel="epsilon",
+            ylabel="steady-state error (dB)",
+            title=f"{graph}, tau {rows[0]['tau']}",
         )
         axes.legend()
         table += [

@@ -12,14 +12,14 @@ from agentsim.network.loss_policies import POLICIES
 from agentsim.paper import hardships
 from agentsim.paper.study import Panel, Study, quoted
 from agentsim.reports import plots
-from agentsim.reports.sweep_plots import draw_points
+from agentsim.reports.sweep_points import draw_points
 from agentsim.support.types import Keyword, Row
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 PANELS = ("policies", "sequences", "deadlines", *hardships.PANELS)
-_CROSSES = " A cross: some trials diverged; at the top edge, all did."
+_CROSSES = " A cross: some trials diverged."
 _UNLIKE = {"problem.heterogeneity": 1.0}
 _FULL = _UNLIKE | {"problem.batch": "full"}
 
@@ -64,7 +64,7 @@ def _policies(study: Study) -> Panel:
             ]
         axes.set(title=title, ylabel="steady-state error (dB)")
     panels[0].plot([], [], "kx", markersize=9, label="diverged")
-    made.legend(*panels[0].get_legend_handles_labels(), loc="outside right upper")
+    plots.legend(panels)
     caption = (
         "Each policy on the 16-hypercube with its exact sequence. Left: the automatic step. Right: "
         "step 0.005. The target is -20 dB."
@@ -87,7 +87,7 @@ def _sequences(study: Study) -> Panel:
             {"algorithm.step": 0.003},
             10_000,
             "steady_msd_db",
-            "steady MSD (dB)",
+            "steady-state error (dB)",
         ),
     }
     data = []
@@ -100,10 +100,10 @@ def _sequences(study: Study) -> Panel:
             _by_loss(axes, rows, column, name, number)
             data += [quoted(r, case=title, sequence=name, loss=r["faults.drop.rate"]) for r in rows]
         axes.set(title=title, ylabel=measure)
-    made.legend(*panels[0].get_legend_handles_labels(), loc="outside right upper")
+    plots.legend(panels)
     caption = (
-        "Three sequences on the 16-ring under running-sum. Left: each at its automatic step; a "
-        "missing point did not get there in 3,000 rounds. Right: all at step 0.003. The target is "
+        "Three sequences on the 16-ring under running-sum. Left: each at its automatic step; runs "
+        "last 3,000 rounds. Right: all at step 0.003. The target is "
         "-100 dB."
     )
     table = [row for row in data if row["loss"] in (0, 0.1, 0.3, 0.5)]
@@ -138,6 +138,6 @@ def _deadlines(study: Study) -> Panel:
     caption = (
         "Virtual time to -100 dB under Pareto delays (mean 20 ms, shape 3, least 14 ms), on "
         "the 16-hypercube with running-sum, full gradients, unlike data and the automatic step. "
-        "Medians; a missing point did not get there."
+        "Medians, with their 95% intervals."
     )
     return Panel("deadlines", made, caption, table, table)

@@ -44,13 +44,13 @@ def draw_graph(
     )
     axes.add_collection(lines)
     if len(one_way) <= MOST_ARROWS:
-        arrow = {"arrowstyle": "-|>", "color": "#222222", "linewidth": 0, "mutation_scale": 16}
+        arrow = {"arrowstyle": "-|>", "color": "#222222", "linewidth": 0, "mutation_scale": 20}
         for sender, receiver in one_way:
             link = points[receiver] - points[sender]
             tail = points[sender] + 0.5 * link
             head = points[sender] + 0.6 * link
             axes.annotate("", head, tail, arrowprops=arrow)
-    faces = np.where(np.isin(np.arange(graph.size), departed), plots.COLOURS[1], "#222222")
+    faces = np.where(np.isin(np.arange(graph.size), departed), plots.colour(1), "#222222")
     axes.scatter(
         points[:, 0], points[:, 1], s=2 if large else 28, c=faces, zorder=3, rasterized=large
     )
@@ -58,7 +58,7 @@ def draw_graph(
         halo = {"facecolor": "white", "alpha": 0.7, "edgecolor": "none", "pad": 0.6}
         place: plots.Look = {"xytext": (0, 6), "textcoords": "offset points", "ha": "center"}
         for name, point in zip(graph.labels, points, strict=False):
-            axes.annotate(plots.label(name, 24), point, fontsize=8, bbox=halo, **place)
+            axes.annotate(plots.label(name, 24), point, fontsize="small", bbox=halo, **place)
     if np.nan_to_num(loss).any():
         made.colorbar(lines, label="messages lost or late", format=PercentFormatter(1), shrink=0.7)
     axes.set_aspect("equal", adjustable="datalim")

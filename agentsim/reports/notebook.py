@@ -5,7 +5,7 @@ from agentsim.reports.run_plots import plot_run
 from agentsim.reports.style import style
 from agentsim.reports.summary_text import describe
 from agentsim.reports.sweep_plots import plot_sweep
-from agentsim.reports.sweep_report import table
+from agentsim.reports.sweep_text import leading, table
 from agentsim.storage.run_data import RunData
 from agentsim.storage.sweep_data import SweepData
 
@@ -28,5 +28,5 @@ def show_sweep(sweep: SweepData) -> str:
         page.warning(text)
     page.table(*table(sweep), "its `settings`")
     with style():
-        page.figure(plot_sweep(sweep), "curves", "")
+        page.figure(plot_sweep(sweep, leading(sweep)), "curves", "")
     return page.fragment()

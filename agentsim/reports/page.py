@@ -28,7 +28,7 @@ figure { margin: 1rem 0 } img { max-width: 100% } figcaption { color: #555; font
 .scroll { overflow-x: auto } table { border-collapse: collapse; font-variant-numeric: tabular-nums }
 th, td { text-align: left; vertical-align: top; padding: .2rem 1.1rem .2rem 0;
   border-bottom: 1px solid #e4e4e4 }
-td:not(:last-child) { white-space: nowrap }
+td:not(:last-child), td:nth-child(n + 4) { white-space: pre }
 .warning { border-left: 4px solid #d55e00; background: #fdf3ec; padding: .4rem .8rem }
 pre { background: #f6f6f6; padding: .8rem; overflow-x: auto }
 </style>

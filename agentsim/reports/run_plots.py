@@ -11,7 +11,8 @@ import numpy as np
 from agentsim.coordinator.metrics import COLUMNS, Columns, decibels, error_in
 from agentsim.network.tally import MESSAGE_FAULTS
 from agentsim.reports import plots
-from agentsim.reports.style import style
+from agentsim.reports.scales import Scale
+from agentsim.reports.titles import X_AXES, error_title, title_of
 from agentsim.storage.run_data import RunData
 from agentsim.storage.summary import FaultWindow
 from agentsim.support.errors import InputError, suggest
@@ -22,8 +23,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 POINTS = 2000
-X_COLUMNS = {"round": "round", "time": "time", "bytes": "total_bytes"}
-_ERRORS = ("msd", "centroid_error", "consensus_error")
 _BELOW_DB = 60
 """A part of the error that lies this far below the whole is rounding, or of no interest."""
 
@@ -33,71 +32,95 @@ def plot_run(
     y: str | Sequence[str] | None = None,
     x: str = "round",
     axes: Axes | None = None,
+    scale: str | None = None,
 ) -> Figure:
+    """Call it inside a `style`."""
     curves = thinned(result, POINTS)
-    if x not in X_COLUMNS:
-        raise InputError(f"{x!r} is not an x axis. {suggest(x, X_COLUMNS)}")
+    if x not in X_AXES:
+        raise InputError(f"{x!r} is not an x axis. {suggest(x, X_AXES)}")
+    if len(curves["round"]) and np.isnan(curves.get(X_AXES[x].of_run, np.nan)).all():
+        raise InputError(f"this run is from a release that did not count {x}. Run it again.")
     names = [y] if isinstance(y, str) else list(y or ())
     if unknown := [name for name in names if name not in curves]:
         raise InputError(f"the metrics have no {unknown[0]!r}. {suggest(unknown[0], curves)}")
-    with style():
-        axes = axes or plots.figure()[1][0]
-        if names:
-            draw_columns(axes, curves, names, x)
-        else:
-            draw_errors(axes, curves, x)
-        shade(axes, result.summary["fault_windows"], curves["round"], along(curves, x), named=True)
-        if len(axes.get_legend_handles_labels()[0]) > 1:
-            axes.legend()
+    is_users = axes is not None
+    axes = axes or plots.figure()[1][0]
+    if names:
+        draw_columns(axes, curves, names, x, scale)
+    else:
+        draw_errors(axes, curves, x, scale=scale)
+    shade(axes, result.summary["fault_windows"], curves["round"], along(curves, x), named=True)
+    if len(axes.get_legend_handles_labels()[0]) > 1:
+        plots.legend([axes], inside=is_users)
     return plots.figure_of(axes)
 
 
 def along(curves: Columns, x: str) -> Array:
     """The curves' values on the named x axis, in that axis's unit."""
-    return curves[X_COLUMNS[x]] / plots.X_AXES[x][1]
+    return curves.get(X_AXES[x].of_run, np.nan * curves["round"]) / X_AXES[x].unit
 
 
-def draw_errors(axes: Axes, curves: Columns, x: str = "round", *, parts: bool = True) -> list[str]:
-    """Draw the error in decibels and, with `parts`, those of its parts that are large enough to
-    matter. Returns the names of the curves drawn."""
-    whole = decibels(error_in(curves))
-    known = not np.isnan(curves["msd"]).all()
-    title = plots.error_title(known)
+def useful_axes(runs: list[Columns]) -> list[str]:
+    """The x axes that a report draws."""
+    costs = [x for x in ("time", "bytes") if any(along(curves, x).any() for curves in runs)]
+    return ["round", *costs]
+
+
+def draw_errors(
+    axes: Axes, curves: Columns, x: str = "round", *, parts: bool = True, scale: str | None = None
+) -> list[str]:
+    """Draw the error and, with `parts`, those of its parts that are large enough to matter.
+    Returns the names of the curves drawn."""
+    from matplotlib import rcParams
+
+    whole, known = error_in(curves), not np.isnan(curves["msd"]).all()
+    heights, width = Scale(scale, ["msd"]), rcParams["lines.linewidth"]
     dot = "o" if len(whole) == 1 else None
-    drawn = [title.removesuffix(" (dB)")]
-    look: plots.Look = {"linewidth": 1.8, "zorder": 5, "marker": dot}
-    axes.plot(along(curves, x), whole, label=drawn[0], **plots.line(0), **look)
-    centre = ("centroid error", curves["centroid_error"])
-    others = (
-        centre if known else ("squared gradient", curves["gradient_norm"] ** 2),
-        ("consensus error", curves["consensus_error"]),
-        ("tracking error, squared", curves["tracking_error"] ** 2),
-    )
-    if parts:
-        for number, (name, values) in enumerate(others, 1):
-            level = decibels(values)
-            matters = (level > whole - _BELOW_DB) & (level > whole.max(initial=0) - 260)
-            if matters.mean() > 0.05:
-                look = {"linewidth": 0.7, "zorder": 5 - number, "marker": dot}
-                shown = np.where(matters, level, np.nan)
-                axes.plot(along(curves, x), shown, label=name, **plots.line(number), **look)
-                drawn.append(name)
-    axes.set(xlabel=plots.X_AXES[x][0], ylabel="dB" if len(drawn) > 1 else title)
+    drawn = [error_title(known)]
+    look: plots.Look = {"linewidth": 1.3 * width, "zorder": 5, "marker": dot}
+    axes.plot(along(curves, x), heights.shown(whole), label=drawn[0], **plots.line(0), **look)
+    lowest = whole.min(initial=math.inf)
+    for number, (name, values) in enumerate(_parts(curves, known) if parts else (), 1):
+        level = decibels(whole)
+        matters = decibels(values) > np.maximum(level - _BELOW_DB, level.max(initial=0) - 260)
+        if len(matters) and matters.mean() > 0.05:
+            look = plots.line(number) | {"linewidth": 0.6 * width, "zorder": 6, "marker": dot}
+            if np.count_nonzero(np.diff(matters)) > 20:  # as a line, it would fill the axes
+                look |= {"linestyle": "none", "marker": ".", "markersize": 1.5 * width, "zorder": 3}
+            shown = heights.shown(np.maximum(values, 1e-40))
+            axes.plot(along(curves, x), shown, label=name, **look)
+            drawn.append(name)
+            lowest = min(lowest, values[matters].min())
+    axes.set_xlabel(X_AXES[x].title)
+    heights.finish(axes, "error" if len(drawn) > 1 else drawn[0])
+    if len(drawn) > 1 and heights.kind != "linear":  # a part that vanishes leaves at the bottom
+        bottom = float(heights.shown(np.array(max(lowest, 1e-40) / 10)))
+        axes.set_ylim(bottom=max(bottom, axes.get_ylim()[0]))
     return drawn
 
 
-def draw_columns(axes: Axes, curves: Columns, names: list[str], x: str = "round") -> None:
-    """Draw the named columns of the metrics. If all of them are errors, they are in decibels."""
-    in_db = set(names) <= set(_ERRORS)
-    for number, name in enumerate(names):
+def _parts(curves: Columns, known: bool) -> list[tuple[str, Array]]:
+    centre = ("centroid error", curves["centroid_error"])
+    return [
+        centre if known else ("squared gradient", curves["gradient_norm"] ** 2),
+        ("consensus error", curves["consensus_error"]),
+        ("tracking error, squared", curves["tracking_error"] ** 2),
+    ]
+
+
+def draw_columns(
+    axes: Axes, curves: Columns, names: list[str], x: str = "round", scale: str | None = None
+) -> None:
+    """Draw the named columns of the metrics."""
+    heights = Scale(scale, names, np.concatenate([curves[name] for name in names]))
+    titles = [plots.label(title_of(name) or name) for name in names]
+    for number, (name, title) in enumerate(zip(names, titles, strict=True)):
         measured = ~np.isnan(curves[name])
-        values = decibels(curves[name][measured]) if in_db else curves[name][measured]
         look: plots.Look = plots.line(number) | {"marker": "o" if measured.sum() < 12 else None}
-        axes.plot(along(curves, x)[measured], values, label=plots.label(name), **look)
-    title = plots.label(names[0]) if len(names) == 1 else ""
-    axes.set(xlabel=plots.X_AXES[x][0], ylabel=f"{title} (dB)".strip() if in_db else title)
-    if not in_db:
-        plots.scale_to_fit(axes, np.concatenate([curves[name] for name in names]))
+        values = heights.shown(curves[name][measured])
+        axes.plot(along(curves, x)[measured], values, label=title, **look)
+    axes.set_xlabel(X_AXES[x].title)
+    heights.finish(axes, titles[0] if len(names) == 1 else "")
 
 
 def shade(
@@ -119,7 +142,7 @@ def shade(
                 "va": "top",
                 "color": "#555555",
             }
-            axes.annotate(f" {name}", (left, 0.99 - 0.05 * (number % 4)), fontsize=8, **place)
+            axes.annotate(f" {name}", (left, 0.99 - 0.05 * (number % 4)), fontsize="small", **place)
 
 
 def thinned(result: RunData, points: int) -> Columns:

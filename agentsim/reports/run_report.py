@@ -1,15 +1,14 @@
-"""The report of one run, and the report that compares several runs."""
+"""The report of one run."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from agentsim.coordinator.metrics import COLUMNS, Columns, decibels, error_in
-from agentsim.coordinator.scores import HELD_OUT
+from agentsim.coordinator.metrics import COLUMNS, Columns, Work
 from agentsim.graphs.graph import Graph
 from agentsim.inputs.files import read_text
 from agentsim.inputs.graphs.formats import read_own_graph
@@ -20,21 +19,19 @@ from agentsim.reports.outage_plots import MOST_ROWS, draw_sitting_out, draw_spel
 from agentsim.reports.page import Page
 from agentsim.reports.run_plots import (
     POINTS,
-    X_COLUMNS,
     along,
     draw_columns,
     draw_errors,
     rows_of,
     shade,
     thinned,
+    useful_axes,
 )
-from agentsim.reports.style import style
-from agentsim.reports.summary_text import describe, show_epsilon
+from agentsim.reports.style import Paper, style
+from agentsim.reports.summary_text import describe
 from agentsim.storage.model_file import coefficients_of
 from agentsim.storage.run_data import RunData
-from agentsim.storage.summary import Summary, error_db
-from agentsim.support import log, units
-from agentsim.support.types import Array
+from agentsim.support import log
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -52,7 +49,9 @@ _CAPTIONS = {
 }
 
 
-def write_run_report(result: RunData, path: Path, figures: Path | None = None) -> None:
+def write_run_report(
+    result: RunData, path: Path, figures: Path | None = None, paper: Paper = None
+) -> None:
     assert result.folder
     summary = result.summary
     if figures:
@@ -64,14 +63,15 @@ def write_run_report(result: RunData, path: Path, figures: Path | None = None) -
     for warning in summary["warnings"][:20]:
         page.warning(warning)
     page.facts(describe(summary))
-    with style():
+    with style(paper):
         if summary["rounds"]:
             _add_curves(page, result)
             _add_outages(page, result)
         page.heading("Network")
         with log.collect(quiet=True):
             graph = read_own_graph(result.folder / "graph.json")
-        page.figure(*_network_figure(graph, result))
+        # A family's name gives its layout.
+        page.figure(*_network_figure(replace(graph, name=summary["graph"]), result))
     _add_worst_links(page, result)
     _add_coefficients(page, result)
     if result.events:
@@ -101,70 +101,6 @@ def _add_coefficients(page: Page, result: RunData) -> None:
     )
 
 
-def write_comparison(runs: Mapping[str, RunData], path: Path, figures: Path | None = None) -> None:
-    page = Page(f"agentsim: {len(runs)} runs compared", figures)
-    curves = {name: thinned(run, max(200, 4 * POINTS // len(runs))) for name, run in runs.items()}
-    known = sorted({run.summary["msd_db"] is not None for run in runs.values()})
-    with style():
-        for x in _useful_axes(list(curves.values())):
-            title = plots.X_AXES[x][0]
-            errors = [
-                (_label_with_status(name, runs[name]), along(own, x), decibels(error_in(own)))
-                for name, own in curves.items()
-            ]
-            page.figure(
-                _draw_runs(errors, title, " or ".join(map(plots.error_title, known))),
-                f"msd-by-{x}",
-                f"Error by {title}. Long runs are drawn as means of stretches of rounds.",
-            )
-        for column in ("loss", *HELD_OUT):
-            if all(column in each for each in curves.values()):
-                lines = [
-                    (plots.label(name, 30), own["round"], own[column])
-                    for name, own in curves.items()
-                ]
-                made = _draw_runs(lines, "round", column)
-                page.figure(made, column, f"{column} of the mean model.")
-    rows = [_comparison_row(name, run.summary) for name, run in runs.items()]
-    page.table(list(rows[0]), [list(row.values()) for row in rows], "the runs' own folders")
-    page.save(path)
-
-
-def _draw_runs(lines: list[tuple[str, Array, Array]], x_title: str, y_title: str) -> Figure:
-    """A figure with one line for each run, given as its label, x values and y values."""
-    made, (axes,) = plots.figure()
-    for number, (label, x, y) in enumerate(lines):
-        axes.plot(x, y, label=label, **plots.line(number))
-    axes.set(xlabel=x_title, ylabel=y_title)
-    if len(lines) <= 16:
-        made.legend(loc="outside right upper")
-    return made
-
-
-def _label_with_status(name: str, run: RunData) -> str:
-    label = plots.label(name, 30)
-    return label if run.status == "done" else f"{label} ({run.status})"
-
-
-def _comparison_row(name: str, summary: Summary) -> dict[str, object]:
-    """One run's cells in the comparison's table, by column heading."""
-    return {
-        "run": name,
-        "status": summary["status"],
-        "graph": summary["graph"],
-        "mixing": summary["rule"],
-        "tau": summary["tau"],
-        "epsilon": show_epsilon(summary["epsilon"]),
-        "algorithm": summary["algorithm"],
-        "step": f"{summary['step']:g}",
-        "on loss": summary["on_loss"],
-        "rounds": summary["rounds"],
-        "error (dB)": f"{error_db(summary):.1f}",
-        "time": units.show_seconds(summary["virtual_seconds"]),
-        "sent": units.show_bytes(summary["bytes_sent"]),
-    }
-
-
 def _add_curves(page: Page, result: RunData) -> None:
     curves = thinned(result, POINTS)
     if result.summary["msd_db"] is not None:
@@ -179,30 +115,33 @@ def _add_curves(page: Page, result: RunData) -> None:
 def _add_errors(page: Page, result: RunData, curves: Columns) -> None:
     windows, rounds = result.summary["fault_windows"], curves["round"]
     page.heading("Error")
-    made, (axes,) = plots.figure(height=4.2)
-    made.set_figwidth(10)
+    made, (axes,) = plots.figure(height=4.2, wide=True)
     drawn = draw_errors(axes, curves)
     shade(axes, windows, rounds, rounds, named=True)
     if len(drawn) > 1:
-        made.legend(loc="outside upper center", ncols=4)
+        made.legend(loc="outside upper center", ncols=2 if plots.is_narrow() else 4)
     caption = [_CAPTIONS[name] for name in drawn]
     if rows_of(result) > POINTS:
         caption.append("Each point is the mean of a stretch of rounds.")
     page.figure(made, "error", " ".join(caption))
 
-    if others := _useful_axes([curves])[1:]:
+    if others := useful_axes([curves])[1:]:
         made, panels = plots.figure(len(others), height=3.6, sharey=True)
         for axes, x in zip(panels, others, strict=True):
             draw_errors(axes, curves, x, parts=False)
             shade(axes, windows, rounds, along(curves, x))
-            axes.label_outer()
+            if axes is not panels[0] and not plots.is_narrow():
+                axes.set_ylabel("")
         page.figure(made, "cost", "What the error costs on the network.")
 
 
 def _add_further(page: Page, result: RunData, curves: Columns) -> None:
     windows, rounds = result.summary["fault_windows"], curves["round"]
-    if further := [name for name in curves if name not in COLUMNS]:
-        page.heading("Loss" if result.summary["msd_db"] is None else "Further metrics")
+    further = [name for name in curves if name not in (*COLUMNS, *Work._fields)]
+    further.sort(key=lambda name: name != "test_accuracy")
+    if further:
+        heading = "Accuracy and loss" if "test_accuracy" in further else "Loss"
+        page.heading(heading if result.summary["msd_db"] is None else "Further metrics")
         made, panels = plots.grid(min(len(further), _MOST_FURTHER))
         for axes, name in zip(panels, further, strict=False):
             draw_columns(axes, curves, [name])
@@ -217,15 +156,14 @@ def _add_messages(page: Page, result: RunData, curves: Columns) -> None:
     windows, rounds = result.summary["fault_windows"], curves["round"]
     if any(curves[name].any() for name in MESSAGE_FAULTS):
         page.heading("Messages")
-        made, (axes,) = plots.figure(height=2.8)
-        made.set_figwidth(10)
+        made, (axes,) = plots.figure(height=2.8, wide=True)
         coarse = thinned(result, 200)
         for number, name in enumerate(("sent", *MESSAGE_FAULTS)):
             if coarse[name].any():
                 axes.plot(coarse["round"], coarse[name], label=name, **plots.line(number))
         axes.set(xlabel="round", ylabel="messages per round", ylim=(0, None))
         shade(axes, windows, rounds, rounds)
-        made.legend(loc="outside upper center", ncols=6)
+        made.legend(loc="outside upper center", ncols=3 if plots.is_narrow() else 6)
         page.figure(made, "messages", "Means over short stretches of rounds.")
 
 
@@ -242,10 +180,6 @@ def _add_outages(page: Page, result: RunData) -> None:
         if len(sat_out) > MOST_ROWS:
             caption += " More are in summary.json."
         page.figure(draw_sitting_out(result), "sat-out", caption)
-
-
-def _useful_axes(curves: list[Columns]) -> list[str]:
-    return [x for x in X_COLUMNS if x == "round" or any(along(c, x).any() for c in curves)]
 
 
 def _network_figure(graph: Graph, result: RunData) -> tuple[Figure, str, str]:

@@ -12,17 +12,16 @@ from agentsim.reports import plots, stress_text
 from agentsim.reports.page import Page
 from agentsim.reports.run_plots import POINTS, shade
 from agentsim.reports.style import style
+from agentsim.reports.titles import error_title
 from agentsim.scenario.setup import Setup
 from agentsim.storage.run_folder import scenario_text
-from agentsim.storage.stress_folder import FAILURE, OUTCOMES
+from agentsim.storage.stress_folder import FAILURE
 from agentsim.storage.summary import FaultWindow
 from agentsim.support import plugins
 from agentsim.support.types import Array, Row, Tables
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_COLOURS = dict(zip(OUTCOMES, ("#0072b2", "#56b4e9", "#e69f00", "#d55e00", "#000000"), strict=True))
 
 
 class Curves(NamedTuple):
@@ -64,7 +63,10 @@ def write_stress_report(result: Row, curves: Curves, setup: Setup, folder: Path)
             if result["failure"]:
                 page.paragraph(f"To see it again: agentsim run {FAILURE}")
             page.heading("By kind of fault")
-            caption = "A schedule counts for each kind that it has. The table also has each alone."
+            caption = (
+                "Only schedules with a single fault are drawn. Where several "
+                "ran together, any of them may be the cause of a failure."
+            )
             page.figure(_by_kind(result["by_kind"]), "kinds", caption)
         else:
             page.heading("By trial")
@@ -95,7 +97,7 @@ def _beside(curves: Curves, name: str, faults: list[Tables], result: Row, known:
         FaultWindow(kind=f["kind"], start=f["rounds"][0], until=f["rounds"][1]) for f in faults
     ]
     shade(axes, windows, rounds, rounds, named=len(faults) < 4)
-    axes.set(xlabel="round", ylabel=plots.error_title(known))
+    axes.set(xlabel="round", ylabel=f"{error_title(known)} (dB)")
     axes.legend()
     return made
 
@@ -111,15 +113,15 @@ def _rounds_shown(curves: Curves, faults: list[Tables], target_db: float) -> int
 
 
 def _by_kind(rows: list[Row]) -> Figure:
-    made, (axes,) = plots.figure(height=1.3 + 0.24 * len(rows))
-    kinds, left = [row["kind"] for row in rows], np.zeros(len(rows))
-    for outcome, colour in _COLOURS.items():
-        shares = np.array([100 * row[outcome] / max(1, row["schedules"]) for row in rows])
-        if shares.any():
-            axes.barh(kinds, shares, left=left, color=colour, label=outcome)
-        left += shares
-    axes.set(xlabel="% of the schedules with that kind", xlim=(0, 100))
+    made, (axes,) = plots.figure(height=1.0 + 0.24 * len(rows))
+    shares = [100 * row["failures_alone"] / max(1, row["alone"]) for row in rows]
+    bars = axes.barh([row["kind"] for row in rows], shares, color=plots.colour(1))
+    counts = [
+        f"{row['failures_alone']:,} of {row['alone']:,}" if row["alone"] else "never ran alone"
+        for row in rows
+    ]
+    axes.bar_label(bars, counts, padding=3, size="small")
+    axes.set(xlabel="failures among the schedules with only that fault (%)", xlim=(0, 112))
     axes.invert_yaxis()
     axes.grid(visible=False, axis="y")
-    made.legend(loc="outside upper center", ncols=len(OUTCOMES))
     return made

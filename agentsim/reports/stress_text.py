@@ -1,6 +1,5 @@
 """What a search for faults found, in words, for the terminal and the report."""
 
-from agentsim.storage.stress_folder import OUTCOMES
 from agentsim.support.errors import count
 from agentsim.support.types import Row
 
@@ -31,14 +30,17 @@ def table(result: Row) -> tuple[list[str], list[list[str]]]:
             ]
             for row in result["trials"]
         ]
-    return ["with", "schedules", *OUTCOMES, "failures alone"], [
-        [
-            row["kind"],
-            *(f"{row[name]:,}" for name in ("schedules", *OUTCOMES)),
-            f"{row['failures_alone']:,} of {row['alone']:,}",
-        ]
-        for row in result["by_kind"]
-    ]
+    rows = []
+    for row in result["by_kind"]:
+        failures = row["schedules"] - row["passed"] - row["slow"]
+        alone = _failed(row["failures_alone"], row["alone"]) or "never ran alone"
+        mixed = _failed(failures - row["failures_alone"], row["schedules"] - row["alone"])
+        rows.append([row["kind"], alone, mixed or "-"])
+    return ["fault", "alone", "with other faults"], rows
+
+
+def _failed(failures: int, schedules: int) -> str:
+    return f"{failures:,} of {schedules:,} failed" if schedules else ""
 
 
 def _search_facts(result: Row) -> list[tuple[str, str]]:

@@ -2,6 +2,7 @@
 
 from agentsim.coordinator.scores import HELD_OUT
 from agentsim.network.tally import MESSAGE_FAULTS
+from agentsim.reports.titles import error_title
 from agentsim.storage.summary import Summary, error_db, measured_round
 from agentsim.support import units
 from agentsim.support.errors import count, listing
@@ -27,9 +28,11 @@ def describe(summary: Summary) -> list[tuple[str, str]]:
     if last:
         lines.append(("at the end", listing(f"{name} {value:.4g}" for name, value in last.items())))
     if test:
-        accuracy = f", accuracy {test['accuracy']:.1%}" if "accuracy" in test else ""
+        accuracy = f"accuracy {test['accuracy']:.1%}, " if "accuracy" in test else ""
         loss = "not finite" if test["loss"] is None else f"{test['loss']:.4g}"
-        lines.append(("held out", f"loss {loss}{accuracy} on {count(test['rows'], 'row')}"))
+        # Without an optimum, the error says less than this.
+        place = 1 if summary["msd_db"] is None else len(lines)
+        lines.insert(place, ("held out", f"{accuracy}loss {loss} on {count(test['rows'], 'row')}"))
     if "problem" in summary:
         lines.append(("problem", summary["problem"]))
     epsilon = show_epsilon(summary["epsilon"])
@@ -91,7 +94,7 @@ def _troubles(summary: Summary) -> list[str]:
 def _error(summary: Summary) -> str:
     known = summary["msd_db"] is not None
     round = measured_round(summary)
-    what = "mean square deviation" if known else "squared gradient + consensus error"
+    what = error_title(known)
     start = summary["start_msd_db"] if known else summary["start_stationarity_db"]
     earlier = f" in round {round:,}" if round < summary["rounds"] else ""
     return f"{error_db(summary):.1f} dB {what}{earlier}, from {start:.1f} dB"

@@ -2,106 +2,86 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
 from agentsim.reports import plots
 from agentsim.reports.page import Page
-from agentsim.reports.style import style
+from agentsim.reports.style import Paper, style
 from agentsim.reports.sweep_plots import (
-    draw_against,
-    end_title,
-    further,
-    groups,
-    is_numeric,
+    MOST_PANELS,
     left_out,
     legend_title,
+    panel_title,
     plot_sweep,
+)
+from agentsim.reports.sweep_points import draw_against, is_numeric, ticks
+from agentsim.reports.sweep_text import (
+    MOST_FURTHER,
+    end_title,
+    facts,
+    further,
+    groups,
+    leading,
     shortfall,
-    ticks,
+    table,
+    tuned_keys,
     unsettled,
     varied,
 )
+from agentsim.reports.titles import title_of
 from agentsim.storage.sweep_data import SweepData
-from agentsim.support import units
 from agentsim.support.errors import count, listing
 
-_MOST_FURTHER = 6
-_MOST_PANELS = 12
 
-
-def write_sweep_report(sweep: SweepData, path: Path, figures: Path | None) -> None:
+def write_sweep_report(
+    sweep: SweepData, path: Path, figures: Path | None, paper: Paper = None
+) -> None:
     assert sweep.folder
     page = Page(f"agentsim sweep: {sweep.folder.resolve().name}", figures)
     trials = sweep.settings[0]["trials"]
     page.paragraph(
-        f"{count(len(sweep.settings), 'setting')}, each with the same {count(trials, 'trial')}. "
-        "A trial's error is its mean over the last fifth of the rounds, or its last if it was "
-        "stopped or not measured in every round. Bands and bars reach up to the end of the 95% "
-        "Student interval, and as far down. Costs are medians, to first reach "
-        f"{sweep.target_db:g} dB; 'stays' is the median round from which the error stays there."
+        f"{count(len(sweep.settings), 'setting')}, each with the same {count(trials, 'trial')}."
     )
     if tuned := tuned_keys(sweep):
         page.paragraph(f"Each has the {listing(tuned)} that did best on other trials; see tuning/.")
+    page.facts(facts(sweep))
     for warning in sweep.warnings():
         page.warning(warning)
     keys = varied(sweep)
-    with style():
-        page.heading("Mean error")
-        page.figure(plot_sweep(sweep), "curves", "All curves are in curves.csv." + left_out(sweep))
-        for number, name in enumerate(further(sweep)[:_MOST_FURTHER], 1):
-            page.figure(plot_sweep(sweep, name), f"further-{number}", f"The mean of {name}.")
+    with style(paper):
+        _add_curves(page, sweep)
         if keys:
-            page.heading("Against " + ", ".join(keys))
+            page.heading("Against " + ", ".join(title_of(key) or "the setting" for key in keys))
             _add_against(page, sweep, keys)
         if len(keys) > 1:
             _add_heat_maps(page, sweep, keys)
     page.heading("Settings")
-    page.table(*table(sweep), "summary.csv")
+    page.table(*table(sweep, intervals=True), "summary.csv")
+    page.paragraph(
+        "A trial's error is its mean over the last fifth of the rounds, or its last if it was "
+        "stopped or not measured in every round. Its margin ends where the 95% Student interval "
+        f"does. Costs are medians, to first reach {sweep.target_db:g} dB. From the round under "
+        "'stays', the error stays there. In brackets is "
+        + ("the median's 95% interval." if trials > 5 else "the range of the trials.")
+    )
     page.save(path)
 
 
-def tuned_keys(sweep: SweepData) -> list[str]:
-    return list(dict.fromkeys(key for values in sweep.tuned for key in values))
-
-
-def table(sweep: SweepData) -> tuple[list[str], list[list[str]]]:
-    """A header and rows of text, for the report and the terminal."""
-    timed = any(row["seconds_to_target"] for row in sweep.settings)
-    keys = [*sweep.vary, *(key for key in tuned_keys(sweep) if key != "algorithm.step")]
-    more = further(sweep)[:_MOST_FURTHER]
-    header = [*keys, "step", "done", f"{end_title(sweep)} (dB)", f"reach {sweep.target_db:g} dB"]
-    costs: list[tuple[str, str, Callable[[float], str]]] = [
-        ("rounds", "rounds_to_target", "{:,.0f}".format)
-    ]
-    costs.append(("stays", "rounds_to_stay", "{:,.0f}".format))
-    if timed:
-        costs.append(("time", "seconds_to_target", units.show_seconds))
-    costs.append(("sent", "bytes_to_target", units.show_bytes))
-    header += [title for title, _, _ in costs] + more
-    rows = []
-    for row in sweep.settings:
-        level, margin = row["steady_msd_db"], row["steady_margin_db"]
-        steady = "-" if level is None else f"{level:.1f}" + (f" +/- {margin:.1f}" if margin else "")
-        rows.append(
-            [
-                *("-" if row[key] is None else str(row[key]) for key in keys),
-                "-" if row["step"] is None else f"{row['step']:g}",
-                f"{row['done']}/{row['trials']}{shortfall(row)}",
-                steady + unsettled(row),
-                f"{row['reached_target']}/{row['trials']}",
-                *("-" if row[name] is None else show(row[name]) for _, name, show in costs),
-                *("-" if row[name] is None else f"{row[name]:.4g}" for name in more),
-            ]
-        )
-    return header, rows
+def _add_curves(page: Page, sweep: SweepData) -> None:
+    files = {"msd_db": "curves"}
+    files |= {name: f"further-{n}" for n, name in enumerate(further(sweep)[:MOST_FURTHER], 1)}
+    for name in sorted(files, key=lambda name: name != leading(sweep)):
+        page.heading("Mean " + ("error" if name == "msd_db" else title_of(name)))
+        bands = "Bands are 95% intervals. " if name == "msd_db" else ""
+        caption = f"{bands}All curves are in curves.csv.{left_out(sweep)}"
+        page.figure(plot_sweep(sweep, name), files[name], caption)
 
 
 def _add_against(page: Page, sweep: SweepData, keys: list[str]) -> None:
     key = max(keys, key=lambda key: (is_numeric(sweep.vary[key]), len(sweep.vary[key])))
-    columns = ["steady_msd_db"]
+    columns = ["steady_msd_db" if leading(sweep) == "msd_db" else leading(sweep)]
     if any(row["rounds_to_target"] for row in sweep.settings):
         timed = any(row["seconds_to_target"] for row in sweep.settings)
         columns.append("seconds_to_target" if timed else "rounds_to_target")
@@ -109,25 +89,21 @@ def _add_against(page: Page, sweep: SweepData, keys: list[str]) -> None:
     for axes, column in zip(panels, columns, strict=True):
         draw_against(axes, sweep, column, key)
     if others := [other for other in keys if other != key]:
-        made.legend(
-            *panels[0].get_legend_handles_labels(),
-            loc="outside right upper",
-            title=legend_title(others),
-        )
-    caption = f"By {key}."
+        plots.legend(panels, legend_title(others))
+    caption = "Bars are intervals, as in the table below."
     if any(map(shortfall, sweep.settings)):
-        caption += " A cross: some trials did not finish; at the top edge, none did."
-    if any(map(unsettled, sweep.settings)):
+        caption += " A cross: some trials did not finish."
+    if "steady_msd_db" in columns and any(map(unsettled, sweep.settings)):
         caption += " A hollow mark: the error had not levelled off."
     page.figure(made, "against", caption)
 
 
 def _add_heat_maps(page: Page, sweep: SweepData, keys: list[str]) -> None:
     across, down = sweep.vary[keys[0]], sweep.vary[keys[1]]
-    panels = list(groups(sweep.settings, keys[2:]).items())[:_MOST_PANELS]
+    panels = list(groups(sweep.settings, keys[2:]).values())[:MOST_PANELS]
     levels = [row["steady_msd_db"] for row in sweep.settings if row["done"]] or [0.0]
     low, high = min(levels), max(levels) + 1e-9
-    for number, (name, rows) in enumerate(panels):
+    for number, rows in enumerate(panels):
         made, (axes,) = plots.figure(height=min(6, 1.6 + 0.45 * len(down)))
         grid = np.full((len(down), len(across)), np.nan)
         for row in rows:
@@ -139,12 +115,14 @@ def _add_heat_maps(page: Page, sweep: SweepData, keys: list[str]) -> None:
                 if row["done"] < row["trials"]:
                     text += f"\n{row['done']}/{row['trials']} done"
                 dark = level is not None and level < (low + high) / 2
-                axes.text(j, i, text, ha="center", va="center", size=8, c="white" if dark else "k")
+                axes.text(
+                    j, i, text, ha="center", va="center", size="small", c="white" if dark else "k"
+                )
         image = axes.imshow(grid, aspect="auto", vmin=low, vmax=high, interpolation="none")
         made.colorbar(image, label=f"{end_title(sweep)} (dB)")
-        ticks(axes.xaxis, across)
-        ticks(axes.yaxis, down)
-        axes.set(xlabel=plots.label(keys[0]), ylabel=plots.label(keys[1]))
+        ticks(axes.xaxis, keys[0], across)
+        ticks(axes.yaxis, keys[1], down)
+        axes.set(xlabel=plots.label(title_of(keys[0])), ylabel=plots.label(title_of(keys[1])))
         axes.grid(False)
-        caption = f"{', '.join(keys[2:])}: {name}." if keys[2:] else "Both keys together."
+        caption = f"With {panel_title(rows[0], keys[2:])}." if keys[2:] else "Both keys together."
         page.figure(made, f"heat-map-{number + 1}" if len(panels) > 1 else "heat-map", caption)

@@ -3,7 +3,9 @@
 import os
 from pathlib import Path
 
-from agentsim.reports.run_report import write_comparison, write_run_report
+from agentsim.reports.comparison_report import write_comparison
+from agentsim.reports.run_report import write_run_report
+from agentsim.reports.style import Paper
 from agentsim.reports.sweep_report import write_sweep_report
 from agentsim.results.result import Result
 from agentsim.results.sweep import Sweep
@@ -23,7 +25,7 @@ def load(folder: FilePath) -> Result | Sweep:
     return read_run(path, Result)
 
 
-def report(*folders: FilePath, out: FilePath | None = None) -> Path:
+def report(*folders: FilePath, out: FilePath | None = None, paper: Paper = None) -> Path:
     """Write `report.html`, with its figures as PNG and PDF beside it, and return its path.
 
     One run or sweep is reported on in its own folder. Several runs are compared, in a new one.
@@ -45,9 +47,9 @@ def report(*folders: FilePath, out: FilePath | None = None) -> Path:
         if others:
             distinct = len({p.resolve().name for p in runs}) == len(runs)
             named = {p.resolve().name if distinct else str(p): run for p, run in runs.items()}
-            write_comparison(named, path, figures)
+            write_comparison(named, path, figures, paper)
         elif isinstance(only, Sweep):
-            write_sweep_report(only, path, figures)
+            write_sweep_report(only, path, figures, paper)
         else:
-            write_run_report(only, path, figures)
+            write_run_report(only, path, figures, paper)
     return path

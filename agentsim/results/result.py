@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from agentsim.problems.rows import dense
 from agentsim.reports.notebook import show_run
 from agentsim.reports.run_plots import plot_run
+from agentsim.reports.style import Paper, style
 from agentsim.results import prediction
 from agentsim.storage.model_file import coefficients_of
 from agentsim.storage.run_data import RunData
@@ -78,10 +79,17 @@ class Result(RunData):
         return bool(self.summary["features"])  # images and rows for each agent have no names
 
     def plot(
-        self, y: str | Sequence[str] | None = None, *, x: str = "round", ax: "Axes | None" = None
+        self,
+        y: str | Sequence[str] | None = None,
+        *,
+        x: str = "round",
+        ax: "Axes | None" = None,
+        scale: str | None = None,
+        paper: Paper = None,
     ) -> "Figure":
-        """The errors, or these columns of `metrics`, against `round`, `time` or `bytes`."""
-        return plot_run(self, y, x, ax)
+        """Draw the error and its parts, or some columns of `metrics`."""
+        with style(paper, users=True):
+            return plot_run(self, y, x, ax, scale)
 
     def _repr_html_(self) -> str:
         return show_run(self)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from agentsim.reports.notebook import show_sweep
+from agentsim.reports.style import Paper, style
 from agentsim.reports.sweep_plots import plot_sweep
 from agentsim.storage.sweep_data import SweepData
 from agentsim.support.errors import count
@@ -26,11 +27,15 @@ class Sweep(SweepData):
         x: str = "round",
         panels: str | None = None,
         ax: "Axes | Sequence[Axes] | None" = None,
+        scale: str | None = None,
+        bands: bool = True,
+        paper: Paper = None,
     ) -> "Figure":
         """The mean curves of the error or of another column, against `round`, `time`, `bytes` or
         `gradients`. With a varied key as `x`, a point for each setting. Of two keys, one gets a
         colour and the other `panels`; `ax` is one axes for all, or one for each panel."""
-        return plot_sweep(self, y, x, panels, ax)
+        with style(paper, users=True):
+            return plot_sweep(self, y, x, panels, ax, scale=scale, bands=bands)
 
     def _repr_html_(self) -> str:
         return show_sweep(self)

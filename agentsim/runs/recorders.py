@@ -12,7 +12,7 @@ import numpy as np
 
 from agentsim.agents.snapshots import CoordinatorSnapshot, Snapshot
 from agentsim.coordinator.coordinator import PlayedRound
-from agentsim.coordinator.metrics import COLUMNS, Columns, with_gaps
+from agentsim.coordinator.metrics import COLUMNS, Columns, Work, with_gaps
 from agentsim.scenario.setup import Setup
 from agentsim.storage.checkpoint import Checkpoint
 from agentsim.storage.metrics_file import metric_rows
@@ -22,6 +22,7 @@ from agentsim.support.log import Event
 CHECKPOINT_EVERY = 2.0
 """Seconds, or more where checkpoints would otherwise take over a twentieth of the time."""
 _FIRST_AFTER = 600.0
+_KEPT = (*COLUMNS, *Work._fields)
 
 
 class Recorder:
@@ -39,8 +40,8 @@ class Recorder:
     def add_round(self, played: PlayedRound) -> None:
         if played.metrics:
             for name, value in played.more.items():
-                self.more[name][len(self.numbers) // len(COLUMNS)] = value
-            self.numbers.extend(played.metrics.cells())
+                self.more[name][len(self.numbers) // len(_KEPT)] = value
+            self.numbers.extend(played.metrics.cells() + played.metrics.work)
 
     def add_events(self, round: int) -> None:
         """Those that have come since the last call."""
@@ -53,8 +54,8 @@ class Recorder:
 
     def metrics(self) -> Callable[[], Iterator[Columns]]:
         """A way to read the metrics back, in blocks of rows."""
-        table = np.frombuffer(self.numbers).reshape(-1, len(COLUMNS))
-        columns = dict(zip(COLUMNS, table.T, strict=True))
+        table = np.frombuffer(self.numbers).reshape(-1, len(_KEPT))
+        columns = dict(zip(_KEPT, table.T, strict=True))
         for name, values in self.more.items():
             columns[name] = with_gaps(values, len(table))
         return partial(iter, [columns])

@@ -3,6 +3,7 @@
 from functools import partial
 from pathlib import Path
 
+from agentsim.coordinator.metrics import Work
 from agentsim.coordinator.watcher import Observer
 from agentsim.engines import signals
 from agentsim.engines.choice import make_engine
@@ -79,11 +80,9 @@ def _resume(
         if total is not None:
             run_folder.set_rounds(path, total)
         watcher = session.coordinator.watcher
-        if (
-            not watcher.observer
-            and set(further_names(path / METRICS) if reached and (path / METRICS).is_file() else ())
-            - watcher.taken
-        ):
+        if not watcher.observer and set(
+            further_names(path / METRICS) if reached and (path / METRICS).is_file() else ()
+        ) - {*watcher.taken, *Work._fields}:
             log.warn("The observer is in no file, so its columns stay empty. Pass it as `observe`.")
         if session.coordinator.has_reached_goal:
             log.warn(

@@ -7,7 +7,7 @@ import numpy as np
 
 from agentsim.agents.snapshots import CoordinatorSnapshot
 from agentsim.engines.replay import RoundRecord
-from agentsim.network.tally import Counts
+from agentsim.network.tally import NOT_COUNTED, Counts
 from agentsim.scenario.setup import Setup
 from agentsim.support.packing import typed
 from agentsim.support.types import Array
@@ -75,7 +75,7 @@ def count_missing(saved: CoordinatorSnapshot, records: Iterable[RoundRecord] | N
         delivered = np.array([in_time[link] for link in ends], dtype=np.int64)
     links |= {"delivered": delivered, "missing": unharmed - delivered}
     saved.counts["missing"] = int(links["missing"].sum())
-    saved.counts["gradient_rows"] = -(2**62)  # nor the work, which stays unknown while negative
+    saved.counts["gradient_rows"] = NOT_COUNTED  # nor was the work
 
 
 def _coordinator(old: Map) -> Map:

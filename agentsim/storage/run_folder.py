@@ -137,9 +137,10 @@ class RunFolder:
 
     def add_round(self, played: PlayedRound) -> None:
         if played.metrics:
-            if new := [name for name in played.more if name not in self.more]:
+            more = played.more | played.metrics.work._asdict() | played.more
+            if new := [name for name in more if name not in self.more]:
                 self._add_columns(new)
-            self._append(METRICS, metrics_file.line(played.metrics, self.more, played.more))
+            self._append(METRICS, metrics_file.line(played.metrics, self.more, more))
         if played.report.events.trace:
             self._append("trace.csv", writing.csv_text(sorted(played.report.events.trace)).encode())
         if ARRIVALS in self.streams:

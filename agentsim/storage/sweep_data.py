@@ -21,7 +21,9 @@ from agentsim.support.packing import Record
 from agentsim.support.types import Array, Row, UserObject
 
 TO_TARGET = ("rounds_to_target", "seconds_to_target", "bytes_to_target", "gradients_to_target")
-COSTS = ("time", "bytes", "gradients")
+LATER_TO_TARGET = ("rounds_to_stay", "exchanges_to_target")
+"""Those that not every release has measured."""
+COSTS = ("time", "bytes", "gradients", "total_exchanges")
 RESERVED = (
     *COSTS,
     *("setting", "trial", "name", "msd_db", "margin_db", "trials", "done", "diverged", "failed"),
@@ -47,6 +49,8 @@ class Plan(Record):
     """For each, the values that tuning chose."""
     warnings: list[Event] | None = None
     """Those of building and tuning the settings. Earlier releases kept none."""
+    about: list[dict[str, str]] | None = None
+    """For each, what it runs, in words. Earlier releases kept none."""
 
 
 class SweepPart(Record):
@@ -77,11 +81,12 @@ class SweepData:
     """As `summary.csv`: a row for each setting. Means are over the trials that are `done`."""
     curves: list[dict[str, Array]]
     """For each setting: `round`, `msd_db`, and `margin_db`, how far its 95% interval ends above;
-    then the means of `time`, `bytes`, `gradients` and any further columns."""
+    then the means of `time`, `bytes`, `gradients`, `total_exchanges` and any further columns."""
     folder: Path | None
     tuned: list[Row] = field(default_factory=list)
     """For each setting, the values that tuning chose."""
     _of_settings: list[str] = field(default_factory=list)
+    _about: list[dict[str, str]] = field(default_factory=list)
 
     @cached_property
     def table(self) -> dict[str, Array]:
@@ -157,8 +162,30 @@ def gather(plan: Plan, parts: Iterable[SweepPart], folder: Path | None, kind: ty
     all_exact = all(row.get("verdict") == "arrived" for row in rows)
     warnings = log.standing_warnings(plan.warnings or (), is_exact=all_exact)
     return kind(
-        vary, plan.target_db, _filled(rows), _filled(settings), curves, folder, tuned, warnings
+        vary=vary,
+        target_db=plan.target_db,
+        rows=_filled(rows),
+        settings=_filled(settings),
+        curves=curves,
+        folder=folder,
+        tuned=tuned,
+        _of_settings=warnings,
+        _about=plan.about or list(map(_from_keys, plan.settings)),
     )
+
+
+def _from_keys(identity: dict[str, str]) -> dict[str, str]:
+    """What a setting of an earlier release ran, as far as its keys tell."""
+
+    def keys_of(section: str) -> str:
+        own = {key: value for key, value in identity.items() if key.startswith(section)}
+        return ", ".join(f"{key} = {value[:24]}" for key, value in own.items())
+
+    return {
+        "graph": keys_of("topology.") or "ring:16",
+        "problem": keys_of("problem.") or "the default",
+        "faults": keys_of("faults") or "none",
+    }
 
 
 class _Setting:
@@ -191,7 +218,11 @@ class _Setting:
         further = {n: float(curves[n][-1]) for n in self.more if n not in COSTS}
         summary = self.keys | _summarise(self.rows) | {"settled": settled, "stopped": stopped}
         summary |= further
-        summary.setdefault("rounds_to_stay", _median(self.rows, "rounds_to_stay"))
+        for name in LATER_TO_TARGET:
+            summary.setdefault(name, _median(self.rows, name))
+        for name in (*TO_TARGET, *LATER_TO_TARGET):
+            low, high = _interval(self.rows, name)
+            summary = summary | {f"{name}_low": low, f"{name}_high": high} | summary
         return summary
 
 
@@ -211,11 +242,29 @@ def _filled(rows: list[Row]) -> list[Row]:
     return [empty | row for row in rows]
 
 
+def _costs(rows: list[Row], name: str) -> list[float]:
+    """In ascending order. A trial that never reaches the target counts as endless, so it cannot
+    flatter the median."""
+    return sorted(math.inf if row.get(name) is None else row[name] for row in rows) or [math.inf]
+
+
 def _median(rows: list[Row], name: str) -> float | None:
-    """A trial that never reaches the target counts as endless, so it cannot flatter the median."""
-    values = [math.inf if row.get(name) is None else row[name] for row in rows]
-    median = float(np.median(values or [math.inf]))
-    return median if math.isfinite(median) else None
+    return _if_finite(float(np.median(_costs(rows, name))))
+
+
+def _interval(rows: list[Row], name: str) -> tuple[float | None, float | None]:
+    """The median's 95% interval, from the order of the trials alone. Five or fewer trials are too
+    few for that, and give their range."""
+    from scipy.special import bdtr
+
+    costs = _costs(rows, name)
+    chances = bdtr(np.arange(len(costs)), len(costs), 0.5)  # of so few trials below the median
+    outside = max(0, int(np.searchsorted(chances, 0.025, "right")) - 1)
+    return _if_finite(costs[outside]), _if_finite(costs[-1 - outside])
+
+
+def _if_finite(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None
 
 
 def _summarise(rows: list[Row]) -> Row:

@@ -14,7 +14,7 @@ from agentsim.support import limits, log, packing
 from agentsim.support.errors import count
 from agentsim.support.log import Event
 from agentsim.support.types import Progress, Row, UserObject
-from agentsim.sweeps.preparation import BLOCK, Setting, keep_choices, prepare
+from agentsim.sweeps.preparation import BLOCK, Prepared, Setting, keep_choices, prepare
 from agentsim.sweeps.trials import Job, work
 from agentsim.workers import pool
 
@@ -50,7 +50,9 @@ class Execution:
                 settings, self.engine, self.target_db, bool(self.scheduler), self.show
             )
         warnings = {event["event"]: event for event in self.events if event["level"] == "warning"}
-        plan = packing.replace(plan, warnings=list(warnings.values()))
+        plan = packing.replace(
+            plan, warnings=list(warnings.values()), about=[each.about for each in templates]
+        )
         parts: list[SweepPart] = []
 
         def stored() -> Iterable[SweepPart]:
@@ -84,11 +86,11 @@ class Execution:
 
 def _jobs(
     settings: list[Setting],
-    templates: list[tuple[Job, int]],
+    templates: list[Prepared],
     trials: int,
     have: set[tuple[int, int]],
 ) -> Iterator[Job]:
-    for job, most in templates:
+    for job, most, _ in templates:
         size = most if trials > BLOCK else min(most, BLOCK // 2)  # few trials can use two cores
         first = settings[job.setting].scenario.trial
         missing = [t for t in range(first, first + trials) if (job.setting, t) not in have]

@@ -29,6 +29,8 @@ class TrialHistory(NamedTuple):
     bytes: Array
     gradients: Array
     """The work so far, for each agent: passes over its data, and local solves."""
+    exchanges: Array
+    """For each agent, so far."""
     counts: Counts
     more: Columns
     """The further columns, of the problem and the observer. NaN where they have no value."""
@@ -42,7 +44,18 @@ def failed(error: Exception) -> TrialHistory:
     """The history of a trial that could not begin."""
     none = np.empty(0)
     return TrialHistory(
-        "failed", str(error), None, np.nan, none, none, none, none, none, Counts(), {}
+        status="failed",
+        message=str(error),
+        verdict=None,
+        start_msd=np.nan,
+        rounds=none,
+        msd=none,
+        time=none,
+        bytes=none,
+        gradients=none,
+        exchanges=none,
+        counts=Counts(),
+        more={},
     )
 
 

@@ -73,6 +73,7 @@ def _alone(setup: Setup, engine: str) -> TrialHistory:
         time=np.array([now.time for now in measured]),
         bytes=np.array([now.counts.bytes for now in measured]),
         gradients=np.array(work),
+        exchanges=np.array([now.counts.exchanges for now in measured]) / setup.graph.size,
         counts=coordinator.ledger.now.counts,
         more=columns,
     )
@@ -80,7 +81,7 @@ def _alone(setup: Setup, engine: str) -> TrialHistory:
 
 def _as_a_block(trials: list[Setup], scored_rounds: Sequence[int]) -> Iterator[TrialHistory]:
     shape = trials[0].scenario.rounds, len(trials)
-    time, rows, solves = np.empty((3, *shape))
+    time, rows, solves, exchanges = np.empty((4, *shape))
     sent_bytes = np.empty(shape, dtype=np.int64)
 
     def keep(now: RunTotals) -> None:
@@ -89,6 +90,7 @@ def _as_a_block(trials: list[Setup], scored_rounds: Sequence[int]) -> Iterator[T
         sent_bytes[row] = now.counts.bytes
         rows[row] = now.counts.gradient_rows
         solves[row] = now.counts.solves
+        exchanges[row] = now.counts.exchanges
 
     block = Block(trials)
     coordinator = BlockCoordinator(trials, block, scored_rounds)
@@ -106,6 +108,7 @@ def _as_a_block(trials: list[Setup], scored_rounds: Sequence[int]) -> Iterator[T
             time=time[played],
             bytes=sent_bytes[played],
             gradients=work_of(rows[played], solves[played], trials[place]),
+            exchanges=exchanges[played] / trials[place].graph.size,
             counts=end.totals.counts,
             more={name: column[:last] for name, column in coordinator.more[place].items() if last},
         )

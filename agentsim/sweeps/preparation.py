@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from agentsim.engines.choice import for_many_trials
 from agentsim.mixing.sequence import MixingSequence
 from agentsim.problem_kinds.choice import kind_in
 from agentsim.problems.rows import held_values
+from agentsim.reports.setup_text import describe_setup
 from agentsim.scenario.load import overridden
 from agentsim.scenario.own_code import OwnCode
 from agentsim.scenario.settings import Scenario
@@ -121,12 +123,20 @@ def _decided(scenario: Scenario, rule: str | None, step: float) -> Scenario:
     return scenario.model_copy(update={"mixing": mixing, "algorithm": algorithm})
 
 
+class Prepared(NamedTuple):
+    """A setting that is ready for the workers."""
+
+    job: Job
+    """It has no trials yet."""
+    trials_per_job: int
+    about: dict[str, str]
+    """What it runs, in words."""
+
+
 def prepare(
     settings: list[Setting], engine: str, target_db: float, remote: bool, progress: Progress
-) -> list[tuple[Job, int]]:
-    """For each setting, a job without trials and how many it should get.
-
-    Everything is built here once, so that bad input shows before any work, and every worker
+) -> list[Prepared]:
+    """Everything is built here once, so that bad input shows before any work, and every worker
     has the same sequence and step. Settings that differ only in their faults share one automatic
     step.
     """
@@ -162,7 +172,7 @@ def prepare(
                 logged.add(event["event"])
                 log.again(event)
         job = Job(number, [], ship(setup, setting.code, remote=remote), chosen, target_db)
-        templates.append((job, _trials_per_job(setup, chosen)))
+        templates.append(Prepared(job, _trials_per_job(setup, chosen), describe_setup(setup)))
     progress("settings", len(settings), len(settings))
     if any(len(each) > 1 for each in picked.values()):
         log.warn("The automatic rule differs between settings. To compare on one, set mixing.rule.")

@@ -80,6 +80,7 @@ def measure(history: TrialHistory, setup: Setup, job: Job) -> Row:
     later = {
         "rounds_to_stay": None if stays is None else history.rounds[stays],
         "verdict": history.verdict,
+        "exchanges_to_target": None if first is None else history.exchanges[first],
     }
     for name, column in history.more.items():
         if name in row or name in RESERVED:
@@ -146,7 +147,8 @@ def _other_curves(history: TrialHistory, points: Array) -> Columns:
     mean rate, so that means over the trials keep their shape."""
     curves = {name: _latest(each, history.rounds, points) for name, each in history.more.items()}
     growth = np.maximum(1, points / max(1, history.rounds_run))
-    for name, cost in zip(COSTS, (history.time, history.bytes, history.gradients), strict=True):
+    costs = history.time, history.bytes, history.gradients, history.exchanges
+    for name, cost in zip(COSTS, costs, strict=True):
         curves[name] = _latest(cost, history.rounds, points) * growth
     return curves
 

@@ -99,7 +99,16 @@ def assert_alike(block, alone, tolerance=1e-9):
         np.testing.assert_allclose(getattr(block, name), theirs, rtol=0, atol=scale)
     for key in alone.summary.keys() - {"engine", "wall_seconds", "msd_db", "warnings", "message"}:
         assert block.summary[key] == alone.summary[key], key
-    for name in ("time", "sent", "dropped", "late", "resent", "total_bytes", "agents"):
+    for name in (
+        "time",
+        "sent",
+        "dropped",
+        "late",
+        "resent",
+        "total_bytes",
+        "total_exchanges",
+        "agents",
+    ):
         assert np.array_equal(block.metrics[name], alone.metrics[name]), name
     assert all(np.array_equal(block.links[name], alone.links[name]) for name in alone.links)
 

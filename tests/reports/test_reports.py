@@ -55,7 +55,7 @@ def test_comparisons_and_sweeps_save_figures_for_papers(made):
     folder, _ = made
     assert {"a", "b"} <= drawn_text(folder / "both" / "report.html")
     drawn = drawn_text(folder / "sweep" / "report.html")
-    assert {"algorithm.step = 50", "dgd (3 diverged)"} <= drawn
+    assert {"step: 50", "DGD (3 diverged)"} <= drawn
     for name in (
         "both/figures/msd-by-round",
         *(f"sweep/figures/{n}" for n in ("curves", "against", "heat-map")),

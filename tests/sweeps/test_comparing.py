@@ -71,9 +71,9 @@ def test_two_keys_get_panels_and_colours_and_categories_are_not_joined():
     )
     figure = study.plot(x="bytes")
     assert [axes.get_title() for axes in figure.axes] == [
-        f"faults.drop.rate = {r}" for r in (0, 0.1, 0.2)
+        f"messages lost: {r}%" for r in (0, 10, 20)
     ]
-    assert labels(figure.axes[2]) == list(NAMED)
+    assert [name.replace("\\$", "$") for name in labels(figure.axes[2])] == list(NAMED)
     last = figure.axes[0].lines[0].get_xydata()[-1]
     assert last == pytest.approx([run().summary["bytes_sent"] / 1e6, study.curves[0]["msd_db"][-1]])
     assert len(study.plot(panels="name").axes) == 2

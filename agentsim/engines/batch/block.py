@@ -97,6 +97,8 @@ class Block:
         self.mix.sit_out_until(exchanges)
         if kept:
             self._put(kept)
+        players = setup.graph.size if idle is None else self.lanes.by_trial(np.flatnonzero(~idle))
+        tally.exchanges = players * self.mix.calls
         tally.longest_work = self._count_work(round, None if idle is None else ~idle)
         return tally
 

@@ -28,7 +28,7 @@ class BlockMix(LocalMix):
             self.matrices.append({"model": [model], "tracker": [tracker], "both": [model, tracker]})
 
     def open(self, round: int) -> None:
-        self.round, self.next = round, 0
+        self.round, self.next, self.calls = round, 0, 0
 
     def sit_out_until(self, exchange: int) -> None:
         for skipped in range(self.next, exchange):
@@ -69,6 +69,7 @@ class BlockMix(LocalMix):
         if exchange > self.next:
             self.sit_out_until(exchange)
         self.next = exchange + 1
+        self.calls += 1
         return exchange
 
     def _number(self, exchange: int) -> int:

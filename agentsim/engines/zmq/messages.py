@@ -12,7 +12,7 @@ from agentsim.agents.snapshots import AgentSnapshot
 from agentsim.support.code_digest import Digest
 from agentsim.support.packing import Record, pack, unpack
 
-VERSION = 5
+VERSION = 6
 
 Control = tuple[str, object]
 """Kind and body. A plain tuple, as several are made in every round."""

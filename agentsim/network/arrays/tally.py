@@ -37,6 +37,7 @@ class BlockTally:
         self.gradient_rows: Count = 0
         self.solves: Count = 0
         self.altered: Count = 0
+        self.exchanges: Count = 0
         self.slowest: list[float | Array] = [0.0] * exchanges
         self.longest_work: float | Array = 0.0
         self.sat_out: Array | None = None
@@ -82,6 +83,7 @@ class BlockTally:
             gradient_rows=self.gradient_rows,
             solves=self.solves,
             altered=self.altered,
+            exchanges=self.exchanges,
             **faults,
         )
 

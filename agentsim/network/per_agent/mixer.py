@@ -84,6 +84,7 @@ class Mixer:
     async def sit_out_until(self, place: int) -> None:
         """Nothing is sent in the exchanges before `place`, but the agent keeps in step."""
         for exchange in range(self.exchange, place):
+            self.tally.exchanges_left_out += 1
             receivers = self.phases[exchange].receivers
             self.tally.events.skipped.extend(Skipped(exchange, self.agent, k) for k in receivers)
             fresh, late = await self._collect(made=False)

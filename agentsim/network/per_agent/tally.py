@@ -19,13 +19,14 @@ class Tally:
         self.bytes = 0
         self.refused = 0
         self.altered = 0
+        self.exchanges_left_out = 0
         self.events = RoundEvents.none()
         self.slowest = [0.0] * self.exchanges
         """The longest delay of a delivered message, in each exchange."""
         self.longest_work = 0.0
         """The longest computation that the round waits for, in seconds."""
 
-    def counts(self, gradient_rows: int, solves: int) -> Counts:
+    def counts(self, players: int, gradient_rows: int, solves: int) -> Counts:
         counts = Counts(
             sent=self.sent,
             bytes=self.bytes,
@@ -34,6 +35,7 @@ class Tally:
             solves=solves,
             unused=len(self.events.unused),
             altered=self.altered,
+            exchanges=players * self.exchanges - self.exchanges_left_out,
         )
         faults = self.events.message_faults
         return counts.with_faults(faults) if faults else counts
