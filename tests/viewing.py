@@ -12,7 +12,7 @@ def served(*arguments):
     """Gives the process and its page's address."""
     with process(*arguments, "--out", "out", "--quiet") as started:
         lines = iter(started.stderr.readline, "")
-        yield started, next(m[0] for line in lines if (m := re.search(r"http://\S+", line)))
+        yield started, next(m[0] for line in lines if (m := re.search(r"https?://\S+", line)))
 
 
 class Tab:

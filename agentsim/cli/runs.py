@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -11,7 +12,6 @@ import click
 import agentsim
 from agentsim.cli import live as viewing
 from agentsim.cli import options, output
-from agentsim.support import limits
 
 if TYPE_CHECKING:
     from agentsim.engines.zmq.engine import Listen
@@ -57,6 +57,8 @@ def run(
 @options.workers(_WORKERS)
 @viewing.speed(5)
 @viewing.address
+@viewing.url
+@click.option("--playing", is_flag=True, help="Start at once, and not with the Play button.")
 @click.option("--no-browser", is_flag=True, help="Only print the page's address.")
 @options.out()
 @options.overwrite
@@ -68,6 +70,8 @@ def demo(
     workers: int | None,
     speed: float,
     live_address: str | None,
+    live_url: str | None,
+    playing: bool,
     no_browser: bool,
     out: Path | None,
     overwrite: bool,
@@ -75,12 +79,12 @@ def demo(
     progress: bool,
 ) -> None:
     """Watch a network in the browser, and break it. It runs until you end it."""
-    from agentsim.inputs.files import bundled
+    from agentsim.live.demo import demo_scenario
 
-    scenario = bundled("scenarios") / "live.toml"
-    overrides = {"rounds": limits.ROUNDS} | options.overrides(sets)
+    scenario, overrides = demo_scenario(options.overrides(sets))
     folder = options.folder_for(out, scenario)
-    live = viewing.view(live_address, speed, opens=not no_browser)
+    view = viewing.view(live_address, live_url, speed, paused=not playing, opens=not no_browser)
+    live = replace(view, can_restart=True)
     result = play(
         scenario, overrides, folder, overwrite, (engine, workers, None), live, progress=False
     )

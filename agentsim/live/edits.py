@@ -32,6 +32,7 @@ class Edits:
     def __init__(self, setup: Setup) -> None:
         self.graph, self.scenario, self.honest = setup.graph, setup.scenario, setup.honest
         self.entries = list(map(self._entry, setup.scenario.faults))
+        self.given = list(setup.scenario.faults)
         self.settled = len(self.entries)
         """So many of the first entries are known to the engine."""
         self.round = 1
@@ -41,6 +42,16 @@ class Edits:
     def settle(self) -> list[Fault]:
         self.settled, self.changed = len(self.entries), False
         return [entry.fault for entry in self.entries]
+
+    def for_restart(self) -> list[Fault]:
+        """The scenario's own that nobody has ended, and from round 1 the viewer's that last."""
+        faults = []
+        for fault, _ in self.entries:
+            if any(fault is given for given in self.given):
+                faults.append(fault)
+            elif fault.window[1] is None:
+                faults.append(fault.model_copy(update={"rounds": [1]}))
+        return faults
 
     @property
     def cut_links(self) -> set[Link]:

@@ -3,6 +3,7 @@
 import msgspec
 import numpy as np
 
+from agentsim.coordinator.coordinator import PlayedRound
 from agentsim.coordinator.metrics import decibels
 from agentsim.support.types import Array
 
@@ -25,6 +26,10 @@ class History:
         self.recent = self.whole = np.array([[0, start, np.nan]])
         self.stretch = 1
         """How many rounds one row of `whole` covers. The row holds their largest errors."""
+
+    def add(self, played: PlayedRound, error: float) -> None:
+        if metrics := played.metrics:
+            self.new += metrics.round, error, metrics.consensus_error
 
     def curves(self) -> tuple[Curves, Curves]:
         """The curves of the most recent rounds, and the coarser curves of the whole run."""

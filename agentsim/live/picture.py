@@ -1,5 +1,7 @@
 """What a page is shown: the scene once, and then whole pictures, of which it may miss any."""
 
+from typing import NamedTuple
+
 import msgspec
 import numpy as np
 
@@ -9,9 +11,10 @@ from agentsim.coordinator.metrics import decibels
 from agentsim.faults.plan import Window
 from agentsim.live.edits import Edits
 from agentsim.live.history import Curves, History
+from agentsim.live.twin import Twin, why_no_twin
 from agentsim.network.tally import CORRUPTED, DROPPED, FIRST_TRY, LATE
 from agentsim.reports.layout import positions
-from agentsim.reports.titles import error_title
+from agentsim.reports.titles import error_title, method_title
 from agentsim.scenario.setup import Setup
 from agentsim.support import log, plugins, units
 from agentsim.support.errors import count
@@ -20,6 +23,7 @@ from agentsim.support.types import Array
 MOST_AGENTS, MOST_EDGES = 2000, 10_000
 """Beyond either, only the curves are drawn."""
 _MOST_EVENTS = 40
+_ARRIVED = 1e-20
 
 
 class Drawing(msgspec.Struct):
@@ -27,6 +31,8 @@ class Drawing(msgspec.Struct):
     points: list[list[float]]
     """Within the unit square."""
     edges: list[list[int]]
+    one_way: list[list[int]]
+    """The sender and the receiver of each link that has no opposite."""
 
 
 class Scene(msgspec.Struct, tag=True):
@@ -40,6 +46,9 @@ class Scene(msgspec.Struct, tag=True):
     start_db: float
     deadline_ms: float | None
     graph: Drawing | None
+    can_restart: bool
+    no_twin: str | None
+    """Why there can be none."""
 
 
 class GraphState(msgspec.Struct):
@@ -55,6 +64,23 @@ class GraphState(msgspec.Struct):
     cut: list[int]
     given_up: list[int]
     """Both are edges."""
+
+
+class Dot(NamedTuple):
+    """A model in the plane around the optimum."""
+
+    error_db: float
+    angle: float
+    """The direction of its first two entries."""
+
+
+class TwinState(msgspec.Struct):
+    round: int
+    error_db: float
+    ended: str | None
+    recent: Curves
+    whole: Curves
+    dots: list[Dot]
 
 
 class Peer(msgspec.Struct):
@@ -81,6 +107,10 @@ class Picture(msgspec.Struct, tag=True):
     events: list[log.Event]
     peers: list[Peer]
     network: GraphState | None
+    dots: list[Dot]
+    twin: TwinState | None
+    has_arrived: bool
+    """Whether the error is at the level of rounding."""
     message: str | None = None
     report: str | None = None
     """Where it is stored, once the run is over."""
@@ -90,7 +120,7 @@ def is_drawn(setup: Setup) -> bool:
     return setup.graph.size <= MOST_AGENTS and len(setup.graph.edges) <= MOST_EDGES
 
 
-def scene_of(coordinator: Coordinator, *, endless: bool) -> Scene:
+def scene_of(coordinator: Coordinator, *, endless: bool, can_restart: bool) -> Scene:
     setup = coordinator.setup
     graph, algorithm, drawing = setup.graph, setup.scenario.algorithm, None
     if is_drawn(setup):
@@ -98,12 +128,13 @@ def scene_of(coordinator: Coordinator, *, endless: bool) -> Scene:
         points = points - points.min(axis=0)
         points = points / (points.max() or 1)
         labels = list(map(log.printable, graph.labels))
-        drawing = Drawing(labels, points.round(4).tolist(), graph.edges.tolist())
+        one_way = graph.ends[:, graph.link_places(*graph.ends[::-1]) < 0].T
+        drawing = Drawing(labels, points.round(4).tolist(), graph.edges.tolist(), one_way.tolist())
     facts = [count(graph.size, "agent")]
     if setup.uses_step:
         facts.append(f"step {setup.step:g}")
     return Scene(
-        title=log.printable(f"{plugins.short_name(algorithm.name)} on {graph.name}"),
+        title=log.printable(f"{method_title(plugins.short_name(algorithm.name))} on {graph.name}"),
         facts=", ".join([*facts, algorithm.on_loss]),
         measure=f"{error_title(setup.evaluator.known)} (dB)",
         is_known=setup.evaluator.known,
@@ -111,6 +142,8 @@ def scene_of(coordinator: Coordinator, *, endless: bool) -> Scene:
         start_db=decibels(coordinator.start_msd),
         deadline_ms=setup.deadline and 1000 * setup.deadline,
         graph=drawing,
+        can_restart=can_restart,
+        no_twin=why_no_twin(setup),
     )
 
 
@@ -128,7 +161,7 @@ class Painter:
             self.edge = {(a, b): n for n, (a, b) in enumerate(graph.edges.tolist())}
 
     def picture(
-        self, status: str, speed: float | None, peer_processes: list[PeerProcess]
+        self, status: str, speed: float | None, peer_processes: list[PeerProcess], twin: Twin | None
     ) -> Picture:
         coordinator = self.coordinator
         now, (recent, whole) = coordinator.ledger.now, self.history.curves()
@@ -149,7 +182,29 @@ class Painter:
             events=self.events[-_MOST_EVENTS:],
             peers=[Peer(h.name, h.agents[0], h.agents[-1], h.is_there) for h in peer_processes],
             network=None if self.places is None else self._network(self.places),
+            dots=self._dots(coordinator),
+            twin=self._twin(twin) if twin else None,
+            has_arrived=coordinator.msd < _ARRIVED * coordinator.start_msd,
         )
+
+    def _twin(self, twin: Twin) -> TwinState:
+        recent, whole = twin.history.curves()
+        return TwinState(
+            round=twin.coordinator.round,
+            error_db=decibels(twin.coordinator.msd),
+            ended=twin.ended,
+            recent=recent,
+            whole=whole,
+            dots=self._dots(twin.coordinator),
+        )
+
+    def _dots(self, coordinator: Coordinator) -> list[Dot]:
+        if self.places is None:
+            return []
+        away = _offsets(coordinator)[coordinator.honest]
+        second = away[:, 1] if away.shape[1] > 1 else 0
+        angles = np.nan_to_num(np.arctan2(second, away[:, 0])).round(2)
+        return list(map(Dot, _levels(away).round(1).tolist(), angles.tolist()))
 
     def _mixing(self) -> str:
         sequence, round = self.coordinator.membership.sequence, self.coordinator.round
@@ -161,12 +216,7 @@ class Painter:
 
     def _network(self, places: Array) -> GraphState:
         coordinator, setup = self.coordinator, self.coordinator.setup
-        models = coordinator.vectors[:, 0]
-        centre = coordinator.ledger.optimum
-        away = models - (
-            centre if setup.evaluator.known else models[coordinator.honest].mean(axis=0)
-        )
-        errors = np.nan_to_num(decibels(np.vecdot(away, away)), nan=400).clip(max=400)
+        errors = _levels(_offsets(coordinator))
         states = dict.fromkeys(setup.faults.liars, "lying")
         states |= dict.fromkeys(self.report.events.sat_out if self.report else (), "sitting out")
         states |= {k: "down" for k, status in coordinator.membership.down.items() if status != UP}
@@ -186,3 +236,14 @@ class Painter:
         table = self.coordinator.links.in_round(self.coordinator.round, self.report) > 0
         kinds = [table[DROPPED] | table[CORRUPTED], table[LATE], table[FIRST_TRY]]
         return np.append(np.select(kinds, [3, 2, 1]), 0)
+
+
+def _offsets(coordinator: Coordinator) -> Array:
+    """From the optimum, or where that is unknown from the mean model, to each agent's."""
+    known = coordinator.setup.evaluator.known
+    centre = coordinator.ledger.optimum if known else coordinator.mean_model
+    return np.asarray(coordinator.vectors[:, 0] - centre)
+
+
+def _levels(offsets: Array) -> Array:
+    return np.asarray(np.nan_to_num(decibels(np.vecdot(offsets, offsets)), nan=400).clip(max=400))

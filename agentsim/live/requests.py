@@ -57,9 +57,31 @@ class Heal(_Request):
     pass
 
 
+class Restart(_Request):
+    """From round 1, with the faults that are at work."""
+
+
+class Twin(_Request):
+    on: bool
+
+
 class End(_Request):
     pass
 
 
-Request = Seen | Pause | Step | Speed | Link | Agent | Partition | Loss | Delay | Heal | End
+Request = (
+    Seen
+    | Pause
+    | Step
+    | Speed
+    | Link
+    | Agent
+    | Partition
+    | Loss
+    | Delay
+    | Heal
+    | Restart
+    | Twin
+    | End
+)
 read_request = msgspec.json.Decoder(Request).decode

@@ -11,6 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 from queue import Full, Queue
 from typing import NamedTuple
+from urllib.parse import urlsplit
 
 import msgspec
 from aiohttp import WSMsgType, web
@@ -63,7 +64,9 @@ class _Tab:
 
 
 class Server:
-    def __init__(self, host: str, port: int, scene: Scene, first: Picture) -> None:
+    def __init__(
+        self, host: str, port: int, public_url: str | None, scene: Scene, first: Picture
+    ) -> None:
         try:
             self.socket = socket.create_server((host, port))
         except OSError as error:
@@ -72,6 +75,8 @@ class Server:
                 "--live-address."
             ) from None
         self.host = host
+        self.public = urlsplit(public_url) if public_url else None
+        """Where a proxy offers the page. Its path has no slash at the end."""
         self.token = secrets.token_urlsafe(16)
         self.scene, self.picture = _encode(scene), _encode(first)
         self.report: Path | None = None
@@ -86,6 +91,8 @@ class Server:
 
     @property
     def address(self) -> str:
+        if self.public:
+            return f"{self.public.geturl()}/{self.token}/"
         host = "127.0.0.1" if self.host == "0.0.0.0" else self.host
         return f"http://{host}:{self.socket.getsockname()[1]}/{self.token}/"
 
@@ -104,9 +111,12 @@ class Server:
 
     async def _serve(self) -> None:
         app = web.Application(middlewares=[self._guard])
-        app.router.add_get("/{token}/line", self._line)
-        app.router.add_get("/{token}/report", self._report)
-        app.router.add_get("/{token}/{name:[^/]*}", self._file)
+        for prefix in {"", self.public.path if self.public else ""}:  # a proxy may strip its own
+            root = f"{prefix}/{self.token}"
+            app.router.add_get(root, self._with_slash)
+            app.router.add_get(root + "/line", self._line)
+            app.router.add_get(root + "/report", self._report)
+            app.router.add_get(root + "/{name:[^/]*}", self._file)
         silent = logging.Logger("live view", logging.CRITICAL)  # of requests that are not HTTP
         runner = web.AppRunner(app, access_log=None, logger=silent, shutdown_timeout=0.5)
         await runner.setup()
@@ -122,16 +132,26 @@ class Server:
     async def _guard(
         self, request: web.Request, handler: Callable[[web.Request], Awaitable[web.StreamResponse]]
     ) -> web.StreamResponse:
-        host = request.headers.get("Host", "")
-        token = request.raw_path[1:].partition("/")[0]
+        host, path = request.headers.get("Host", ""), request.raw_path
+        origins = [f"http://{host}"]
+        if self.public:
+            origins = [f"{self.public.scheme}://{self.public.netloc}"]
+            if host.rsplit(":", 1)[0].lower() != self.public.hostname:
+                origins.append(f"http://{host}")
+            path = (
+                path.removeprefix(self.public.path)
+                if path.startswith(f"{self.public.path}/")
+                else path
+            )
         if not self._is_own(host.rsplit(":", 1)[0].lower()):
-            raise web.HTTPForbidden(text="Use the address that agentsim printed, or an IP address.")
-        if request.headers.get("Origin", f"http://{host}") != f"http://{host}":
+            raise web.HTTPForbidden(
+                text="Use the address that agentsim printed. Behind a proxy, give --live-url."
+            )
+        if request.headers.get("Origin", origins[0]) not in origins:
             raise web.HTTPForbidden(text="Only the live view's own page may ask.")
+        token = path[1:].partition("/")[0]
         if not secrets.compare_digest(token.encode(errors="replace"), self.token.encode()):
             raise web.HTTPForbidden(text="Use the whole address that agentsim printed.")
-        if request.path == f"/{token}":
-            raise web.HTTPFound(f"/{token}/")
         return await handler(request)
 
     def _is_own(self, name: str) -> bool:
@@ -139,11 +159,16 @@ class Server:
         page has pointed at this machine (DNS rebinding)."""
         if is_loopback(name) or name == self.host.lower():
             return True
+        if self.public and name == self.public.hostname:
+            return True
         if is_loopback(self.host):
             return False
         with suppress(ValueError):
             return bool(ipaddress.ip_address(name))
         return name == socket.gethostname().lower()
+
+    async def _with_slash(self, request: web.Request) -> web.Response:
+        raise web.HTTPFound(f"./{self.token}/")
 
     async def _file(self, request: web.Request) -> web.Response:
         name = request.match_info["name"] or "index.html"

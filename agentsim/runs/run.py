@@ -12,6 +12,7 @@ from agentsim.coordinator.watcher import Observer
 from agentsim.engines import signals
 from agentsim.engines.choice import make_engine
 from agentsim.engines.signals import Stop
+from agentsim.faults.base import Fault
 from agentsim.reports.page import results_are_safe
 from agentsim.results.result import Result
 from agentsim.runs.progress import shown
@@ -25,12 +26,15 @@ from agentsim.support import blas, log
 from agentsim.support.errors import RunError, command
 from agentsim.support.types import FilePath, Progress, UserObject
 
+Anew = Callable[[list[Fault]], Session]
+"""Makes the same run again from its start, with these faults."""
+
 
 class Viewer(Protocol):
     """The live view, as a run sees it."""
 
-    def watch(self, session: Session, play: Callable[[], Result]) -> Result:
-        """Call `play`, and attend the session meanwhile."""
+    def watch(self, session: Session, play: Callable[[Session], Result], anew: Anew) -> Result:
+        """Play the session, or others in its place, and attend them meanwhile."""
 
 
 def run(
@@ -105,11 +109,21 @@ def start(
             run_folder.check_free(Path(out), overwrite)
         with blame_source(source):
             setup = build(scenario, progress)
-        session = Session(
-            setup, engine_factory(setup, stop), stop, recorder_for(out, events), progress
-        )
-        play = partial(play_new, session, overwrite)
-        return live.watch(session, play) if live else play()
+        of_building = list(events)
+
+        def session_of(setup: Setup) -> Session:
+            engine = engine_factory(setup, stop)
+            return Session(setup, engine, stop, recorder_for(out, events), progress)
+
+        def anew(faults: list[Fault]) -> Session:
+            nonlocal overwrite
+            overwrite, events[:] = True, of_building
+            again = setup.with_network(setup.scenario.model_copy(update={"faults": faults}))
+            return session_of(again.with_copies())
+
+        if live is None:
+            return play_new(session_of(setup), overwrite)
+        return live.watch(session_of(setup), lambda session: play_new(session, overwrite), anew)
 
 
 @contextmanager

@@ -21,3 +21,13 @@ def is_loopback(host: str) -> bool:
         return ipaddress.ip_address(host).is_loopback
     except ValueError:
         return host == "localhost"
+
+
+def parse_url(text: str) -> str:
+    """A page's address as a browser writes it, without a slash at the end."""
+    pattern = r"(https?)://([A-Za-z0-9_][\w.-]*)(:\d{1,5})?((?:/[\w.~%@+=,-]+)*)/?"
+    if not (match := re.fullmatch(pattern, text.strip(), re.ASCII)):
+        raise InputError(f"{text!r} is not a page's address. Write https://HOST/PATH.")
+    scheme, host, port, path = match.groups("")
+    is_usual = port == (":443" if scheme == "https" else ":80")
+    return f"{scheme}://{host.lower()}{'' if is_usual else port}{path}"

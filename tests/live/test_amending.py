@@ -25,10 +25,10 @@ class Viewer:
     def __init__(self, act):
         self.act = act
 
-    def watch(self, session, play):
+    def watch(self, session, play, anew):
         self.session, self.edits, session.attendant = session, Edits(session.setup), self
         session.recorder.folder.is_live = True
-        return play()
+        return play(session)
 
     def see(self, played):
         pass

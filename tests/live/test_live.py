@@ -17,7 +17,7 @@ from agentsim.live import steering
 from agentsim.live.history import WHOLE, History
 from agentsim.reports.layout import positions
 
-DEMO = ("demo", "--no-browser", "--speed", "50")
+DEMO = ("demo", "--no-browser", "--playing", "--speed", "50")
 
 
 @pytest.mark.parametrize("engine", ["asyncio", "batch", "zmq"])

@@ -51,6 +51,7 @@ def faults_of(result):
 def test_a_cut_link_and_a_crash_raise_the_error_and_replay_to_the_same_bits(opened):
     with served("demo", "--no-browser", "--speed", 60) as (started, address):
         page = opened(address)
+        page.click("#pause >> text=Play")
         for thing, sign in (('[data-ends="0-1"]', ".cut"), ('[data-agent="6"]', ".down")):
             see_error(page, lambda level: level < -100)
             click(page, thing)
@@ -88,7 +89,7 @@ def test_keys_alone_will_do_in_a_narrow_window_and_labels_stay_text(opened, tmp_
         page.keyboard.press("Tab")
         page.keyboard.press("Enter")
         page.wait_for_selector("#status >> text=paused")
-        for key in ["Tab"] * 3 + ["ArrowRight"] + ["Tab"] * 3 + ["Enter", "ArrowDown", "Enter"]:
+        for key in ["Tab"] * 3 + ["ArrowRight"] + ["Tab"] * 4 + ["Enter", "ArrowDown", "Enter"]:
             page.keyboard.press(key)
         page.wait_for_selector("#graph .cut", state="attached")
         for key in ("ArrowLeft", "m", "Tab", "Enter"):
@@ -98,3 +99,19 @@ def test_keys_alone_will_do_in_a_narrow_window_and_labels_stay_text(opened, tmp_
         assert "loss 1%" in events and "is crashed" in events and labels[0] in events
         assert page.locator("img").count() == 0
         assert page.evaluate("document.documentElement.scrollWidth") <= 360
+
+
+def test_the_twins_curve_and_dots_part_from_the_runs_after_a_restart(opened):
+    with served("demo", "--no-browser", "--playing", "--speed", 100) as (_, address):
+        page = opened(address)
+        page.wait_for_selector("#hint >> text=have arrived")
+        page.check("#twin")
+        page.fill("#loss", "20")
+        page.click("#restart")
+        see_error(page, lambda level: level > -100)
+        see_error(page, lambda level: level < -150)
+        assert int(page.inner_text("#twin-error").replace("\u2212", "-").split()[0]) > -40
+        radii = "dots => dots.map(d => Math.hypot(d.cx.baseVal.value, d.cy.baseVal.value))"
+        own, twins = (page.eval_on_selector_all(name, radii) for name in (".dot", ".twin-dot"))
+        assert len(own) == len(twins) == 16 and max(own) < 1 < 50 < min(twins)
+        assert page.locator("#chart .twin").count() == 1

@@ -2,14 +2,15 @@
 
 import { shape, whole } from "./dom.js";
 
-export function drawChart(svg, curves, windows, leastRounds) {
+export function drawChart(svg, curves, twin, windows, leastRounds) {
   const { width, height } = svg.getBoundingClientRect();
   const em = parseFloat(getComputedStyle(svg).fontSize);
   const box = { left: 3 * em, right: width - 1.5 * em, top: 0.6 * em, bottom: height - 2.6 * em };
   const first = curves.rounds[0];
   const now = curves.rounds.at(-1);
   const last = Math.max(now, first + leastRounds);
-  const errors = curves.error.filter(Number.isFinite);
+  const twinErrors = (twin?.error ?? []).filter((_, n) => twin.rounds[n] >= first);
+  const errors = [...curves.error, ...twinErrors].filter(Number.isFinite);
   const lowest = Math.min(...errors);
   const high = 10 * Math.ceil((Math.max(...errors) + 1) / 10);
   const low = Math.min(high - 40, 20 * Math.floor((lowest - 15) / 20));
@@ -41,9 +42,11 @@ export function drawChart(svg, curves, windows, leastRounds) {
   }
 
   const clipped = shape(svg, "svg", { height: box.bottom });
-  for (const name of ["consensus", "error"]) {
-    const points = curves.rounds.flatMap((round, n) =>
-      Number.isFinite(curves[name][n]) ? `${x(round).toFixed(1)},${y(curves[name][n]).toFixed(1)}` : [],
+  const lines = [["consensus", curves.rounds, curves.consensus], ["error", curves.rounds, curves.error]];
+  if (twin) lines.push(["twin", twin.rounds, twin.error]);
+  for (const [name, rounds, levels] of lines) {
+    const points = rounds.flatMap((round, n) =>
+      round >= first && Number.isFinite(levels[n]) ? `${x(round).toFixed(1)},${y(levels[n]).toFixed(1)}` : [],
     );
     shape(clipped, "polyline", { class: name, points: points.join(" ") });
   }

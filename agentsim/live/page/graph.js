@@ -10,7 +10,7 @@ export const SPAN_DB = 120;
 export const COLOURS = [[0, 34, 78], [38, 84, 140], [110, 130, 150], [200, 180, 110], [254, 232, 56]];
 
 export class Graph {
-  constructor(svg, { labels, points, edges }, startDb) {
+  constructor(svg, { labels, points, edges, one_way }, startDb) {
     Object.assign(this, { svg, labels, edges, topDb: 10 * Math.round(startDb / 10) });
     this.points = points.map(([x, y]) => [x * SIDE, y * SIDE]);
     this.radius = Math.max(3.5, Math.min(25, 0.36 * typicalGap(this.points)));
@@ -23,6 +23,8 @@ export class Graph {
     svg.style.setProperty("--unit", `${unit}px`);
     this.markSize = 9 * unit + 1;
     this.links = edges.map((ends, index) => this.addLink(ends, index));
+    const arrows = one_way.map(([from, to]) => arrow(this.points[from], this.points[to], 1.3 * this.markSize));
+    shape(svg, "path", { class: "arrows", d: arrows.join("") });
     this.marks = shape(svg, "g");
     this.agents = labels.map((label, index) => this.addAgent(label, index, inside));
     this.stroke = shape(svg, "polyline", { class: "stroke" });
@@ -95,6 +97,13 @@ export const peerOf = (peers, agent) => peers.findIndex(({ last }) => agent <= l
 
 const cross = ([x, y], r) => `M${x - r} ${y - r}l${2 * r} ${2 * r}m0 ${-2 * r}l${-2 * r} ${2 * r}`;
 const diamond = ([x, y], r) => `M${x} ${y - r}l${r} ${r}l${-r} ${r}l${-r} ${-r}z`;
+
+// A head halfway along the link.
+function arrow([x, y], [u, v], r) {
+  const length = Math.hypot(u - x, v - y) || 1;
+  const [dx, dy] = [(r * (u - x)) / length, (r * (v - y)) / length];
+  return `M${(x + u) / 2 + dx} ${(y + v) / 2 + dy}l${-2 * dx - 0.8 * dy} ${-2 * dy + 0.8 * dx}l${1.6 * dy} ${-1.6 * dx}z`;
+}
 
 function colour(share) {
   const place = Math.min(share * (COLOURS.length - 1), COLOURS.length - 1.001);

@@ -3,6 +3,7 @@
 import { drawChart } from "./chart.js";
 import { byId, element, setText, whole } from "./dom.js";
 import { COLOURS, Graph, SPAN_DB } from "./graph.js";
+import { drawPlane } from "./plane.js";
 import { Pointing } from "./pointing.js";
 
 const SPEEDS = [1, 2, 5, 10, 30, 100];
@@ -58,7 +59,12 @@ function setScene(given) {
   setText(byId("measure"), scene.measure);
   byId("end").hidden = scene.rounds !== null;
   byId("recent").checked = scene.rounds === null || scene.rounds > 100000;
-  byId("network").hidden = !scene.graph;
+  byId("restart").hidden = !scene.can_restart;
+  byId("twin").disabled = Boolean(scene.no_twin);
+  byId("twin-label").title = scene.no_twin
+    ? `There can be no twin: ${scene.no_twin}`
+    : "A second run with the same faults, whose agents take their own vector for a lost one.";
+  byId("network").hidden = byId("models").hidden = !scene.graph;
   byId("undrawn").hidden = Boolean(scene.graph);
   byId("delay").max = Math.min(1000, Math.max(50, 5 * Math.ceil((3 * (scene.deadline_ms ?? 100)) / 5)));
   byId("delay").title = scene.deadline_ms
@@ -94,6 +100,31 @@ function draw(before) {
     return element("li", `P${n + 1}, ${agents}: ${state}`, is_there || !name ? "" : "lost");
   });
   drawCurves();
+  drawModels();
+  setText(byId("hint"), hint());
+  byId("hint").hidden = !scene.can_restart;
+}
+
+function drawModels() {
+  const { twin } = picture;
+  for (const node of document.querySelectorAll(".of-twin")) node.hidden = !twin;
+  const isBehind = twin && twin.round < picture.round - 1;
+  if (twin) setText(byId("twin-error"), twin.ended ?? (isBehind ? "catching up" : `${whole(twin.error_db)} dB`));
+  drawPlane(byId("plane"), picture.dots, twin?.dots ?? [], scene.start_db);
+  const centre = scene.is_known ? "the optimum" : "the mean model";
+  setText(byId("plane-text"), `A dot is an agent's model, and the cross ${centre}.${twin ? " Hollow dots are the twin's." : ""}`);
+}
+
+// What to try next in the demo.
+function hint() {
+  const canPart = !scene.no_twin && !(picture.twin && picture.loss);
+  const lesson = "Set some loss and tick Naive twin, to see what a lost message does.";
+  if (!picture.round) return canPart ? `Press Play. ${lesson}` : "Press Play.";
+  if (picture.has_arrived) {
+    return `The agents have arrived, so their messages hold no news to lose. ${canPart ? lesson + " Then press Restart." : "Cut a link, or press Restart."}`;
+  }
+  if (picture.twin && picture.loss) return "Both runs lose the same messages. Running sums make up for them; the twin's agents cannot.";
+  return canPart ? lesson : "Restart begins again, with the faults that are on now.";
 }
 
 // A control is only moved when the run's own value has changed, so never from under a hand.
@@ -106,6 +137,7 @@ function drawControls(before) {
     byId("speed").replaceChildren(...options, new Option("full", ""));
     byId("speed").value = picture.speed ?? "";
   }
+  if (!before || Boolean(picture.twin) !== Boolean(before.twin)) byId("twin").checked = Boolean(picture.twin);
   if (picture.loss !== before?.loss) setSlider("loss", 100 * picture.loss);
   if (picture.delay_ms !== before?.delay_ms) setSlider("delay", picture.delay_ms);
 }
@@ -117,8 +149,8 @@ function setSlider(id, value) {
 
 function drawCurves() {
   if (!picture) return;
-  const curves = byId("recent").checked ? picture.recent : picture.whole;
-  drawChart(byId("chart"), curves, picture.windows, Math.min(100, scene.rounds ?? 100));
+  const span = byId("recent").checked ? "recent" : "whole";
+  drawChart(byId("chart"), picture[span], picture.twin?.[span], picture.windows, Math.min(100, scene.rounds ?? 100));
 }
 
 function list(id, items, make) {
@@ -157,6 +189,7 @@ async function finish() {
 function end(text) {
   isOver = byId("controls").disabled = true;
   byId("ending").hidden = false;
+  byId("hint").hidden = true;
   setText(byId("ending-text"), text);
   if (!pointing) return;
   pointing.isOver = true;
@@ -165,6 +198,8 @@ function end(text) {
 
 byId("pause").onclick = () => ask({ do: "pause", on: picture.status !== "paused" });
 byId("step").onclick = () => ask({ do: "step" });
+byId("restart").onclick = () => ask({ do: "restart" });
+byId("twin").onchange = ({ target }) => ask({ do: "twin", on: target.checked });
 byId("heal").onclick = () => ask({ do: "heal" });
 byId("end").onclick = () => ask({ do: "end" });
 byId("speed").onchange = ({ target }) => ask({ do: "speed", rounds: Number(target.value) || null });
