@@ -8,7 +8,7 @@ endif
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e
 PYTEST := $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: run test slow lint torch browser notebook benchmark
+.PHONY: run test slow lint torch browser notebook docs benchmark
 
 run: .venv/.run
 	$(BIN)/agentsim run $(SCENARIO)
@@ -35,6 +35,10 @@ browser: .venv/.check
 notebook: .venv/.check
 	$(BIN)/pytest -q -m notebook
 
+docs: .venv/.docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs . site
+	@echo "Open site/index.html"
+
 benchmark: .venv/.run
 	$(BIN)/python benchmarks/run.py $(OPTIONS)
 
@@ -53,6 +57,10 @@ benchmark: .venv/.run
 .venv/.check: .venv/.test
 	@echo "Installing the checkers"
 	@$(INSTALL) '.[test,check]' && touch $@
+
+.venv/.docs: .venv/.run
+	@echo "Installing the site's generator"
+	@$(INSTALL) '.[docs]' && touch $@
 
 .venv/.torch: .venv/.test
 	@echo "Installing PyTorch"

@@ -44,7 +44,7 @@ def run(
     as_json: bool,
     progress: bool,
 ) -> None:
-    """Run a scenario, or without one the demo."""
+    """Run a scenario, or without one the default scenario."""
     overrides = options.overrides(sets)
     folder = options.folder_for(out, scenario)
     result = play(scenario, overrides, folder, overwrite, (engine, workers, None), live, progress)

@@ -25,8 +25,14 @@ from agentsim.support.version import check_format
 
 
 def load_sequence(file: str | os.PathLike[str]) -> MixingSequence:
-    """Read a stored sequence, or a file of weight matrices. Whether it fits a graph is checked when
-    a scenario uses it."""
+    """Read a stored sequence. Whether it fits a graph is checked when a scenario uses it.
+
+    - `file`: one that `save` wrote, or any file of weight matrices.
+
+    >>> agentsim.design("ring:4").save("ring.npz")
+    >>> agentsim.load_sequence("ring.npz").matrices.shape
+    (2, 4, 4)
+    """
     return given_sequence(os.fspath(file))
 
 

@@ -46,11 +46,18 @@ class Learning(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MixingSequence:
-    """Round i uses matrix (i - 1) mod tau, whose entry [k, l] is the weight k gives to l."""
+    """Round i uses matrix (i - 1) mod tau, whose entry [k, l] is the weight k gives to l.
+
+    >>> round(agentsim.design("ring:4", "metropolis").epsilon, 3)
+    0.333
+    """
 
     rule: str
+    """That by which it was made."""
     sparse_matrices: tuple[Sparse, ...]
+    """As SciPy's CSR arrays."""
     learning: Learning | None = None
+    """What it took, if the agents learned it among themselves."""
 
     @classmethod
     def of(cls, rule: str, matrices: Iterable[Sparse]) -> "MixingSequence":
@@ -65,10 +72,12 @@ class MixingSequence:
 
     @property
     def tau(self) -> int:
+        """Its length."""
         return len(self.sparse_matrices)
 
     @property
     def agents(self) -> int:
+        """How many it is for."""
         return int(self.sparse_matrices[0].shape[0])
 
     @property
@@ -180,6 +189,7 @@ class MixingSequence:
         )
 
     def save(self, path: FilePath) -> None:
+        """Write it to an `.npz` file, for `mixing.file`."""
         writing.write_anywhere(path, self.to_bytes())
 
 

@@ -35,9 +35,16 @@ def reproduce(
     data: FilePath | None = None,
     progress: bool = False,
 ) -> Path:
-    """Make one of the paper's figures (1 to 5), `all` five, or the study `robustness`, `methods`
-    or `fashion-mnist`, each as PNG, PDF and CSV. Returns the report's path. `quick` only shows that
-    it runs, and `data` is the folder of Fashion-MNIST.
+    """Make the paper's figures or one of the manual's studies, and return the report's path.
+
+    - `figure`: 1 to 5, `"all"` of those, `"robustness"`, `"methods"` or `"fashion-mnist"`.
+    - `out`: the folder for the PNG, PDF and CSV files. By default a new one in `runs/`.
+    - `quick`: make tiny runs, which only show that everything works.
+    - `data`: the folder of Fashion-MNIST. By default Debian's.
+    - `workers`, `progress`: as for `sweep`.
+
+    >>> agentsim.reproduce(2, quick=True).name
+    'report-2.html'
     """
     name = str(figure).lower().removeprefix("figure").removeprefix("fig").lstrip("- ")
     if name != "all" and name not in FIGURES:

@@ -52,10 +52,15 @@ def analyze(
     target_db: float | None = None,
     progress: bool = False,
 ) -> Analysis:
-    """The sequence, the problem's constants, Theorem 1, the stability and the steady state; with
-    `target_db`, also the step that reaches that error soonest.
+    """Predict a scenario's stability and steady state, on perfect links.
 
-    All of it holds for perfect links. A value that is not known is None.
+    - `scenario`, `overrides`, `progress`: as for `run`.
+    - `target_db`: an error. The step that reaches it soonest is then found too.
+
+    It returns a dict, as `--json` prints it. A value that is not known is None.
+
+    >>> agentsim.analyze(small)["tau"]
+    2
     """
     if target_db is not None:
         check_target(target_db)

@@ -33,11 +33,19 @@ def design(
     target_db: float | None = None,
     progress: bool = False,
 ) -> MixingSequence:
-    """The arguments are the scenario keys of the same names. `graph` may also be a whole
-    `[topology]` table, or a scenario with its `overrides`.
+    """Make a sequence of weights for a graph.
 
-    With no rule, the sequence is the exact one if that is known and nothing is asked of the
-    learning; else it is learned. `tau="auto"` gives the one that `compare_lengths` recommends.
+    - `graph`: as for `topology.graph`. It may also be a whole `[topology]` table, or a scenario.
+    - `rule`: as for `mixing.rule`. By default the exact sequence, if that is known and nothing is
+      asked of the learning. Otherwise one is learned.
+    - `tau`: the length to learn. `"auto"` takes the one that `compare_lengths` recommends.
+    - `objective`: `"rate"` or `"epsilon"`.
+    - `nonnegative`, `perturb`, `degree`, `seed`, `largest_component`: the scenario keys.
+    - `overrides`, `target_db`: for `tau="auto"` with a scenario.
+    - `progress`: as for `run`.
+
+    >>> agentsim.design("hypercube:8")
+    MixingSequence(exact, 8 agents, tau 3)
     """
     if tau == "auto":
         check_free_length(rule, perturb, degree)
@@ -86,12 +94,17 @@ def compare_lengths(
     target_db: float | None = None,
     progress: bool = False,
 ) -> list[lengths.ByRate] | list[lengths.ByTarget]:
-    """A row for Metropolis weights, for learned sequences of several lengths, and for the exact
-    one if it is known.
+    """Compare Metropolis weights, learned sequences and the exact one, as `--tau auto` does.
 
-    For a graph, `rate` is Aug-DGM's error factor per round on the paper's synthetic problem, with
-    full gradients, at `best_step`. For a scenario, `rounds` are those that its own method needs
-    to reach `target_db` on its own problem, at `best_step`.
+    - `graph`, `objective`, `nonnegative`, `seed`, `largest_component`: as for `design`.
+    - `overrides`, `target_db`, `progress`: as for `design`.
+
+    It returns a row for each, with its `sequence`. For a graph, `rate` is Aug-DGM's error factor
+    per round at `best_step`, on the paper's problem with full gradients. For a scenario, `rounds`
+    are those that its own method needs to reach `target_db`.
+
+    >>> agentsim.compare_lengths("path:2")[0]["sequence"].agents
+    2
     """
     from agentsim.mixing.learned import default_tau
 

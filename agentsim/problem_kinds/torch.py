@@ -27,9 +27,9 @@ _MODEL = "problem.options.model"
 
 
 class TorchKind(TableKind):
-    """A [neural network](networks.md) in PyTorch. `options` holds `model`, perhaps `loss`, and
-    arguments for `model`. It starts from the module's own weights, and `metrics_every` is 100 by
-    default."""
+    """A [neural network](neural-networks.md) in PyTorch. `options` holds `model`, perhaps `loss`,
+    and arguments for `model`. It starts from the module's own weights, and `metrics_every` is 100
+    by default."""
 
     noun = "a network"
     has_optimum = has_rate = False

@@ -47,7 +47,7 @@ _PRINT: Settings = {
     "lines.markersize": 3.5,
     "axes.linewidth": 0.6,
     "grid.linewidth": 0.5,
-    "savefig.dpi": 300,
+    "savefig.dpi": 200,
 }
 _OF_A_STYLE = ("axes.", "grid.", "lines.", "font.", "legend.", "xtick.", "ytick.", "text.")
 

@@ -18,7 +18,13 @@ _FILES = ("report.html", "figures")
 
 
 def load(folder: FilePath) -> Result | Sweep:
-    """Open the folder of a run or of a sweep."""
+    """Open stored results.
+
+    - `folder`: that of a run, which gives a `Result`, or of a sweep, which gives a `Sweep`.
+
+    >>> agentsim.load(stored).models.shape
+    (4, 3)
+    """
     path = Path(folder)
     if (path / sweep_folder.PLAN).is_file():
         return sweep_folder.read_sweep(path, Sweep)
@@ -28,7 +34,12 @@ def load(folder: FilePath) -> Result | Sweep:
 def report(*folders: FilePath, out: FilePath | None = None, paper: Paper = None) -> Path:
     """Write `report.html`, with its figures as PNG and PDF beside it, and return its path.
 
-    One run or sweep is reported on in its own folder. Several runs are compared, in a new one.
+    - `folders`: one run or sweep, or several runs to compare.
+    - `out`: where to write. By default the one folder, or for several a new one in `runs/`.
+    - `paper`: draw for print, at the width of a `"column"`, of a `"page"`, or in inches.
+
+    >>> agentsim.report(stored, paper="column").name
+    'report.html'
     """
     if not all(isinstance(folder, str | os.PathLike) for folder in folders):
         raise InputError("a report is made from folders. Run with `out`, and pass that.")

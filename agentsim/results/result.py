@@ -26,7 +26,14 @@ class NoCoefficients(InputError, AttributeError):
 
 
 class Result(RunData):
-    """A run's summary, final models and metrics. `RunData` lists the attributes."""
+    """What a run gave. In a notebook, it shows as a table and a figure.
+
+    >>> result = agentsim.run(small)
+    >>> bool(abs(result.models - result.optimum).max() < 1e-6)
+    True
+    >>> result.metrics["round"][:3].tolist()
+    [1, 2, 3]
+    """
 
     def __repr__(self) -> str:
         rounds, level = self.summary["rounds"], error_db(self.summary)
@@ -35,7 +42,17 @@ class Result(RunData):
     def predict(self, rows: UserObject) -> Array:
         """What the agents' mean model gives for each row: a value, or the label of a class.
 
-        `rows` are raw, in any form that `problem.data` takes, with or without their targets.
+        - `rows`: raw rows, in any form that `problem.data` takes, with or without their targets.
+          Columns are found by name, and an array's are taken in order.
+
+        It works for linear models, for neural networks, and for your cost if that has `predict`.
+        A missing value gets the training mean, with a warning. A folder from an earlier release has
+        no scales, so they are worked out again from its data.
+
+        >>> heights = np.linspace(150, 200, 40)[:, None]
+        >>> problem = {"data": (heights, 0.5 * heights[:, 0] - 15), "batch": "full"}
+        >>> agentsim.run(small | {"problem": problem}).predict([[180]]).round(3).tolist()
+        [75.0]
         """
         return prediction.predict(self, rows)
 
@@ -49,7 +66,8 @@ class Result(RunData):
     @property
     def coefficients(self) -> dict[str, float | Array]:
         """Of a linear model, by feature and for the `intercept`, in the data's own units. With
-        more than two classes, each is an array with an entry for each class."""
+        more than two classes, each is an array with an entry for each class. A text column's
+        first level is part of the intercept."""
         try:
             form = prediction.form_of(self)
         except InputError as error:
@@ -87,7 +105,17 @@ class Result(RunData):
         scale: str | None = None,
         paper: Paper = None,
     ) -> "Figure":
-        """Draw the error and its parts, or some columns of `metrics`."""
+        """Draw the run's curves, and return the Matplotlib figure.
+
+        - `y`: one or more columns of `metrics`. By default the error, with its parts.
+        - `x`: `"round"`, `"time"`, `"bytes"`, `"bits"`, `"gradients"` or `"exchanges"`.
+        - `ax`: your own axes to draw into.
+        - `scale`: `"db"`, `"log"` or `"linear"`. By default errors are in decibels.
+        - `paper`: draw for print, at the width of a `"column"`, of a `"page"`, or in inches.
+
+        >>> agentsim.run(small).plot("msd", x="bits", scale="log").axes[0].get_xlabel()
+        'bits sent'
+        """
         with style(paper, users=True):
             return plot_run(self, y, x, ax, scale)
 

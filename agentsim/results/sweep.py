@@ -15,7 +15,12 @@ if TYPE_CHECKING:
 
 
 class Sweep(SweepData):
-    """A sweep's tables and mean curves. `SweepData` lists the attributes."""
+    """What a sweep gave. In a notebook, it shows as a table and a figure.
+
+    >>> study = agentsim.sweep(small, {"algorithm.step": [0.1, 0.2]}, trials=2, workers=1)
+    >>> study.table["algorithm.step"].tolist()
+    [0.1, 0.1, 0.2, 0.2]
+    """
 
     def __repr__(self) -> str:
         return f"Sweep({count(len(self.settings), 'setting')}, {count(len(self.rows), 'run')})"
@@ -31,9 +36,21 @@ class Sweep(SweepData):
         bands: bool = True,
         paper: Paper = None,
     ) -> "Figure":
-        """The mean curves of the error or of another column, against `round`, `time`, `bytes` or
-        `gradients`. With a varied key as `x`, a point for each setting. Of two keys, one gets a
-        colour and the other `panels`; `ax` is one axes for all, or one for each panel."""
+        """Draw the settings' mean curves, or a point for each, and return the Matplotlib figure.
+
+        - `y`: the error, or another column. Points may show a cost, such as `"rounds_to_target"`.
+        - `x`: `"round"`, `"time"`, `"bytes"`, `"bits"`, `"gradients"` or `"exchanges"`, for curves.
+          A varied key gives points, and so does `"name"` for named settings.
+        - `panels`: the varied key that gets a panel for each value. The others get the lines.
+        - `ax`: your own axes: one for all, or one for each panel.
+        - `scale`: `"db"`, `"log"` or `"linear"`. By default errors are in decibels.
+        - `bands`: whether to draw the intervals.
+        - `paper`: draw for print, at the width of a `"column"`, of a `"page"`, or in inches.
+
+        >>> study = agentsim.sweep(small, {"faults.drop.rate": [0, 0.3]}, trials=2, workers=1)
+        >>> study.plot("rounds_to_target", x="faults.drop.rate").axes[0].get_ylabel()
+        'rounds to reach -20 dB'
+        """
         with style(paper, users=True):
             return plot_sweep(self, y, x, panels, ax, scale=scale, bands=bands)
 

@@ -24,7 +24,15 @@ from agentsim.support.types import FilePath
 
 
 def replay(folder: FilePath, *, out: FilePath | None = None, progress: bool = False) -> Result:
-    """Play a run again in one process. Raises `RunError` unless it ends on the same bits."""
+    """Play a run again in one process. It raises `RunError` unless it ends on the same bits.
+
+    - `folder`: the run's.
+    - `out`: a folder for the replay's own results.
+    - `progress`: as for `run`.
+
+    >>> agentsim.replay(stored).status
+    'done'
+    """
     return signals.blocking(partial(_replay, Path(folder), out, progress))
 
 

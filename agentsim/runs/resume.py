@@ -32,7 +32,17 @@ def resume(
     progress: bool = False,
     observe: Observer | None = None,
 ) -> Result:
-    """Go on from a run's last checkpoint, to `rounds` in all if that is given."""
+    """Go on from a run's last checkpoint.
+
+    - `folder`: the run's.
+    - `rounds`: how many to have in all. By default, those of its scenario.
+    - `engine`: by default the one it ran on. `"asyncio"` and `"zmq"` can follow each other.
+    - `workers`, `progress`, `observe`: as for `run`.
+
+    >>> _ = agentsim.run(small, {"rounds": 10}, out="short")
+    >>> agentsim.resume("short", rounds=20).summary["rounds"]
+    20
+    """
     overrides = with_observer({} if rounds is None else {"rounds": rounds}, observe)
     return signals.blocking(partial(_resume, Path(folder), overrides, engine, workers, progress))
 

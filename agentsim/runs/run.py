@@ -48,11 +48,21 @@ def run(
     progress: bool = False,
     observe: Observer | None = None,
 ) -> Result:
-    """Run a scenario: a TOML file, a dict of the same shape, or the demo.
+    """Run a scenario. This also works inside a running event loop, as in a notebook.
 
-    `overrides` maps dotted keys to values. Files are written only if `out` is given. A run that
-    diverges is returned with that status; one that fails raises `RunError`. `observe` is
-    called with a `Round` after each round.
+    - `scenario`: a TOML file, a run's folder, a dict of the same shape, or None for the default one.
+    - `overrides`: a value for each of some dotted keys, as with `--set`.
+    - `out`: a folder for the results. Without it, nothing is written.
+    - `engine`: `"asyncio"`, `"zmq"` or `"batch"`.
+    - `workers`: for `"zmq"`, the number of peers.
+    - `overwrite`: whether to replace a run that is in `out`.
+    - `progress`: whether to show it on standard error.
+    - `observe`: a function that is called with a `Round` after each measured round.
+
+    A run that diverges is returned with that status. One that fails raises `RunError`.
+
+    >>> agentsim.run(small, {"faults.drop.rate": 0.1}).summary["verdict"]
+    'arrived'
     """
     engine_factory = partial(make_engine, engine, workers, None)
     return signals.blocking(
@@ -79,7 +89,12 @@ async def run_async(
     progress: bool = False,
     observe: Observer | None = None,
 ) -> Result:
-    """`run`, without holding up the caller's event loop."""
+    """As `run`, but it leaves the caller's event loop free. Cancelling it keeps the results.
+
+    >>> import asyncio
+    >>> asyncio.run(agentsim.run_async(small)).status
+    'done'
+    """
     engine_factory = partial(make_engine, engine, workers, None)
     work = partial(
         start, scenario, with_observer(overrides, observe), out, overwrite, engine_factory, progress

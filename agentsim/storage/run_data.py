@@ -45,16 +45,20 @@ class RunData:
     optimum: Array
     """NaN if it is unknown."""
     labels: list[str]
+    """The agents' names."""
     links: dict[str, Array]
     """Totals for each directed link, by column."""
     events: list[Event]
+    """The notices and warnings."""
     folder: Path | None
+    """Where it is stored."""
     _rows: Callable[[], Iterator[Columns]] = field(kw_only=True)
     _weights: dict[str, Array] = field(kw_only=True, default_factory=dict)
     _form: ModelForm | None = field(kw_only=True, default=None)
 
     @property
     def status(self) -> str:
+        """`done`, `diverged`, `interrupted` or `failed`."""
         return self.summary["status"]
 
     @property

@@ -74,7 +74,9 @@ class SweepData:
     """All that a sweep gave. The public `Sweep` adds the ways to draw it."""
 
     vary: dict[str, list[UserObject]]
+    """The values of each varied key."""
     target_db: float
+    """The error whose costs were measured."""
     rows: list[Row]
     """As `results.csv`: a row for each setting and trial."""
     settings: list[Row]
@@ -83,6 +85,7 @@ class SweepData:
     """For each setting: `round`, `msd_db`, and `margin_db`, how far its 95% interval ends above;
     then the means of `time`, `bytes`, `gradients`, `total_exchanges` and any further columns."""
     folder: Path | None
+    """Where it is stored."""
     tuned: list[Row] = field(default_factory=list)
     """For each setting, the values that tuning chose."""
     _of_settings: list[str] = field(default_factory=list)

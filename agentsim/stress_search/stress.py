@@ -45,10 +45,22 @@ def stress(
     scheduler: str | None = None,
     progress: bool = False,
 ) -> Row:
-    """Add random schedules of faults to a scenario, and shrink the first that breaks it.
+    """Try random faults on a scenario, and shrink the first that break it.
 
-    With `limit`, such as "faults.drop.rate=0:1", find how far that key can go instead. With
-    `out`, a second call goes on where the first stopped.
+    - `scenario`, `overrides`, `progress`: as for `run`.
+    - `schedules`: how many random lists of faults to try.
+    - `target_db`: the error that must be reached once the faults have ended. By default it is
+      chosen from a run without them.
+    - `kinds`: the kinds of fault to draw. By default most.
+    - `limit`: such as `"faults.drop.rate=0:1"`, to find how far that key can go instead.
+    - `out`, `workers`, `scheduler`: as for `sweep`.
+
+    It returns a dict, as `--json` prints it. With its `failure["overrides"]`, `run` shows that.
+
+    >>> naive = {"algorithm.on_loss": "self"}
+    >>> found = agentsim.stress(small, naive, schedules=2, kinds=["drop"], workers=1)
+    >>> found["failure"]["outcome"]
+    'stuck'
     """
     if schedules < 1 or not math.isfinite(target_db or 0):
         raise InputError("--schedules must be at least 1, and --target-db a finite number.")

@@ -40,11 +40,24 @@ def sweep(
     tune_for: str = "speed",
     observe: Observer | None = None,
 ) -> Sweep:
-    """Run every combination of the values in `vary`, each with the same `trials`.
+    """Run several settings of a scenario, each in the same trials.
 
-    `settings` maps names to overrides, and is crossed with `vary`. Each setting gets those values
-    in `tune` that do best on `tune_trials` other trials: in `speed` to the target, or in `error`.
-    With `out`, results are stored as they come, and a second call does only what is missing.
+    - `scenario`, `overrides`, `progress`, `observe`: as for `run`.
+    - `vary`: a list of values for each of some dotted keys. All combinations are run.
+    - `settings`: overrides for each of some names of your choice. They are crossed with `vary`.
+    - `trials`: how many each setting gets.
+    - `target_db`: the error whose cost in rounds, time and bytes is measured.
+    - `tune`: a list of values for each of some keys. Each setting gets those that do best.
+    - `tune_trials`: on how many other trials that is judged.
+    - `tune_for`: `"speed"` to the target, or the least `"error"`.
+    - `out`: a folder in which results are stored as they come. A second call does what is missing.
+    - `engine`: `"auto"`, `"batch"` or `"asyncio"`.
+    - `workers`: the number of local processes. By default one for each core.
+    - `scheduler`: the address of a Dask cluster, to use in their place.
+
+    >>> study = agentsim.sweep(small, {"faults.drop.rate": [0, 0.3]}, trials=3, workers=1)
+    >>> [row["reached_target"] for row in study.settings]
+    [3, 3]
     """
     if engine not in ENGINES:
         raise InputError(f"{engine!r} is not an engine for sweeps. {suggest(engine, ENGINES)}")

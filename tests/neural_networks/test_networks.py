@@ -294,16 +294,17 @@ def test_what_needs_an_optimum_points_to_a_sweep(study):
 def test_runs_are_compared_by_loss_and_accuracy():
     for seed in (0, 1):
         run(seed=seed, out=f"run{seed}", **keys())
-    assert "test_accuracy of the mean" in agentsim.report("run0", "run1", out="both").read_text()
+    assert "test accuracy of the agents" in agentsim.report("run0", "run1", out="both").read_text()
 
 
 def test_the_manuals_page_runs(monkeypatch):
-    from test_docs import run_page
+    from manual import run_page
 
     if not FASHION.is_dir():
         pytest.skip("Debian's dataset-fashion-mnist is not installed")
     monkeypatch.syspath_prepend(Path.cwd())
-    names = run_page("networks.md")
+    names = run_page("docs/how-to/neural-network.md")
+    run_page("docs/explanation/robustness.md")
     assert names["result"].summary["test"]["accuracy"] > 0.7
 
 
