@@ -26,6 +26,7 @@ RUNNABLE = [
 ]
 RUN_ELSEWHERE = {
     "make run": ("scripts/installs.sh", "make run"),
+    "python examples/": ("tests/test_gallery.py", "runpy.run_path"),
     "make test": (".ci/run", "make test"),
     "make benchmark": (".ci/run", "make benchmark"),
     "docker compose up": ("scripts/containers.sh", " up"),

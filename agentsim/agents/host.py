@@ -14,11 +14,13 @@ from agentsim.agents.protocol import (
     RunConfig,
 )
 from agentsim.agents.snapshots import AgentSnapshot
-from agentsim.algorithms.interface import State, takes_agent, tracks
-from agentsim.algorithms.view import AgentView
+from agentsim.algorithms.interface import BYTES, State, takes_agent, tracks
+from agentsim.algorithms.view import AgentView, Coding
+from agentsim.faults.attacks import make_attack
 from agentsim.faults.injecting import make_injector
 from agentsim.faults.pace import Pace
 from agentsim.network.envelope import Enclosed
+from agentsim.network.per_agent.attacks import Attacks
 from agentsim.network.per_agent.channel import ChannelMixer
 from agentsim.network.per_agent.injectors import Injectors
 from agentsim.network.per_agent.links import Links
@@ -26,9 +28,9 @@ from agentsim.network.per_agent.mixer import Mail, Mailroom, Mixer, Wait
 from agentsim.network.per_agent.policies.choice import make_policy
 from agentsim.network.per_agent.tally import Tally
 from agentsim.network.per_agent.wall_clock import WallLinks
+from agentsim.problems.constraints import regulariser_of
 from agentsim.problems.cost import Cost, LocalCost
 from agentsim.problems.gradient import Gradient, sample_stream
-from agentsim.problems.regulariser import regulariser_of
 from agentsim.problems.rows import of_parts
 from agentsim.support.attributes.writing import Keeper
 from agentsim.support.copies import Copies
@@ -85,6 +87,7 @@ class Host:
         self.faults = Injectors(list(zip(update.faults, injectors, strict=True)), self.config.seed)
         for agent in self.agents.values():
             agent.mixer.links.amend(self.faults)
+            agent.mixer.attacks = self._attacks_on(agent.index)
             if agent.pace:
                 agent.pace.take(update.slowness)
 
@@ -133,8 +136,11 @@ class Host:
         seeds = config.seed, config.rules.trial
         gradient = Gradient.of(local, config.batch, sample_stream(*seeds, index))
         view = None
-        if takes_agent(algorithm):
-            view = AgentView(index, config.agents, local, self.regulariser, gradient, seeds)
+        if config.needs_agent and takes_agent(algorithm):
+            coding = Coding(config.size)
+            if self.compressor:
+                coding = Coding(config.size, self.compressor.encode, self.compressor.decode)
+            view = AgentView(index, config.agents, local, self.regulariser, gradient, seeds, coding)
         length = config.rules.deadline and config.rules.deadline * len(config.exchanges)
         pace = (
             Pace(index, config.slowness, seeds, length, config.every_phase)
@@ -142,6 +148,7 @@ class Host:
             else None
         )
         agent = Agent(config, algorithm, self.schedule, gradient, view, self._mixer(index), pace)
+        agent.mixer.attacks = self._attacks_on(index)
         agent.obey(assignment)
         agent.start(own_data.start, round)
         if saved := self.saved.pop(index, None):
@@ -153,10 +160,20 @@ class Host:
         policies = list(map(make_policy, config.policies))
         uses_late = [policy.uses_late or config.has_envelopes for policy in policies]
         links = self.links(index, config.rules, self.faults, self.tally, uses_late)
+        links.packed = [place for place, each in enumerate(config.exchanges) if each == BYTES]
         if not config.has_envelopes:
             return Mixer(self.post, policies, links, neighbours)
-        links.contents = contents = Enclosed(config.exchanges, self.compressor)
+        links.contents = contents = Enclosed(
+            config.exchanges, self.compressor if config.links_compress else None
+        )
         return ChannelMixer(self.post, policies, links, neighbours, contents)
+
+    def _attacks_on(self, victim: int) -> Attacks | None:
+        specs = [spec for spec in self.config.faults if spec.effects.sees_honest]
+        if not specs or victim in self.config.liars:
+            return None
+        made = [(spec, make_attack(**spec.arguments)) for spec in specs]
+        return Attacks(victim, made, self.config.liars, self.tally)
 
     def _cost(self, index: int) -> Cost:
         if own := self.agent_data[index].cost:

@@ -44,7 +44,7 @@ def make_compressor(source: UserObject, options: Tables) -> Compressor:
         if options:
             raise InputError(f"{source} takes no network.options. Remove the key.")
         return compressors.built_in(str(source))
-    compressor: Compressor = plugins.make(source, options)
+    compressor = plugins.make(source, options)
     if not (hasattr(compressor, "encode") and hasattr(compressor, "decode")):
         raise InputError("a compressor needs `encode(vector)` and `decode(data, size)`.")
-    return compressor
+    return compressors.OwnCompressor(compressor)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from agentsim.algorithms.interface import Exchange
+from agentsim.algorithms.interface import BYTES, Exchange
 from agentsim.faults.plan import Slowness
 from agentsim.network.injectors import InjectorSpec
 from agentsim.network.loss_policies import VectorPolicy
@@ -15,7 +15,7 @@ from agentsim.network.tally import (
 )
 from agentsim.problems.cost import CostRecipe
 from agentsim.support.plugins import Part
-from agentsim.support.types import Array
+from agentsim.support.types import Array, UserObject
 
 UP, PAUSED, GONE = "up", "paused", "gone"
 """A paused agent keeps its state and its share of the problem. One that is gone has neither."""
@@ -36,7 +36,7 @@ class RunConfig(NamedTuple):
     size: int
     step: float
     l2: float
-    regulariser: dict[str, float]
+    regulariser: dict[str, UserObject]
     """Its keys."""
     batch: int | None
     seed: int
@@ -45,6 +45,8 @@ class RunConfig(NamedTuple):
     """For each exchange, the loss policy of each vector in a message."""
     longest: int
     """The most entries that `mix.each` may send."""
+    needs_agent: bool
+    """Whether the algorithm is to be given `agent`, if it names that."""
     algorithm_is_own: bool
     """Whether it is the user's, so that what it keeps on itself belongs in a checkpoint."""
     wall_clock: bool
@@ -54,10 +56,17 @@ class RunConfig(NamedTuple):
     every_phase: bool
     """See `Busy.again`."""
     compressor: Part | None
+    liars: list[int]
+    """An attack sees the vectors of all others."""
+
+    @property
+    def links_compress(self) -> bool:
+        """A method that packs its own bytes is left to use the compressor itself."""
+        return self.compressor is not None and BYTES not in self.exchanges
 
     @property
     def has_envelopes(self) -> bool:
-        return bool(self.compressor or self.rules.timeout)
+        return bool(self.links_compress or self.rules.timeout)
 
 
 class FaultUpdate(NamedTuple):

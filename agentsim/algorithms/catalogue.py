@@ -6,7 +6,7 @@ from collections.abc import Callable
 from types import ModuleType
 
 from agentsim.algorithms.interface import Algorithm
-from agentsim.support.errors import InputError, suggest
+from agentsim.support.errors import InputError, listing, suggest
 from agentsim.support.types import Tables
 
 TITLES = {
@@ -26,6 +26,15 @@ TITLES = {
     "consensus": "push-sum",
     "momentum-diffusion": "diffusion with momentum",
     "momentum-tracking": "tracking with momentum",
+    "centralized": "centralized",
+    "sgp": "SGP",
+    "push-diging": "Push-DIGing",
+    "choco-sgd": "CHOCO-SGD",
+    "qg-momentum": "quasi-global momentum",
+    "adam-diffusion": "diffusion with Adam",
+    "relay-sum": "RelaySum",
+    "trimmed-mean": "trimmed mean",
+    "mudag": "Mudag",
 }
 """By each method's name, what figures call it. Each is a file of this package, with underscores for
 the hyphens."""
@@ -33,7 +42,7 @@ BUILT_IN = tuple(TITLES)
 
 
 def built_in(name: str, options: Tables) -> Algorithm:
-    """A method without options is its module. One with options is its class `Method`."""
+    """A method is its module, or for options its class `Method`."""
     module = importlib.import_module(f"{__package__}.{name.replace('-', '_')}")
     known = inspect.signature(module.Method).parameters if hasattr(module, "Method") else {}
     for key, value in options.items():
@@ -42,7 +51,8 @@ def built_in(name: str, options: Tables) -> Algorithm:
         if type(value) not in (int, known[key].annotation):
             number = "whole number" if known[key].annotation is int else "number"
             raise InputError(f"{key} must be a {number}, not {value!r}.")
-    algorithm: Algorithm = module.Method(**options) if known else module
+    is_module = hasattr(module, "update") and not options
+    algorithm: Algorithm = module if is_module else module.Method(**options)
     return algorithm
 
 
@@ -60,7 +70,7 @@ def names_with(has: Callable[[Algorithm], object]) -> list[str]:
 
 def _not_an_option(name: str, key: str, known: list[str]) -> str:
     if key == "momentum":
-        return f"momentum is for {' and '.join(names_with(lambda each: hasattr(each, key)))}."
+        return f"momentum is for {listing(names_with(lambda each: hasattr(each, key)))}."
     if known:
         return f"{name} takes no {key!r}. {suggest(key, known)}"
-    return f"{name} takes none. Remove the key."
+    return f"{name} takes none. Remove the key, or in a sweep give it to a named setting."

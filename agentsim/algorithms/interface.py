@@ -4,12 +4,13 @@ import inspect
 from collections.abc import Awaitable, Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple, Protocol, TypeAlias, TypeVar
+from typing import NamedTuple, Protocol, TypeAlias, TypeVar, cast
 
 from agentsim.support.errors import InputError, RunError
 from agentsim.support.types import Array, Tables, UserObject
 
 __all__ = [
+    "UNCONSTRAINED",
     "Agent",
     "Array",
     "Grad",
@@ -24,6 +25,7 @@ __all__ = [
 """What the built-in methods import. Users copy those files, so these names are here to stay."""
 
 T = TypeVar("T")
+Sent = TypeVar("Sent", Array, bytes)
 Grad = Callable[[Array], Array]
 State: TypeAlias = UserObject
 """The named tuple that an algorithm chooses, with a field `model`."""
@@ -41,9 +43,9 @@ class Mix(Protocol):
     def both(self, model: Array, tracker: Array) -> Awaitable[tuple[Array, Array]]:
         """Mix one of each, in one message."""
 
-    def each(self, vectors: Mapping[int, Array]) -> Awaitable[dict[int, Array]]:
-        """Send each of these neighbours its own vector, over this round's links. Gives the
-        vectors that came, by sender. Late ones are among them only with `network.late_models`."""
+    def each(self, vectors: Mapping[int, Sent]) -> Awaitable[dict[int, Sent]]:
+        """Send each of these neighbours its own vector or bytes, over this round's links. Gives
+        what came, by sender. Late ones are among them only with `network.late_models`."""
 
     @property
     def ages(self) -> dict[int, int]:
@@ -79,13 +81,31 @@ class Agent(Protocol):
         """The minimiser of f(x) + |x - centre|^2 / (2 reach)."""
 
     def shrink(self, centre: Array, reach: float) -> Array:
-        """The same for the l1 term alone, which `grad` leaves out."""
+        """The same for the l1 term or the constraint alone, which `grad` leaves out."""
+
+    def project(self, model: Array) -> Array:
+        """The nearest model that `problem.constraint` allows."""
+
+    def encode(self, vector: Array) -> bytes:
+        """By `network.compress`, or without that as float64."""
+
+    def decode(self, data: bytes) -> Array:
+        """The vector, of the model's length, that `encode` gave these bytes for."""
 
     def sample(self) -> Array:
         """The numbers of the rows in a new batch."""
 
     def row_gradients(self, model: Array, rows: Array) -> Array:
         """What `grad` would give on each of these rows alone."""
+
+
+class _Unconstrained:
+    def project(self, model: Array) -> Array:
+        return model
+
+
+UNCONSTRAINED = cast(Agent, _Unconstrained())
+"""A default for `agent`, in a method that asks it only to project."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -103,6 +123,12 @@ class Traits:
     """Whether it keeps something for each partner, which is wrong unless both hear each other."""
     resists_lies: bool = False
     """Whether it bounds what one lying neighbour can do."""
+    fewest_neighbours: int = 0
+    """An agent that hears fewer uses none of their vectors."""
+    needs_tree: bool = False
+    """Whether the graph must have no cycle. It is then given a spanning tree."""
+    centralized: bool = False
+    """Whether it has no network: `mix` gives the mean over all agents, and costs nothing."""
     has_step: bool = True
     only_averages: bool = False
     """Whether it ignores the cost, and finds the mean of the starting models."""
@@ -113,8 +139,13 @@ class Traits:
     linear: bool | None = None
     """Whether every round is the same linear map, so that it can be analysed."""
     exchanges: Sequence[str | tuple[str, int]] | None = None
-    """All that a round can have, in order: "model", "tracker", "both" or "each". A pair also
-    gives the length of the vectors, where that is not the model's."""
+    """All that a round can have, in order: "model", "tracker", "both", "each", or "bytes" for
+    an `each` of those. A pair also gives the length of the vectors, where that is not the
+    model's."""
+
+    @property
+    def has_own_network(self) -> bool:
+        return self.centralized or self.needs_tree
 
 
 _LOOSE_TRAITS = ("biased", "symmetric", "on_blocks", "linear")
@@ -134,6 +165,19 @@ class Exchange(NamedTuple):
     """`model`, `tracker`, `both` or `each`."""
     sizes: tuple[int, ...]
     """Of the vectors in a message. Those of `each` may be of any."""
+
+
+VECTORS, BYTES = Exchange("each", ()), Exchange("each", (0,))
+"""The two forms of `mix.each`. Plans hold no others of that kind."""
+
+
+def form_of_each(
+    sent: Mapping[int, object], plan: Sequence[Exchange | None], start: int
+) -> Exchange:
+    """An agent that sends nothing makes whichever form comes next in the plan."""
+    if not sent:
+        return next((each for each in plan[start:] if each in (VECTORS, BYTES) and each), VECTORS)
+    return BYTES if any(isinstance(each, bytes) for each in sent.values()) else VECTORS
 
 
 def next_place(plan: Sequence[Exchange | None], start: int, exchange: Exchange) -> int:
@@ -193,7 +237,7 @@ def tracks(state: State) -> bool:
 
 def with_agent(function: Callable[..., T], agent: object) -> Callable[..., T]:
     """`start` or `update`, with the usual arguments only."""
-    return partial(function, agent=agent) if _names_agent(function) else function
+    return partial(function, agent=agent) if agent and _names_agent(function) else function
 
 
 def takes_agent(algorithm: Algorithm) -> bool:

@@ -6,7 +6,7 @@ from agentsim.algorithms.interface import Algorithm, Exchange, Grad, State, with
 from agentsim.algorithms.view import BlockView
 from agentsim.support.copies import copy_of
 from agentsim.support.errors import InputError
-from agentsim.support.types import Array
+from agentsim.support.types import Array, Mixed
 
 
 class BoundAlgorithm:
@@ -41,7 +41,7 @@ class LocalMix:
         self.note("both", model, tracker)
         return self.combine("model", model), self.combine("tracker", tracker)
 
-    async def each(self, vectors: Mapping[int, Array]) -> dict[int, Array]:
+    async def each(self, vectors: Mapping[int, Mixed]) -> dict[int, Mixed]:
         raise InputError("`mix.each` needs agents of their own, and not a block.")
 
     @property

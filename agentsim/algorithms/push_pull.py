@@ -6,7 +6,7 @@ w <- R w - g
 g <- C (g + step * (grad(w) - d)),   then d <- that gradient
 """
 
-from agentsim.algorithms.interface import Array, Grad, Mix, Tracking, Traits
+from agentsim.algorithms.interface import UNCONSTRAINED, Agent, Array, Grad, Mix, Tracking, Traits
 
 traits = Traits(biased=False)
 
@@ -16,8 +16,10 @@ def start(model: Array, grad: Grad, step: float) -> Tracking:
     return Tracking(model, step * gradient, gradient)
 
 
-async def update(state: Tracking, mix: Mix, grad: Grad, step: float) -> Tracking:
-    model = await mix(state.model) - state.tracker
+async def update(
+    state: Tracking, mix: Mix, grad: Grad, step: float, agent: Agent = UNCONSTRAINED
+) -> Tracking:
+    model = agent.project(await mix(state.model) - state.tracker)
     gradient = grad(model)
     tracker = await mix.tracker(state.tracker + step * (gradient - state.gradient))
     return Tracking(model, tracker, gradient)

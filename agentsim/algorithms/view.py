@@ -1,6 +1,8 @@
 """The `agent` that an algorithm is given. `interface.Agent` says what each name means."""
 
 import math
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,7 +11,17 @@ from agentsim.problems.gradient import Gradient
 from agentsim.problems.proximal import Proximal
 from agentsim.problems.regulariser import NONE, Regulariser
 from agentsim.support import streams
+from agentsim.support.errors import RunError
 from agentsim.support.types import Array
+
+
+class Coding(NamedTuple):
+    """How a method's own messages are compressed."""
+
+    size: int
+    """A model's."""
+    encode: Callable[[Array, int], bytes] = lambda vector, seed: vector.astype("<f8").tobytes()
+    decode: Callable[[bytes, int], Array] = lambda data, size: np.frombuffer(data, "<f8").copy()
 
 
 class BlockView:
@@ -24,6 +36,9 @@ class BlockView:
     def shrink(self, centre: Array, reach: float) -> Array:
         return self._regulariser.prox(centre, reach)
 
+    def project(self, model: Array) -> Array:
+        return self._regulariser.project(model)
+
 
 class AgentView(BlockView):
     def __init__(
@@ -34,6 +49,7 @@ class AgentView(BlockView):
         regulariser: Regulariser,
         gradient: Gradient,
         seeds: tuple[int, int],
+        coding: Coding,
     ) -> None:
         """`seeds` are the scenario's seed and trial."""
         super().__init__(regulariser)
@@ -41,6 +57,7 @@ class AgentView(BlockView):
         self.neighbours: tuple[int, ...] = ()
         self.partners: tuple[int, ...] = ()
         self._local, self._gradient, self._seeds = local, gradient, seeds
+        self._coding = coding
         self._proximal = Proximal(local, regulariser)
         self.single_rows = self.solves = 0
         """Work done since these were last set to zero."""
@@ -52,6 +69,8 @@ class AgentView(BlockView):
         self.round, self._heard, self._weights = round, heard, weights
         first_draw = -(10**9) if starting else 0  # `start` has draws of its own
         self._draws = {False: first_draw, True: first_draw}
+        self._encoded = first_draw
+        self._local.cost.round = round
 
     @property
     def weights(self) -> dict[int, float]:
@@ -64,6 +83,16 @@ class AgentView(BlockView):
         places = np.arange(size, dtype=np.uint64)
         numbers: Array = streams.uniform(stream, places).reshape(shape)[()]
         return numbers
+
+    def encode(self, vector: Array) -> bytes:
+        if np.shape(vector) != (self._coding.size,):
+            raise RunError("`agent.encode` takes a vector of the model's length.")
+        self._encoded += 1
+        seed = streams.key(*self._seeds, "encode", self.index, self.round, self._encoded)
+        return self._coding.encode(vector, seed >> 11)
+
+    def decode(self, data: bytes) -> Array:
+        return self._coding.decode(data, self._coding.size)
 
     def loss(self, model: Array) -> float:
         return self._local.value(model) + self._regulariser.value(model)

@@ -99,7 +99,7 @@ def has_a_kink(evaluator: Evaluator) -> bool:
 def strong_convexity(evaluator: Evaluator) -> float:
     """nu: the least curvature of the mean cost, at the optimum where it varies."""
     problem = evaluator.problem
-    too_few = problem.size > problem.rows and problem.cost.is_linear_model
+    too_few = problem.size > problem.on_rows.rows and problem.cost.is_linear_model
     if too_few or problem.size > 2000 or not (evaluator.known and evaluator.solution.unique):
         return problem.l2
     return max(0.0, float(np.linalg.eigvalsh(mean_hessian(evaluator))[0]))
@@ -130,7 +130,7 @@ def gradients_at_optimum(evaluator: Evaluator) -> Array:
 
 def row_curvature(evaluator: Evaluator) -> float:
     """How steep one sampled row's cost is: E|h|^4 / E|h|^2, which lets rare long rows count."""
-    problem = evaluator.problem
+    problem = evaluator.problem.on_rows
     bound = problem.cost.row_curvature
     if bound is None:
         return _measured_row_curvature(evaluator)
@@ -157,7 +157,7 @@ def noise(evaluator: Evaluator) -> tuple[float, float, float]:
     problem = evaluator.problem
     beta = sigma = zeta = 0.0
     bound = problem.cost.row_curvature
-    for k, local in enumerate(problem.locals):
+    for k, local in enumerate(problem.on_rows.locals):
         own = evaluator.solve([k])
         # Without a minimiser of its own (separable classes), an agent is infinitely unlike.
         zeta += float(np.sum((own.model - evaluator.optimum) ** 2)) if own.exists else np.inf

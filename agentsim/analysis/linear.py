@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agentsim.algorithms.local_play import BoundAlgorithm
+from agentsim.algorithms.local_play import BoundAlgorithm, LocalMix
 from agentsim.analysis.doubling import Doubling
 from agentsim.analysis.stability import mixes
 from agentsim.mixing.sequence import MixingSequence
@@ -115,6 +115,20 @@ class LinearRounds:
         drift = self.period(self.first, self.slopes)[-1].rows - self.first
         return np.asarray(self.first + self.doubling.total(self.without_invariants(drift)))
 
+    @cached_property
+    def shifts(self) -> Array:
+        """For each entry of the optimum, how the state at rest changes if that entry grows by one.
+        It is the state of a method that rests at a model of ones, with no gradient."""
+        count, agents, size = self.shape
+        state = self.algorithm.start(np.ones((1, 1, size)), np.zeros_like, self.step)
+        mix = LocalMix(lambda kind, vector: vector)
+        for _ in range(3):
+            state = mix.play(self.algorithm, state, np.zeros_like, self.step)
+        fields = np.array(state).reshape(count, 1, size)
+        return np.asarray(np.eye(size)[:, None, None] * fields * np.ones((agents, 1))).reshape(
+            size, -1
+        )
+
     def without_invariants(self, rows: Array) -> Array:
         """Exact methods keep a sum over the agents, such as that of tracker - step * gradient.
         No run changes it, but its eigenvalue 1 would let rounding add up."""
@@ -126,9 +140,15 @@ class LinearRounds:
     def _invariants(self) -> Array:
         """The projection on those combinations of the fields whose sum no round changes."""
         count = self.shape[0]
-        before = streams.generator("invariants").normal(size=(8 * count, self.length))
-        before = self.play(0, before).rows  # now each field has its own units
-        after = self.play(0, before).rows
+        random = streams.generator("invariants")
+
+        def noise(number: int, model: Array) -> Array:
+            """Or where all Hessians are I, gradient - model would seem to be kept too."""
+            return np.asarray(random.normal(size=model.shape) @ self.cost.hessians)
+
+        before = random.normal(size=(8 * count, self.length))
+        before = self.play(0, before, noise).rows  # now each field has its own units
+        after = self.play(0, before, noise).rows
         units = abs(after.reshape(-1, *self.shape)).max(axis=(0, 2, 3)).clip(1e-150)
         change = (after - before).reshape(-1, *self.shape).mean(axis=2).swapaxes(1, 2) / units
         _, sizes, directions = np.linalg.svd(change.reshape(-1, count), full_matrices=False)

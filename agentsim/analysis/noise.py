@@ -7,6 +7,8 @@ import numpy as np
 
 from agentsim.problems.cost import LocalCost
 from agentsim.problems.evaluator import Evaluator
+from agentsim.problems.gradient import sampled_gradients
+from agentsim.problems.streaming import LeastSquaresStream
 from agentsim.support.types import Array
 
 _MOST_ROWS = 5000
@@ -19,8 +21,9 @@ class Noise:
     """Whether it depends on the error."""
 
     def __init__(self, evaluator: Evaluator) -> None:
-        self.problem, self.optimum = evaluator.problem, evaluator.optimum
+        self.problem, self.optimum = evaluator.problem.on_rows, evaluator.optimum
         self.batch = self.problem.batch or np.inf
+        self.exists = bool(self.problem.batch) or self.problem.is_random
 
     def at(self, errors: Array) -> Array:
         """Its K x M x M covariance, if the agents' errors are these."""
@@ -32,7 +35,13 @@ class Noise:
 
     def row_gradients(self, agent: int, error: Array | float = 0.0) -> Array:
         """Less their mean, and scaled so that G'G is a batch's covariance."""
-        rows = _row_gradients(self.problem.locals[agent], self.optimum + error)
+        local = self.problem.locals[agent]
+        if local.cost.is_random:
+            draws = sampled_gradients(
+                local, self.problem.batch, self.optimum + error, _MOST_ROWS // 5
+            )
+            return np.asarray((draws - draws.mean(axis=0)) / np.sqrt(len(draws)))
+        rows = _row_gradients(local, self.optimum + error)
         return np.asarray((rows - rows.mean(axis=0)) / np.sqrt(len(rows) * self.batch))
 
     @cached_property
@@ -78,8 +87,38 @@ class LeastSquaresNoise(Noise):
         return np.asarray((sampled - errors @ self.hessians) / np.sqrt(self.batch))
 
 
+class StreamNoise(Noise):
+    """Exact for least squares. With e the distance from the agent's true model, a row from N(0, I)
+    gives noise of covariance (|e|^2 + noise_variance) I + e e'."""
+
+    grows = True
+
+    def __init__(self, evaluator: Evaluator, cost: LeastSquaresStream) -> None:
+        super().__init__(evaluator)
+        truths = evaluator.problem.data.pooled(range(self.problem.agents)).features
+        self.offsets, self.variance = self.optimum - truths, cost.noise_variance
+        self.identity = np.eye(self.problem.size)
+
+    def at(self, errors: Array) -> Array:
+        away = errors + self.offsets
+        of_targets = self.variance * self.identity / self.batch
+        return np.asarray(self.growth(away[:, :, None] * away[:, None]) + of_targets)
+
+    def growth(self, spreads: Array) -> Array:
+        traces = np.trace(spreads, axis1=-2, axis2=-1)[..., None, None]
+        return np.asarray((traces * self.identity + spreads) / self.batch)
+
+    def draw(self, errors: Array, random: np.random.Generator) -> Array:
+        rows = random.normal(size=errors.shape)
+        return np.asarray(
+            (rows * np.vecdot(rows, errors)[..., None] - errors) / np.sqrt(self.batch)
+        )
+
+
 def noise_of(evaluator: Evaluator) -> Noise:
     problem = evaluator.problem
+    if problem.batch and isinstance(problem.cost, LeastSquaresStream):
+        return StreamNoise(evaluator, problem.cost)
     grows = problem.batch and problem.cost.is_linear_regression
     return LeastSquaresNoise(evaluator) if grows else Noise(evaluator)
 

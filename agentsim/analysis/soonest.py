@@ -10,7 +10,7 @@ import numpy as np
 
 from agentsim.analysis.doubling import Unstable
 from agentsim.analysis.linear import LinearRounds
-from agentsim.analysis.noise import LeastSquaresNoise
+from agentsim.analysis.noise import LeastSquaresNoise, StreamNoise
 from agentsim.analysis.steady import Moments, Steady
 from agentsim.support import streams
 from agentsim.support.types import Array
@@ -45,7 +45,7 @@ def arrival(moments: Moments, target: float, most_played: int = _PLAYED_IN_SEARC
     # The target is for the mean over a period, in which a bias swings.
     level = target - steady.variance + steady.bias.max() - steady.bias.mean()
     needed = _without_noise(rounds, level)
-    if isinstance(noise, LeastSquaresNoise) and needed <= _MOST_PLAYED:
+    if isinstance(noise, LeastSquaresNoise | StreamNoise) and needed <= _MOST_PLAYED:
         needed = _with_noise(rounds, noise, level, int(needed))
     return Arrival(rounds.step, needed, steady.msd)
 
@@ -117,7 +117,9 @@ def _without_noise(rounds: LinearRounds, level: float) -> float:
     return periods * rounds.tau + (int(above[-1]) + 1 if len(above) else 0)
 
 
-def _with_noise(rounds: LinearRounds, noise: LeastSquaresNoise, level: float, least: int) -> float:
+def _with_noise(
+    rounds: LinearRounds, noise: LeastSquaresNoise | StreamNoise, level: float, least: int
+) -> float:
     """Noise that grows with the error slows its fall. That is measured, on seeded copies."""
     random, last = streams.generator("arrival"), least - 1
     rows = np.repeat(rounds.first, _COPIES, axis=0)

@@ -59,8 +59,9 @@ class _Paths(NamedTuple):
 
 
 class Moments:
-    def __init__(self, rounds: LinearRounds, noise: Noise) -> None:
-        self.rounds, self.noise = rounds, noise
+    def __init__(self, rounds: LinearRounds, noise: Noise, drift: float = 0.0) -> None:
+        """`drift` is the standard deviation of the optimum's move, for each entry and round."""
+        self.rounds, self.noise, self.drift = rounds, noise, drift
 
     def steady(self, tolerance: float = 1e-4) -> Steady:
         """Raises `Unstable`."""
@@ -72,10 +73,14 @@ class Moments:
         size = optimum @ optimum + np.mean(rounds.cost.start**2) * len(optimum)
         if errors.max() < size * rounds.doubling.rounding**2:
             errors[:] = 0
-        if not self.noise.problem.batch:
+        if not (self.noise.exists or self.drift):
             return Steady(errors[0], errors[1], errors.sum(axis=0))
-        driving = [[self.noise.at(asked[:, 0] - optimum) for asked in mean.asked] for mean in means]
-        added, within, _ = self.driven_by(np.array(driving))
+        driving = np.zeros(self.noise_shape)
+        if self.noise.exists:
+            driving[:] = [
+                [self.noise.at(at[:, 0] - optimum) for at in mean.asked] for mean in means
+            ]
+        added, within, _ = self._period(np.zeros((rounds.length,) * 2), driving, self.drift)
         scatter = within + _sum_of(self._terms(added), tolerance)
         centroid, consensus = errors + scatter
         return Steady(centroid, consensus, errors.sum(axis=0))
@@ -102,10 +107,12 @@ class Moments:
             added = period.spread
             yield period.errors
 
-    def _period(self, spread: Array, driving: Array | None = None) -> Period:
+    def _period(self, spread: Array, driving: Array | None = None, drift: float = 0.0) -> Period:
         rounds, errors = self.rounds, []
         noises = np.zeros(self.noise_shape) if driving is None else driving.copy()
         for phase, paths in enumerate(self._paths):
+            if drift:  # seen from the optimum, its move is one of the whole state
+                spread = spread + drift**2 * rounds.shifts.T @ rounds.shifts
             half = rounds.play(phase, spread)
             if self.noise.grows:
                 self._grow(noises[phase], paths, half.asked)

@@ -46,7 +46,8 @@ def auto_step(
     problem = evaluator.problem
     if not problem.cost.has_hessian:
         raise InputError(
-            "no step is known to be safe for a network. Give one that suits plain SGD, like 0.05."
+            "no step is known to be safe for a neural network. Give one that suits plain SGD, like "
+            "0.05."
         )
     if not algorithm.linear:
         log.note("The algorithm cannot be analysed, so it gets the step that would suit DIGing.")
@@ -57,10 +58,14 @@ def auto_step(
         if not curvature.smoothness(evaluator).max() > 1e-9:
             raise InputError("the cost has no curvature at the start to go by. Give a number.")
         log.note("With the optimum unknown, the step is chosen by the curvature at the start.")
+    if sequence.is_silent:
+        alone = 2 * MARGIN / curvature.smoothness(evaluator).max() / algorithm.gain
+        step = min(_step_for_noise(algorithm, evaluator), alone)
+        return float(f"{step:.2g}")
     step = safe_step(algorithm, sequence, evaluator)
     if step == 0:
         raise InputError(f"{none_stable(algorithm, sequence)}, or give a number to see it diverge.")
-    if not algorithm.traits.tracks:
+    if not (algorithm.traits.tracks or evaluator.moves):
         step = _against_bias(step, algorithm, sequence, evaluator, rounds)
     return float(f"{step:.2g}")
 
@@ -68,18 +73,21 @@ def auto_step(
 def safe_step(algorithm: Method, sequence: MixingSequence, evaluator: Evaluator) -> float:
     """The fastest step, but within a margin of the stability limit and of the noise's limit."""
     problem = evaluator.problem
-    step = np.inf
-    if problem.batch is not None:
-        steepness = algorithm.gain * curvature.row_curvature(evaluator)
-        step = NOISE_SHARE * problem.batch / (steepness or 1)
+    step = _step_for_noise(algorithm, evaluator)
     dynamics = steepest_dynamics(algorithm, sequence, evaluator)
     if sequence.agents > _SURVEYED and not is_small(evaluator):
         return float(min(step, MARGIN * dynamics[0].stable_below(step / MARGIN)))
     surveys = [each.survey() for each in dynamics]
     step = min(step, MARGIN * min(limit for _, limit in surveys))
-    if problem.cost.is_linear_regression and is_small(evaluator):
+    if problem.on_rows.cost.is_linear_regression and is_small(evaluator):
         step = min(step, surveys[0][0])
     return float(step)
+
+
+def _step_for_noise(algorithm: Method, evaluator: Evaluator) -> float:
+    if (batch := evaluator.problem.batch) is None:
+        return np.inf
+    return NOISE_SHARE * batch / (algorithm.gain * curvature.row_curvature(evaluator) or 1)
 
 
 def yardstick(algorithm: Method) -> Method:

@@ -10,9 +10,12 @@ from agentsim.assembly.method import (
     build_method,
     build_schedule,
     check_observer,
+    check_score,
     check_sequence,
     decide_step,
+    with_fitted_options,
 )
+from agentsim.assembly.own_network import own_network
 from agentsim.assembly.sequences import build_sequence, resolve_mixing, rule_for, warn_if_fragile
 from agentsim.coordinator.out_of_step import mending_of
 from agentsim.graphs.graph import Graph
@@ -62,13 +65,17 @@ def build(
     method = build_method(scenario, kind, evaluator.problem, graph, look_ahead=look_ahead)
     schedule = build_schedule(scenario)
     check_observer(scenario)
+    check_score(scenario, evaluator)
 
     # All trials share the rule and the step of the first, so that they differ in their data alone.
     first_trial = evaluator
     if scenario.algorithm.step == "auto" and scenario.trial:
         with log.collect(quiet=True):
             first_trial = kind.trial(0)
-    if rule_is_open:
+    if own := own_network(scenario, graph, method.traits.declared):
+        scenario, graph, sequence = own
+        mixing = scenario.mixing
+    elif rule_is_open:
         mixing = rule_for(scenario, graph, method, first_trial)
     if mixing.is_random:
         typical = build_sequence(mixing, graph, scenario, progress)
@@ -79,11 +86,12 @@ def build(
     faults = plan_faults(scenario, graph, sequence.tau, len(method.traits.exchanges))
     warn_if_fragile(sequence, faults)
     check_sequence(scenario, method, sequence)
-    check_channels(scenario.network, sequence, method, bool(faults.slowness))
+    check_channels(scenario.network, sequence, method, faults)
 
     step_was_auto = scenario.algorithm.step == "auto"
     # The analysis plays the method's code, which may fail on a block whatever it has declared.
     with user_errors("analysing the algorithm") if method.traits.is_own else nullcontext():
+        scenario, method = with_fitted_options(scenario, method, sequence)
         algorithm, method = decide_step(scenario, method, typical, first_trial)
         if foresee and method.traits.uses_step and not (step_was_auto or schedule):
             steps.warn_if_unstable(method, typical, evaluator, float(algorithm.step))
@@ -150,4 +158,6 @@ def _thinned_by_base(scenario: Scenario) -> tuple[Graph, MixingSequence] | None:
 
 def graph_keys(scenario: Scenario) -> GraphKeys:
     given = {key: value for key, value in scenario.topology if key != "graph"}
-    return GraphKeys(**given, mixes_from_file=scenario.mixing.file is not None)
+    return GraphKeys(
+        **given, mixes_from_file=scenario.mixing.file is not None, timed=scenario.mixing.is_timed
+    )

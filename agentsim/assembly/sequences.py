@@ -11,14 +11,16 @@ from agentsim.graphs.graph import Graph
 from agentsim.inputs.sequences import given_sequence
 from agentsim.mixing import gossip, rules
 from agentsim.mixing.base import base
+from agentsim.mixing.contacts import by_window
 from agentsim.mixing.exact import exact_tau
 from agentsim.mixing.fit import check_fits
 from agentsim.mixing.perturb import perturb
-from agentsim.mixing.sequence import DIRECTED, TOLERANCE, MixingSequence
+from agentsim.mixing.rounding import unrounded_along
+from agentsim.mixing.sequence import TOLERANCE, MixingSequence
 from agentsim.problem_kinds.choice import kind_of
 from agentsim.problems.evaluator import Evaluator
 from agentsim.scenario.settings import MixingSection, Scenario
-from agentsim.support import limits, log
+from agentsim.support import limits, log, units
 from agentsim.support.errors import InputError, blame, times
 from agentsim.support.types import Progress, Tables
 
@@ -32,6 +34,9 @@ def resolve_mixing(section: MixingSection, graph: Graph) -> MixingSection:
     rule, tau = section.rule, section.tau
     if rule == "auto" and tau:
         rule = "learned"
+    elif rule == "auto" and section.damping and not graph.directed:
+        rule = "metropolis"
+        log.note("Mixing rule: metropolis, because damping leaves no sequence exact.")
     elif rule == "auto":
         rule, reason = rules.choose_rule(graph)
         log.note(f"Mixing rule: {rule}, because {reason}.")
@@ -47,7 +52,7 @@ def resolve_mixing(section: MixingSection, graph: Graph) -> MixingSection:
 def rule_depends_on_problem(scenario: Scenario) -> bool:
     """Whether rule and step are both left to agentsim, and nothing is asked of the sequence."""
     mixing = scenario.mixing
-    asked = (mixing.file, mixing.tau, mixing.perturb)
+    asked = (mixing.file, mixing.tau, mixing.perturb, mixing.damping)
     return mixing.rule == scenario.algorithm.step == "auto" and all(a is None for a in asked)
 
 
@@ -109,23 +114,30 @@ def build_sequence(
 ) -> MixingSequence:
     """`section` must be resolved. Of a random rule, this gives some typical rounds. `by_rule` is
     what the rule gives, if that has been made already."""
-    seed = scenario.seed
-    if graph.directed and section.file is None and section.rule != DIRECTED:
+    seed, damping = scenario.seed, section.damping or 1.0
+    if graph.contacts is not None and (section.file is not None or section.rule != rules.CONTACTS):
+        raise InputError(
+            'mixing: a list of graphs needs the rule "contacts". Remove the other keys.'
+        )
+    if graph.directed and section.file is None and section.rule not in rules.ONE_WAY:
         raise InputError(f'mixing.rule: {section.rule} needs two-way links. Use "directed".')
-    if section.perturb is not None and (section.is_random or section.rule == DIRECTED):
+    if section.perturb is not None and (section.is_random or section.rule in rules.ONE_WAY):
         raise InputError(f"mixing.perturb does not apply to the rule {section.rule}. Remove it.")
     if section.is_random:
-        return gossip.sample(section.rule, graph, section.edge_chance, seed)
+        return gossip.sample(section.rule, graph, section.edge_chance, seed).damped(damping)
     if section.file is not None:
         with blame(section.file if isinstance(section.file, str) else "mixing.file"):
             sequence = given_sequence(section.file, graph.labels)
-            check_fits(sequence, graph)
+            if section.stochastic:
+                sequence = unrounded_along(sequence, section.stochastic)
+            check_fits(sequence, graph, section.stochastic)
     else:
         with blame("mixing.rule"):
             sequence = by_rule or _by_rule(section, graph, scenario, progress)
     if section.perturb is not None:
         with blame("mixing.perturb"):
             sequence = perturb(sequence, section.perturb, seed)
+    sequence = sequence.damped(damping)
     rules.warn_of_assumptions(sequence)
     return sequence
 
@@ -133,6 +145,9 @@ def build_sequence(
 def _by_rule(
     section: MixingSection, graph: Graph, scenario: Scenario, progress: Progress
 ) -> MixingSequence:
+    if section.rule == rules.CONTACTS:
+        window = section.window
+        return by_window(graph, units.seconds(window) if isinstance(window, str) else window)
     if section.rule == "base":
         sequence = base(graph.size, section.degree)
         if (graph.link_places(*sequence.used_edges().T) < 0).any():

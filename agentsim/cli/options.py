@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
 import click
+from click.shell_completion import CompletionItem
 
 from agentsim.cli import output
 from agentsim.support.errors import InputError
@@ -69,7 +70,7 @@ def pairs(texts: tuple[str, ...], flag: str) -> list[tuple[str, str]]:
 def overrides(texts: tuple[str, ...], flag: str = "--set") -> Tables:
     from agentsim.scenario.load import parse_value
 
-    return {key: parse_value(value) for key, value in pairs(texts, flag)}
+    return {key: parse_value(value, key) for key, value in pairs(texts, flag)}
 
 
 def folder_for(given: Path | None, scenario: Path | None, kind: str = "") -> Path:
@@ -81,3 +82,15 @@ def folder_for(given: Path | None, scenario: Path | None, kind: str = "") -> Pat
 
 def target(text: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
     return click.option("--target-db", type=float, metavar="DB", help=text)
+
+
+class Suggested(click.types.StringParamType):
+    """Any text. The shell offers the `choices` as its completions."""
+
+    def __init__(self, *choices: str) -> None:
+        self.choices = choices
+
+    def shell_complete(
+        self, ctx: click.Context, param: click.Parameter, incomplete: str
+    ) -> list[CompletionItem]:
+        return [CompletionItem(each) for each in self.choices if each.startswith(incomplete)]

@@ -38,9 +38,10 @@ _VALUE = re.compile(r"""(?:"[^"]*"|'[^']*'|\[(?:[^\[\]]|\[[^\[\]]*\])*\]|[^,])+"
 @click.option("--tune-trials", type=options.COUNT, default=4, show_default=True, metavar="N")
 @click.option(
     "--tune-for",
-    type=click.Choice(["speed", "error"]),
+    type=options.Suggested("speed", "error"),
     default="speed",
-    help="The fewest rounds to --target-db (the default), or the least late error.",
+    metavar="GOAL",
+    help="speed to --target-db (the default), the least late error, or a column of results.csv.",
 )
 @click.option("--trials", type=options.COUNT, default=10, show_default=True, metavar="N")
 @options.sets
@@ -95,7 +96,7 @@ def _value_lists(texts: tuple[str, ...], flag: str) -> dict[str, list[object]]:
 
     values: dict[str, list[object]] = {}
     for key, text in options.pairs(texts, flag):
-        values.setdefault(key, []).extend(map(parse_value, _VALUE.findall(text)))
+        values.setdefault(key, []).extend(parse_value(each, key) for each in _VALUE.findall(text))
     return values
 
 

@@ -8,6 +8,7 @@ from agentsim.problems import rows
 from agentsim.problems.cost import CostRecipe
 from agentsim.scenario.setup import Setup
 from agentsim.support import plugins, units
+from agentsim.support.errors import InputError
 from agentsim.support.plugins import Part
 from agentsim.support.types import Tables, UserObject
 
@@ -40,6 +41,7 @@ def config(setup: Setup) -> RunConfig:
         ],
         exchanges=setup.exchanges,
         longest=4 * max(problem.size, setup.method.traits.longest) + 1024,
+        needs_agent=_needs_agent(setup),
         algorithm_is_own=setup.method.traits.is_own,
         wall_clock=network.clock == "wall",
         rules=LinkRules(
@@ -54,7 +56,14 @@ def config(setup: Setup) -> RunConfig:
         slowness=setup.faults.slowness,
         every_phase=mending.every_phase,
         compressor=None if network.compress is None else Part(network.compress, network.options),
+        liars=sorted(setup.faults.liars),
     )
+
+
+def _needs_agent(setup: Setup) -> bool:
+    """A built-in method that asks `agent` only to project is faster without it."""
+    traits = setup.method.traits
+    return traits.is_own or bool(setup.problem.regulariser or traits.uses - {"grad", "project"})
 
 
 def agent_data(setup: Setup, agents: range, *, portable: bool = False) -> dict[int, AgentData]:
@@ -76,6 +85,8 @@ def portable(config: RunConfig) -> RunConfig:
     faults = []
     for fault in config.faults:
         source, arguments = _named(fault.source, fault.arguments)
+        if fault.effects.sees_honest:
+            arguments = arguments | {"how": _reference(arguments["how"])}
         faults.append(fault._replace(source=source, arguments=arguments))
     return config._replace(
         algorithm=_named(*config.algorithm),
@@ -83,12 +94,27 @@ def portable(config: RunConfig) -> RunConfig:
         schedule=_named(*config.schedule),
         compressor=config.compressor and _named(*config.compressor),
         faults=faults,
+        regulariser={key: _reference(value) for key, value in config.regulariser.items()},
     )
 
 
 def references(setup: Setup) -> list[str]:
     """By which another process finds all of the user's code."""
     return [_named(part, {}, arrays=True).source for part in setup.code.named.values()]
+
+
+def _reference(value: UserObject) -> UserObject:
+    """Of a key that has no table for the arguments of the user's code."""
+    if not callable(value):
+        return value
+    source, options = _named(value, {})
+    if options:
+        raise InputError(
+            f"{plugins.short_name(value)} has arguments, which cannot be sent to a peer. Wrap it "
+            "in "
+            "a plain function."
+        )
+    return source
 
 
 def _portable_cost(recipe: CostRecipe, *, arrays: bool = False) -> CostRecipe:

@@ -110,7 +110,9 @@ class Coordinator:
     @property
     def has_reached_goal(self) -> bool:
         """That of `stop_at_db`, which waits for the last agent that is due to return."""
-        return self.msd <= self.goal and self.round >= self.setup.last_return
+        if self.goal < 0 or self.round < self.setup.last_return:
+            return False
+        return self.watcher.judged(self.msd, self.more) <= self.goal
 
     def lately(self) -> Columns:
         """`link_totals` of the second half of the rounds, or of all if that is not known."""
@@ -126,7 +128,8 @@ class Coordinator:
         return links
 
     def link_totals(self) -> dict[str, Array]:
-        return self.links.columns(self.round)
+        columns = self.links.columns(self.round)
+        return columns if self.ledger.has_network else {n: c[:0] for n, c in columns.items()}
 
     def amend(self, setup: Setup, round: int) -> None:
         """Use the faults of `setup` from that round on. The caller logs the change."""
@@ -176,6 +179,11 @@ class Coordinator:
             self._enter(round, report, seconds, self.msd)
         return PlayedRound(self.membership.absent or (), report, seconds, row, self.more)
 
+    def follow_optimum(self, round: int) -> None:
+        """Before that round is measured."""
+        if (evaluator := self.setup.evaluator).moves:
+            self.ledger.optimum = evaluator.optimum_in(round, self.honest, self.ledger.optimum)
+
     def status(self) -> str | None:
         """Why no further round is to be played; None while the run goes on."""
         if not self.ledger.within_bounds():
@@ -190,7 +198,7 @@ class Coordinator:
         if watcher.has_work:
             models = self.vectors[:, 0]
             # In place, since this round's `PlayedRound` holds the same dict.
-            self.more |= watcher.score(models[self.honest])
+            self.more |= watcher.measure(models[self.honest], self.honest, self.ledger.optimum)
             self.more |= watcher.observe(
                 now.round, now.time, models, self.members, self.ledger.optimum
             )
@@ -272,6 +280,7 @@ class Coordinator:
     def _errors(self, vectors: Array, round: int) -> tuple[Errors, float]:
         """The members' errors, and their tracking error."""
         present = vectors if len(self.honest) == len(vectors) else vectors[self.honest]
+        self.follow_optimum(round)
         found = errors_of(present[:, 0], self.setup.evaluator, self.ledger.optimum, self.honest)
         tracks, tracking = present.shape[1] == 3, 0.0
         if tracks:

@@ -36,6 +36,7 @@ class Ledger:
         self.last, self.deadline = scenario.rounds, setup.deadline
         self.wall_clock = scenario.network.clock == "wall"
         self.waits = scenario.algorithm.policy.waits
+        self.has_network = not setup.method.traits.declared.centralized
         self.agents, self.rows = setup.graph.size, setup.problem.rows
         self.optimum, self.start = optimum, start
         self.limit = DIVERGED * self._scale()
@@ -52,6 +53,8 @@ class Ledger:
         """Add a round. `slowest` is the longest delay in each exchange, `seconds` the real time
         that the round took, and `work` the longest computation that it waited for."""
         before = self.now
+        if not self.has_network:
+            counts = counts._replace(sent=0, bytes=0, exchanges=0)
         time = before.time + (seconds if self.wall_clock else self._duration(slowest) + work)
         self.now = RunTotals(before.round + 1, time, msd, before.counts.plus(counts))
         return self.now

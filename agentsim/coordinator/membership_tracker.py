@@ -11,7 +11,7 @@ from agentsim.coordinator.membership import Membership
 from agentsim.faults.plan import Absence
 from agentsim.graphs.graph import Graph, parts
 from agentsim.mixing.gossip import Draw
-from agentsim.mixing.sequence import DIRECTED, MixingSequence, from_edge_weights
+from agentsim.mixing.sequence import MixingSequence, from_edge_weights
 from agentsim.mixing.static import directed, metropolis_weights
 from agentsim.support import log
 from agentsim.support.errors import RunError, listing, plural
@@ -160,8 +160,11 @@ class MembershipTracker:
         pieces = self.parts(cut)
         # A split by departure replaces the sequence; across cut links each side may keep it.
         groups = pieces if cut else [members]
-        one_way = self.original.rule == DIRECTED
-        return pieces, one_way or all(self._connects(each, cut) for each in groups)
+        # Metropolis weights would turn any other kind of matrices into another experiment.
+        original = self.original
+        is_kept = original.has_tracker_matrices or original.is_silent
+        is_kept = is_kept or not (original.keeps_agreement and original.keeps_sums)
+        return pieces, is_kept or all(self._connects(each, cut) for each in groups)
 
     def _connects(self, agents: list[int], cut: frozenset[tuple[int, int]]) -> bool:
         dead = _both_ways(cut, self.graph.size)
@@ -182,12 +185,12 @@ class MembershipTracker:
     def _fallback(self) -> MixingSequence:
         """Links that were given up keep a weight, so that probes go over them."""
         if self.graph.directed:
-            return directed(self.graph)
+            return directed(self.graph).damped(self.original.damping)
         members = self.members
         rest = self.graph.subgraph(members)
         edges = np.array(members)[rest.edges]
         matrix = from_edge_weights(self.graph.size, edges, metropolis_weights(rest))
-        return MixingSequence.of("metropolis", [matrix])
+        return MixingSequence.of("metropolis", [matrix]).damped(self.original.damping)
 
 
 def _both_ways(edges: Collection[tuple[int, int]], size: int) -> Sparse:

@@ -35,6 +35,7 @@ def started_agents(setup: Setup) -> dict[int, Agent]:
 
 
 def start_error(setup: Setup) -> float:
+    setup.problem.move_to(0)
     models = start_models(setup)[setup.honest]
     return errors_of(models, setup.evaluator, setup.optimum, setup.honest).error
 

@@ -9,7 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from agentsim.coordinator import metrics
-from agentsim.coordinator.scores import SCORES, Numbers
+from agentsim.coordinator.scores import (
+    BESIDE_ERROR,
+    FURTHER_COLUMNS,
+    PARTS_OF_ERROR,
+    Measured,
+    Numbers,
+    as_error,
+)
 from agentsim.problems.evaluator import Evaluator
 from agentsim.scenario.setup import Setup
 from agentsim.support import plugins
@@ -17,7 +24,6 @@ from agentsim.support.errors import RunError, explain
 from agentsim.support.types import Array
 
 MOST_COLUMNS = 256
-BESIDE_ERROR = ("loss", "gradient_norm")
 
 
 @dataclass
@@ -74,23 +80,36 @@ class Watcher:
         self.evaluator, self.trial = setup.evaluator, setup.scenario.trial
         named = setup.scenario.observe
         self.observer = None if named is None else plugins.make(named, {})
-        self.scores = [score for score in SCORES if score.applies(setup)]
-        self.has_work = bool(self.observer or self.scores)
+        self.further = [columns for columns in FURTHER_COLUMNS if columns.apply(setup)]
+        self.score = setup.score
+        self.has_work = bool(self.observer or self.further or self.score)
         self.taken = set(metrics.COLUMNS)
         """The names that an observer cannot give a column."""
         if not self.evaluator.known:
             self.taken.update(BESIDE_ERROR)
-        for score in self.scores:
-            self.taken.update(score.columns)
+        for columns in self.further:
+            self.taken.update(columns.names)
         self.names: set[str] = set()
         self.stopped = False
 
-    def score(self, models: Array) -> Numbers:
-        """`models` are those of the honest agents."""
+    def measure(self, models: Array, agents: list[int], optimum: Array) -> Numbers:
+        """`models` are those of these agents, the honest ones."""
         found: Numbers = {}
-        for score in self.scores:
-            found |= score.measure(self.evaluator, models)
+        for columns in self.further:
+            found |= columns.measure(Measured(self.evaluator, models, agents, optimum))
+        if self.score in PARTS_OF_ERROR:  # which a sweep would not keep otherwise
+            found[self.score] = float(
+                metrics.errors(models, optimum)[PARTS_OF_ERROR.index(self.score)]
+            )
         return found
+
+    def judged(self, error: float, more: Numbers) -> float:
+        """What `stop_at_db` is compared with."""
+        return (
+            error
+            if self.score is None
+            else float(as_error(self.score, more.get(self.score, math.nan)))
+        )
 
     def observe(
         self, round: int, time: float, models: Array, members: list[int], optimum: Array

@@ -30,7 +30,9 @@ def advise(coordinator: Coordinator, measured: Measured, verdict: str | None) ->
     goal = coordinator.start_msd / 10 ** (NEAR_DB / 10)
     fewest = max(_FEWEST_ROUNDS, 10 * setup.scenario.metrics_every)
     usual = setup.evaluator.known and setup.uses_step and not (setup.draw or setup.graph.directed)
-    usual = usual and not coordinator.ledger.now.counts.altered
+    usual = usual and not (coordinator.ledger.now.counts.altered or setup.evaluator.moves)
+    usual = usual and not (setup.problem.regulariser.is_constraint or setup.sequence.is_silent)
+    usual = usual and setup.sequence.assumptions()["doubly_stochastic"]
     if not usual or setup.schedule or coordinator.watcher.stopped:
         return
     if rounds < fewest or coordinator.msd <= goal or goal < 1e-20:

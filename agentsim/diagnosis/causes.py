@@ -211,7 +211,7 @@ def lasting_noise(coordinator: Coordinator) -> str | None:
         return found
     return (
         f"{found} If it plays attackers, they still count in the error and the optimum. To leave "
-        'them out, name them in a fault "lie" that scales by 1.'
+        "them out, name them in problem.dishonest."
     )
 
 
@@ -222,9 +222,29 @@ def unopposed_lies(coordinator: Coordinator) -> str | None:
     return f"Agents sent lies, which {_name(setup)} did not keep out, and {level(coordinator)}."
 
 
+def dishonest_agents(coordinator: Coordinator) -> str | None:
+    if not coordinator.setup.scenario.problem.dishonest:
+        return None
+    return (
+        "The agents in problem.dishonest pull on the run, but do not count in the optimum, and "
+        f"{level(coordinator)}."
+    )
+
+
+def no_cooperation(coordinator: Coordinator) -> str | None:
+    if not coordinator.setup.sequence.is_silent or len(coordinator.members) == 1:
+        return None
+    return (
+        f"The agents do not cooperate, so each goes to its own optimum, and {level(coordinator)}."
+    )
+
+
 def growing_sums(coordinator: Coordinator) -> str | None:
     setup = coordinator.setup
-    if setup.scenario.network.compress is None or "mass" not in setup.method.traits.fields:
+    traits = setup.method.traits
+    # At a constrained optimum the trackers are not zero, so their running sums grow too.
+    grow = "mass" in traits.fields or (traits.tracks and setup.problem.regulariser.is_constraint)
+    if setup.scenario.network.compress is None or not grow:
         return None
     return f"The error of network.compress stays in this method's sums, and {level(coordinator)}."
 

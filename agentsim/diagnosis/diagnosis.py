@@ -10,6 +10,7 @@ from agentsim.diagnosis.growth import advice_on_growth
 from agentsim.diagnosis.remedies import level
 from agentsim.diagnosis.verdict import FALLING, GROWING, Judgement, is_far_above_start, judge
 from agentsim.support import log
+from agentsim.support.errors import listing
 from agentsim.support.log import Event
 
 Cause = Callable[[Coordinator], str | None]
@@ -36,8 +37,10 @@ _RAISING_A_FLOOR: tuple[Cause, ...] = (
 )
 """These are told of once the error has stopped falling, even at a level that is explained."""
 _SUSPECTS: tuple[Cause, ...] = (
+    causes.no_cooperation,
     causes.recent_change,
     causes.unopposed_lies,
+    causes.dishonest_agents,
     causes.perhaps_upset_sum,
     causes.growing_sums,
     causes.shrunk_step,
@@ -105,7 +108,7 @@ def _without_a_cause(coordinator: Coordinator, judgement: Judgement) -> str:
     if traits.declared.biased is None:
         found += (
             " If your method stops short by design, declare `biased = True`. If it keeps a "
-            "constraint, give that optimum as problem.optimum."
+            "constraint, give that as problem.constraint."
         )
     elif setup.scenario.network.compress is not None:
         found += " Try the run without network.compress."
@@ -115,14 +118,18 @@ def _without_a_cause(coordinator: Coordinator, judgement: Judgement) -> str:
 
 
 def _speak_of_the_goal(coordinator: Coordinator) -> None:
-    target = coordinator.setup.scenario.stop_at_db
+    target, score = coordinator.setup.scenario.stop_at_db, coordinator.setup.score
+    watcher = coordinator.watcher
+    if score and score not in watcher.names | watcher.taken:
+        known = sorted(watcher.names) or ["nothing"]
+        log.warn(f"score: the observer never returned {score!r}, but {listing(known)}.")
     if target is None:
         return
-    if coordinator.start_msd <= coordinator.goal:
+    if not score and coordinator.start_msd <= coordinator.goal:
         log.warn(f"The error was below stop_at_db = {target:g} at the start.")
     if coordinator.watcher.stopped:
         return
     if coordinator.round < coordinator.setup.last_return:
         log.note("stop_at_db did not apply: the rounds ran out before the last agent was back.")
     else:
-        log.note(f"The rounds ran out before the error fell to {target:g} dB.")
+        log.note(f"The rounds ran out before {score or 'the error'} fell to {target:g} dB.")

@@ -26,7 +26,12 @@ def advice_on_growth(coordinator: Coordinator) -> str:
         return cause + remedies.use(remedies.metropolis(setup))
     if compress not in (None, "float32") and not _may_be_too_noisy(setup):
         finer = "float32" if str(compress).startswith("8bit") else "8bit"
-        return f'The error of the compression can feed on itself. Try network.compress = "{finer}".'
+        damping = (setup.scenario.mixing.damping or 1) / 5
+        return (
+            f"The error of the compression can feed on itself. Try mixing.damping = {damping:g}, "
+            "or "
+            f'network.compress = "{finer}".'
+        )
     if not setup.uses_step:
         return "The cause is not known."
 

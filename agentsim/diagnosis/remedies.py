@@ -21,7 +21,11 @@ def use(remedy: str | None) -> str:
 
 def robust_method(setup: Setup) -> str | None:
     """One that stays exact when messages are lost, and when agents sleep or leave."""
-    if not setup.problem.regulariser:
+    if not setup.problem.regulariser or setup.problem.regulariser.is_constraint:
+        if not setup.sequence.keeps_agreement:
+            return None if setup.problem.regulariser else _method(setup, "push-diging")
+        if not setup.sequence.keeps_sums:
+            return None
         remedy = _method(setup, "aug-dgm")
         return (
             remedy if setup.scenario.algorithm.policy.keeps_sums else f"{remedy} and {RUNNING_SUM}"

@@ -63,6 +63,8 @@ class Fault(Section):
     """Whether the live view can add one to a run that is under way."""
     announced: ClassVar[bool] = True
     """Whether the event log says when it begins and ends."""
+    code_keys: ClassVar[tuple[str, ...]] = ("kind",)
+    """Those that may name the user's code."""
     searched: ClassVar[Search] = Search.NEVER
     """A fault that is searched needs `drawn`."""
 

@@ -6,7 +6,7 @@ from typing import TypeVar, cast
 import numpy as np
 
 from agentsim.network.packet import Packet
-from agentsim.support.streams import uniform
+from agentsim.support.streams import normal
 from agentsim.support.types import Array
 
 T = TypeVar("T")
@@ -31,5 +31,4 @@ def normal_like_payload(packet: Packet) -> Array:
     """A draw from N(0, 1) for each number in the packet, by Box and Muller's method."""
     stream = np.array(packet.random() * 2**53, np.uint64)[..., None]
     counters = np.arange(packet.payload.shape[-1], dtype=np.uint64)
-    radius, angle = uniform(stream, 2 * counters), uniform(stream, 2 * counters + 1)
-    return np.asarray(np.sqrt(-2 * np.log1p(-radius)) * np.cos(2 * np.pi * angle))
+    return normal(stream, counters)

@@ -31,6 +31,9 @@ class Graph:
     arcs: Array | None = None
     """The sender and receiver of each link of a directed graph; None if it is undirected. `edges`
     ignores the direction."""
+    contacts: Array | None = None
+    """Of a graph that changes: a row with the time, the sender and the receiver of each contact.
+    An agent that meets itself only marks a time."""
 
     @property
     def directed(self) -> bool:
@@ -122,6 +125,7 @@ class Graph:
                 if {a, b} <= index.keys()
             },
             arcs=arc_array(arcs) if self.directed else None,
+            contacts=None if self.contacts is None else _among(self.contacts, index),
         )
 
     def node_link(self) -> Row:
@@ -130,10 +134,13 @@ class Graph:
         for k, (latitude, longitude) in self.places.items():
             nodes[k].update(latitude=latitude, longitude=longitude)
         arcs = (self.edges if self.arcs is None else self.arcs).tolist()
-        uneven = not self.directed and any(a > b for a, b in self.links)
+        uneven = not self.directed and self.contacts is None and any(a > b for a, b in self.links)
         if uneven:  # the two directions of some edge have different values
             arcs += [[b, a] for a, b in arcs]
         edges = [{"source": a, "target": b, **self.link(a, b)} for a, b in arcs]
+        if self.contacts is not None:
+            met = ((time, int(a), int(b)) for time, a, b in self.contacts.tolist())
+            edges = [{"source": a, "target": b, "time": t, **self.link(a, b)} for t, a, b in met]
         return {
             "directed": uneven or self.directed,
             "multigraph": False,
@@ -141,6 +148,13 @@ class Graph:
             "nodes": nodes,
             "edges": edges,
         }
+
+
+def _among(contacts: Array, index: dict[int, int]) -> Array:
+    """Those between the agents that stay, under their new numbers."""
+    met = ((time, int(a), int(b)) for time, a, b in contacts.tolist())
+    kept = [(time, index[a], index[b]) for time, a, b in met if a in index and b in index]
+    return np.array(kept, float).reshape(-1, 3)
 
 
 def edge_array(pairs: Iterable[tuple[int, int]]) -> Array:

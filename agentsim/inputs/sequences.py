@@ -69,10 +69,10 @@ def _read(content: Content, labels: Sequence[str]) -> MixingSequence:
     check_format(arrays["format"].tolist() if "format" in arrays else 1, FORMAT, content.path)
     rule = str(arrays.get("rule", "file"))
     if "indices" in arrays:
-        return _with_learning(MixingSequence.of(rule, _from_entries(arrays)), arrays)
+        return _as_stored(MixingSequence.of(rule, _from_entries(arrays)), arrays)
     if "matrices" in arrays:
         stack = _from_stack(numeric(arrays, "matrices"), rule, matlab=content.kind == "matlab")
-        return _with_learning(stack, arrays)
+        return _as_stored(stack, arrays)
     chosen = _weights_among(arrays)
     if len(arrays) > 1:
         log.note(f"{name}: the weights are {listing(map(repr, chosen))}, of {len(arrays)} arrays.")
@@ -81,7 +81,10 @@ def _read(content: Content, labels: Sequence[str]) -> MixingSequence:
     return _from_matrices([arrays[each] for each in chosen])
 
 
-def _with_learning(sequence: MixingSequence, arrays: Arrays) -> MixingSequence:
+def _as_stored(sequence: MixingSequence, arrays: Arrays) -> MixingSequence:
+    """With what agentsim's own files say beside the matrices."""
+    if "format" in arrays and np.shape(arrays.get("damping", [])) == ():
+        sequence = replace(sequence, damping=float(numeric(arrays, "damping").item()))
     is_own = "format" in arrays and np.shape(arrays.get("learning", ())) == (len(Learning._fields),)
     if not (is_own and np.isfinite(figures := numeric(arrays, "learning")).all()):
         return sequence

@@ -1,6 +1,7 @@
 """Randomized gossip: a new matrix in every round."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,11 +17,11 @@ Draw = Callable[[int], Sparse]
 """A function from a round's number to its mixing matrix."""
 
 
-def drawer(rule: str, graph: Graph, chance: float, *seeds: int | str) -> Draw:
+def drawer(rule: str, graph: Graph, chance: float, *seeds: int | str, damping: float = 1.0) -> Draw:
     own = streams_of([seeds])
 
     def draw(round: int) -> Sparse:
-        weights = edge_weights(rule, graph, chance, own, round)[:, 0]
+        weights = damping * edge_weights(rule, graph, chance, own, round)[:, 0]
         return from_edge_weights(graph.size, graph.edges[weights > 0], weights[weights > 0])
 
     return draw
@@ -60,7 +61,8 @@ def sample(rule: str, graph: Graph, chance: float, seed: int) -> MixingSequence:
 def mean(typical: MixingSequence) -> MixingSequence:
     """The mean of the sampled matrices, as a sequence of length one. A run stores this, and reports
     its tau and epsilon."""
-    return MixingSequence.of(typical.rule, [sum(typical.sparse_matrices) / typical.tau])
+    one = MixingSequence.of(typical.rule, [sum(typical.sparse_matrices) / typical.tau])
+    return replace(one, damping=typical.damping)
 
 
 def _matching(ends: Array, turns: Array, agents: int) -> Array:

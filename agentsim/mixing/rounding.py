@@ -78,3 +78,18 @@ def _least_change(matrix: Sparse) -> Sparse:
     by_column = sparse.diags_array(shares[size:])
     scaled = matrix + by_row @ sizes + sizes @ by_column
     return (scaled + scaled.T) / 2 if symmetric else scaled
+
+
+def unrounded_along(sequence: MixingSequence, lines: str) -> MixingSequence:
+    """As `unrounded`, where only the "rows" or the "columns" are to sum to one."""
+    axis, matrices = int(lines == "rows"), sequence.sparse_matrices
+    error = _rounding_error(np.concatenate([matrix.data for matrix in matrices]))
+    excess = [abs(matrix.sum(axis=axis) - 1) for matrix in matrices]
+    allowed = [error * (matrix != 0).sum(axis=axis) for matrix in matrices]
+    if np.max(excess) <= 1e-14 or (np.array(excess) > allowed).any():
+        return sequence
+    if np.max(excess) > TOLERANCE:
+        log.note(f"The weights were rounded. Their {lines} were scaled to sum to one.")
+    scales = [sparse.diags_array(1 / matrix.sum(axis=axis)) for matrix in matrices]
+    pairs = zip(matrices, scales, strict=True)
+    return MixingSequence.of(sequence.rule, (s @ m if axis else m @ s for m, s in pairs))

@@ -5,9 +5,9 @@ from collections.abc import Callable
 
 from agentsim.graphs.graph import Graph
 from agentsim.mixing.exact import exact, exact_tau, hyper_cuboid, one_peer_exponential
-from agentsim.mixing.sequence import DIRECTED, MixingSequence
+from agentsim.mixing.sequence import DIRECTED, UNIFORM, MixingSequence
 from agentsim.mixing.spectral import spectral
-from agentsim.mixing.static import directed, fdla, metropolis
+from agentsim.mixing.static import directed, fdla, metropolis, none, uniform
 from agentsim.support import log
 
 RULES: dict[str, Callable[[Graph], MixingSequence]] = {
@@ -18,9 +18,14 @@ RULES: dict[str, Callable[[Graph], MixingSequence]] = {
     "one-peer-exponential": one_peer_exponential,
     "hyper-cuboid": hyper_cuboid,
     DIRECTED: directed,
+    UNIFORM: uniform,
+    "none": none,
 }
 """The rules that need nothing but the graph."""
 
+CONTACTS = "contacts"
+ONE_WAY = (DIRECTED, UNIFORM, CONTACTS, "none")
+"""The rules that can serve a directed graph."""
 _SHORT = 8
 
 

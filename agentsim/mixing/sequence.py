@@ -1,7 +1,7 @@
 """A periodic sequence of combination matrices, and what can be said of it without a problem."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -11,11 +11,11 @@ from scipy import sparse
 from agentsim.graphs.graph import Graph
 from agentsim.support import units, writing
 from agentsim.support.lanczos import top_eigenvalue
-from agentsim.support.types import Array, FilePath, Sparse
+from agentsim.support.types import Array, FilePath, Keyword, Sparse
 
 FORMAT = 1
 TOLERANCE = 1e-9
-DIRECTED = "directed"
+DIRECTED, UNIFORM = "directed", "uniform"
 _DENSE = 256
 
 
@@ -58,6 +58,8 @@ class MixingSequence:
     """As SciPy's CSR arrays."""
     learning: Learning | None = None
     """What it took, if the agents learned it among themselves."""
+    damping: float = 1.0
+    """The c by which each of the rule's matrices A has become (1 - c) I + c A."""
 
     @classmethod
     def of(cls, rule: str, matrices: Iterable[Sparse]) -> "MixingSequence":
@@ -88,11 +90,37 @@ class MixingSequence:
     @cached_property
     def tracker_matrices(self) -> tuple[Sparse, ...]:
         """The matrices that `mix.tracker` uses, whose columns must sum to one. They differ from the
-        usual ones only under the rule `directed`, where each sender gives out equal shares."""
-        if self.rule != DIRECTED:
+        usual ones only where each sender gives out equal shares."""
+        if not self.has_tracker_matrices:
             return self.sparse_matrices
         used = [(matrix != 0).astype(float) for matrix in self.sparse_matrices]
-        return tuple((m @ sparse.diags_array(1 / m.sum(axis=0))).tocsr() for m in used)
+        shared = (m @ sparse.diags_array(1 / m.sum(axis=0)) for m in used)
+        return tuple(_damped(matrix, self.damping).tocsr() for matrix in shared)
+
+    @property
+    def has_tracker_matrices(self) -> bool:
+        return self.rule in (DIRECTED, UNIFORM)
+
+    def damped(self, damping: float) -> "MixingSequence":
+        if damping == 1:
+            return self
+        matrices = self.of(self.rule, (_damped(m, damping) for m in self.sparse_matrices))
+        return replace(matrices, learning=self.learning, damping=self.damping * damping)
+
+    @cached_property
+    def keeps_agreement(self) -> bool:
+        """Whether rows sum to one, as `mix` needs."""
+        return all(abs(m.sum(axis=1) - 1).max() <= TOLERANCE for m in self.sparse_matrices)
+
+    @cached_property
+    def keeps_sums(self) -> bool:
+        """Whether the trackers' columns sum to one, as `mix.tracker` needs."""
+        return all(abs(m.sum(axis=0) - 1).max() <= TOLERANCE for m in self.tracker_matrices)
+
+    @cached_property
+    def is_silent(self) -> bool:
+        """Whether there are several agents, and none ever sends."""
+        return self.agents > 1 and not self.messages_per_exchange
 
     def on_links(self, graph: Graph, phase: int) -> LinkWeights:
         """The weights that matrix number `phase` puts on the graph's links, without its
@@ -175,7 +203,9 @@ class MixingSequence:
 
     def to_bytes(self) -> bytes:
         """The content of an `.npz` file: dense `matrices`, or for a large one its entries."""
-        about = {"learning": self.learning} if self.learning else {}
+        about: dict[str, Keyword] = {"learning": self.learning} if self.learning else {}
+        if self.damping != 1:
+            about["damping"] = self.damping
         if self.tau * self.agents**2 <= 2**21:
             return writing.npz_bytes(format=FORMAT, rule=self.rule, matrices=self.matrices, **about)
         stacked = sparse.vstack(self.sparse_matrices).tocoo()
@@ -199,6 +229,12 @@ def from_edge_weights(size: int, edges: Array, weights: Array) -> Sparse:
     one_way = sparse.csr_array((weights, (edges[:, 0], edges[:, 1])), shape=(size, size))
     both = one_way + one_way.T
     return both + sparse.diags_array(1 - both.sum(axis=1))
+
+
+def _damped(matrix: Sparse, damping: float) -> Sparse:
+    if damping == 1:
+        return matrix
+    return damping * matrix + (1 - damping) * sparse.eye_array(matrix.shape[0])
 
 
 def _apply(matrices: Iterable[Sparse], block: Array) -> Array:

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from agentsim.graphs.graph import Graph
-from agentsim.mixing.sequence import DIRECTED, MixingSequence, from_edge_weights
+from agentsim.mixing.sequence import DIRECTED, UNIFORM, MixingSequence, from_edge_weights
 from agentsim.support import limits
 from agentsim.support.errors import RunError, missing_extra
 from agentsim.support.types import Array
@@ -26,6 +26,16 @@ def directed(graph: Graph) -> MixingSequence:
     """Each agent gives the same weight to itself and to every agent that can send to it."""
     used = graph.hears + sparse.eye_array(graph.size)
     return MixingSequence.of(DIRECTED, [sparse.diags_array(1 / used.sum(axis=1)) @ used])
+
+
+def uniform(graph: Graph) -> MixingSequence:
+    """1 / (degree + 1). It is what `directed` gives on a graph whose links go both ways."""
+    return MixingSequence.of(UNIFORM, directed(graph).sparse_matrices)
+
+
+def none(graph: Graph) -> MixingSequence:
+    """No cooperation."""
+    return MixingSequence.of("none", [sparse.eye_array(graph.size)])
 
 
 def fdla(graph: Graph) -> MixingSequence:
@@ -51,3 +61,12 @@ def fdla(graph: Graph) -> MixingSequence:
     if weights.value is None:
         raise RunError(f'the fdla solver ended as {problem.status}. Use the rule "metropolis".')
     return MixingSequence.of("fdla", [from_edge_weights(size, edges, weights.value)])
+
+
+def with_equal_weights(sequence: MixingSequence) -> MixingSequence:
+    """The rule `directed`, on the links that each matrix uses."""
+    used = (
+        (abs(m) + sparse.eye_array(sequence.agents) != 0).astype(float)
+        for m in sequence.sparse_matrices
+    )
+    return MixingSequence.of(DIRECTED, (sparse.diags_array(1 / m.sum(axis=1)) @ m for m in used))

@@ -1,44 +1,77 @@
 """Vectors in fewer bytes. What a compressor leaves out is sent later, so it may be crude."""
 
+import inspect
 import math
 import re
-from typing import Protocol
+from abc import ABC, abstractmethod
+from contextlib import suppress
+from typing import cast
 
 import numpy as np
 
+from agentsim.support import streams
 from agentsim.support.errors import InputError, RunError
-from agentsim.support.types import Array
+from agentsim.support.types import Array, UserObject
 
-CHOICES = '"float32", "8bit" down to "2bit", "4bit:256", "top:10%"'
+CHOICES = '"float32", "8bit" down to "2bit", "4bit:256", "top:10%", "rand:10%", "qsgd:4"'
 OVERHEAD = 256
 """A compressed vector takes at most twice its float64 bytes and this many."""
 
 
-class Compressor(Protocol):
-    def encode(self, vector: Array) -> bytes: ...
+class Compressor(ABC):
+    is_random = False
 
+    @abstractmethod
+    def encode(self, vector: Array, seed: int = 0) -> bytes:
+        """The seed, below 2^54, fixes all that it draws."""
+
+    @abstractmethod
     def decode(self, data: bytes, size: int) -> Array: ...
 
+    def rebuilt(self, rows: Array, seeds: Array) -> tuple[Array, int | Array]:
+        """What decoding makes of each row of a matrix, and the length of its bytes. A subclass can
+        do that without the bytes, and much faster."""
+        encoded = list(map(self.encode, rows, seeds.tolist()))
+        made = np.array([self.decode(data, rows.shape[1]) for data in encoded], float)
+        return made.reshape(rows.shape), np.array(list(map(len, encoded)), dtype=np.int64)
 
-class Float32:
-    def encode(self, vector: Array) -> bytes:
+
+class OwnCompressor(Compressor):
+    def __init__(self, own: UserObject) -> None:
+        self.own = own
+        with suppress(TypeError, ValueError):  # a compiled one has no signature
+            self.is_random = "random" in inspect.signature(own.encode).parameters
+
+    def encode(self, vector: Array, seed: int = 0) -> bytes:
+        more = {"random": np.random.default_rng(seed)} if self.is_random else {}
+        data = self.own.encode(vector, **more)
+        if not isinstance(data, bytes) or len(data) > 16 * len(vector) + OVERHEAD:
+            raise RunError("a compressor's `encode` must return bytes, at most 16 an entry.")
+        return data
+
+    def decode(self, data: bytes, size: int) -> Array:
+        return cast(Array, self.own.decode(data, size))
+
+
+class Float32(Compressor):
+    def encode(self, vector: Array, seed: int = 0) -> bytes:
         return vector.astype("<f4").tobytes()
 
     def decode(self, data: bytes, size: int) -> Array:
         return np.frombuffer(data, "<f4").astype(float)
 
-    def rebuilt(self, rows: Array) -> tuple[Array, int]:
+    def rebuilt(self, rows: Array, seeds: Array) -> tuple[Array, int]:
         return rows.astype("<f4").astype(float), 4 * rows.shape[1]
 
 
-class Quantised:
+class Quantised(Compressor):
     """For each block of entries its largest magnitude m as a float32, and then for each entry the
     nearest of 2^bits even levels from -m to m. Without a `block`, the vector is one."""
 
     def __init__(self, bits: int, block: int | None = None) -> None:
         self.bits, self.block, self.half = bits, block, (2**bits - 1) / 2
 
-    def encode(self, vector: Array) -> bytes:
+    def encode(self, vector: Array, seed: int = 0) -> bytes:
         largest = self._largest(vector)
         return largest.tobytes() + pack_bits(self._levels(vector, largest), self.bits)
 
@@ -46,7 +79,7 @@ class Quantised:
         largest = np.frombuffer(data, "<f4", math.ceil(size / (self.block or size)))
         return self._values(unpack_bits(data[largest.nbytes :], self.bits, size), largest)
 
-    def rebuilt(self, rows: Array) -> tuple[Array, int]:
+    def rebuilt(self, rows: Array, seeds: Array) -> tuple[Array, int]:
         largest = self._largest(rows)
         length = 4 * largest.shape[1] + math.ceil(rows.shape[1] * self.bits / 8)
         return self._values(self._levels(rows, largest), largest), length
@@ -74,13 +107,13 @@ class Quantised:
         return values
 
 
-class Top:
+class Top(Compressor):
     """The largest entries as float32, and then their places."""
 
     def __init__(self, share: float) -> None:
         self.share = share
 
-    def encode(self, vector: Array) -> bytes:
+    def encode(self, vector: Array, seed: int = 0) -> bytes:
         places = self._places(vector)
         return vector[places].astype("<f4").tobytes() + pack_bits(places, _width(len(vector)))
 
@@ -89,9 +122,8 @@ class Top:
         vector[unpack_bits(data[4 * kept :], _width(size), kept)] = np.frombuffer(data, "<f4", kept)
         return vector
 
-    def rebuilt(self, rows: Array) -> tuple[Array, int]:
-        places, made, size = self._places(rows), np.zeros(rows.shape), rows.shape[1]
-        np.put_along_axis(made, places, np.take_along_axis(rows, places, 1).astype("<f4"), 1)
+    def rebuilt(self, rows: Array, seeds: Array) -> tuple[Array, int]:
+        made, size = _only(rows, self._places(rows)), rows.shape[1]
         return made, 4 * self._kept(size) + math.ceil(self._kept(size) * _width(size) / 8)
 
     def _places(self, vector: Array) -> Array:
@@ -101,20 +133,78 @@ class Top:
         return max(1, math.ceil(self.share * size - 1e-9))
 
 
-def rebuilt(compressor: Compressor, rows: Array) -> tuple[Array, int | Array]:
-    """What decoding makes of each row of a matrix, and the length of its bytes."""
-    if isinstance(compressor, Float32 | Quantised | Top):
-        return compressor.rebuilt(rows)
-    encoded = [checked(compressor, row) for row in rows]
-    made = np.array([compressor.decode(data, rows.shape[1]) for data in encoded], float)
-    return made.reshape(rows.shape), np.array(list(map(len, encoded)), dtype=np.int64)
+class Rand(Top):
+    """Entries chosen at random, as float32, behind the seed from which their places follow."""
+
+    is_random = True
+
+    def encode(self, vector: Array, seed: int = 0) -> bytes:
+        values = vector[self._drawn(np.array(seed, np.uint64), len(vector))]
+        return seed.to_bytes(8, "little") + values.astype("<f4").tobytes()
+
+    def decode(self, data: bytes, size: int) -> Array:
+        vector = np.zeros(size)
+        vector[self._drawn(np.frombuffer(data, "<u8", 1)[0, ...], size)] = np.frombuffer(
+            data, "<f4", offset=8
+        )
+        return vector
+
+    def rebuilt(self, rows: Array, seeds: Array) -> tuple[Array, int]:
+        size = rows.shape[1]
+        return _only(rows, self._drawn(seeds, size)), 8 + 4 * self._kept(size)
+
+    def _drawn(self, seeds: Array, size: int) -> Array:
+        return np.argsort(_uniform(seeds, size), kind="stable")[..., : self._kept(size)]
 
 
-def checked(compressor: Compressor, vector: Array) -> bytes:
-    data = compressor.encode(vector)
-    if not isinstance(data, bytes) or len(data) > 16 * len(vector) + OVERHEAD:
-        raise RunError("a compressor's `encode` must return bytes, at most 16 an entry.")
-    return data
+class Qsgd(Compressor):
+    """The vector's length as a float32, and for each entry its sign and one of 2^bits levels from
+    zero to that length. The level is rounded up or down at random, so that its mean is right. As in
+    CHOCO, the result is then shrunk until its error is shorter than the vector."""
+
+    is_random = True
+
+    def __init__(self, bits: int) -> None:
+        self.bits, self.top = bits, 2**bits - 1
+
+    def encode(self, vector: Array, seed: int = 0) -> bytes:
+        length, levels = self._levels(vector, np.array(seed, np.uint64))
+        return length.tobytes() + pack_bits(levels + self.top, self.bits + 1)
+
+    def decode(self, data: bytes, size: int) -> Array:
+        levels = unpack_bits(data[4:], self.bits + 1, size).astype(float) - self.top
+        return self._values(np.frombuffer(data, "<f4", 1), levels)
+
+    def rebuilt(self, rows: Array, seeds: Array) -> tuple[Array, int]:
+        length = 4 + math.ceil(rows.shape[1] * (self.bits + 1) / 8)
+        return self._values(*self._levels(rows, seeds)), length
+
+    def _levels(self, vector: Array, seeds: Array) -> tuple[Array, Array]:
+        length = np.sqrt(np.vecdot(vector, vector))[..., None].astype("<f4")
+        exact = self.top * abs(vector) / (length + (length == 0)).astype(float)
+        levels = np.minimum(np.floor(exact + _uniform(seeds, vector.shape[-1])), self.top)
+        return length, np.sign(vector) * levels
+
+    def _values(self, length: Array, levels: Array) -> Array:
+        size = levels.shape[-1]
+        variance = min(size / self.top**2, math.sqrt(size) / self.top)
+        return np.asarray(levels * (length.astype(float) / self.top / (1 + variance)))
+
+
+def seed_of(stream: int | Array, round: int, exchange: int) -> Array:
+    """Of one message, from the stream of its link."""
+    return streams.branch(stream, round + (exchange << 32))
+
+
+def _uniform(seeds: Array, size: int) -> Array:
+    return streams.uniform(seeds[..., None], np.arange(size, dtype=np.uint64))
+
+
+def _only(rows: Array, places: Array) -> Array:
+    """Each row with zeros but at its places, which keep the digits of a float32."""
+    made = np.zeros(rows.shape)
+    np.put_along_axis(made, places, np.take_along_axis(rows, places, 1).astype("<f4"), 1)
+    return made
 
 
 def built_in(name: str) -> Compressor:
@@ -123,9 +213,11 @@ def built_in(name: str) -> Compressor:
         return Float32()
     if bits := re.fullmatch(r"([2-8])[ -]?bits?(?::([1-9]\d{0,8}))?", word):
         return Quantised(int(bits[1]), int(bits[2]) if bits[2] else None)
-    top = re.fullmatch(r"top:(\d*\.?\d+)(%?)", word)
-    if top and 0 < (share := float(top[1]) / (100 if top[2] else 1)) <= 1:
-        return Top(share)
+    if bits := re.fullmatch(r"qsgd:([1-9]|1[0-6])", word):
+        return Qsgd(int(bits[1]))
+    some = re.fullmatch(r"(top|rand):(\d*\.?\d+)(%?)", word)
+    if some and 0 < (share := float(some[2]) / (100 if some[3] else 1)) <= 1:
+        return Top(share) if some[1] == "top" else Rand(share)
     raise InputError(f"{name!r} is not a compressor. Write {CHOICES}, or file.py:name.")
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from msgpack import packb, unpackb
 
 from agentsim.algorithms.interface import Exchange
-from agentsim.network.compressors import Compressor, checked
+from agentsim.network.compressors import Compressor
 from agentsim.network.payloads import payload
 from agentsim.support.types import Array
 
@@ -52,6 +52,7 @@ class Enclosed(Contents):
 
     def __init__(self, plan: Sequence[Exchange], compressor: Compressor | None) -> None:
         self.plan, self.compressor = plan, compressor
+        self.draws = bool(compressor and compressor.is_random)
 
     def read(self, exchange: int, data: bytes) -> Array:
         return self.numbers(exchange, Envelope.opened(data)).copy()
@@ -59,11 +60,11 @@ class Enclosed(Contents):
     def rewritten(self, data: bytes, numbers: Array) -> bytes:
         return Envelope.opened(data)._replace(body=payload(numbers)).sealed()
 
-    def compressed(self, exchange: int, numbers: Array) -> list[bytes]:
+    def compressed(self, exchange: int, numbers: Array, seed: int) -> list[bytes]:
         assert self.compressor
         sizes = self.plan[exchange].sizes
         vectors = (numbers[: sizes[0]], numbers[sizes[0] :]) if len(sizes) == 2 else (numbers,)
-        return [checked(self.compressor, vector) for vector in vectors]
+        return [self.compressor.encode(vector, seed + n) for n, vector in enumerate(vectors)]
 
     def numbers(self, exchange: int, envelope: Envelope) -> Array:
         if isinstance(envelope.body, bytes):

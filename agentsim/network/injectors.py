@@ -18,6 +18,8 @@ class Effects(NamedTuple):
     """It can change the numbers in a message."""
     lies: bool = False
     """It does so on behalf of agents that do not count in the error."""
+    sees_honest: bool = False
+    """Its lies depend on the honest messages, so they are made when all of those have come."""
     reads_ends: bool = False
     """It looks at `packet.sender` or `packet.receiver`."""
     on_arrays: bool = True

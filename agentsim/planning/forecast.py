@@ -116,6 +116,9 @@ class Forecast:
         )
         if self.obstacle:
             return found
+        if self.evaluator.moves:
+            found["exact"], found["note"] = False, "the optimum moves. Sweep the step instead"
+            return found
         if target_db >= self.start_db:
             found["rounds"], found["step"], found["exact"] = 0, self.setup.step, False
             found["note"] = f"the start is at {self.start_db:.1f} dB already. Is a minus missing?"
@@ -179,6 +182,8 @@ class Forecast:
             return "the algorithm takes no gradient"
         if setup.schedule:
             return "the step changes"
+        if self.evaluator.moves and not problem.cost.is_stream:
+            return "the cost changes with the round"
         if problem.regulariser:
             return f"{listing(problem.regulariser.keys)} is not linear"
         return ""
@@ -186,6 +191,8 @@ class Forecast:
     @cached_property
     def _caveat(self) -> str:
         reasons = []
+        if self.problem.is_random:
+            reasons.append("with the noise of 1,000 gradients at the optimum")
         if not self.is_quadratic:
             reasons.append("a small-step approximation, by the curvature and noise at the optimum")
         if self.setup.draw:
@@ -250,7 +257,9 @@ class Forecast:
         )
         self.tried += 1
         rounds = LinearRounds(self.setup.method, self.setup.typical, self._cost, step)
-        return Moments(rounds, self._noise)
+        return Moments(
+            rounds, self._noise, self.setup.scenario.problem.drift / (1 + self.problem.l2)
+        )
 
     def _limit(self, stable_below: float) -> float | None:
         if not (self._noise.grows and stable_below):
@@ -268,7 +277,7 @@ class Forecast:
         is_mean &= self.evaluator.given is None and (
             self.evaluator.solution.unique or not problem.start.any()
         )
-        if not (problem.batch and is_affordable and is_mean):
+        if not (problem.batch and is_affordable and is_mean) or self.evaluator.moves:
             return None
         return small_step_error(self.evaluator, setup.step * setup.method.gain / self._gradients)
 

@@ -11,11 +11,12 @@ from agentsim.inputs.data.keys import TableKeys
 from agentsim.problem_kinds.section import ProblemSection
 from agentsim.problem_kinds.sharding import table_keys_of
 from agentsim.problem_kinds.start_and_optimum import StartAndOptimum
+from agentsim.problems.constraints import Constraint
 from agentsim.problems.cost import Cost, CostRecipe
 from agentsim.problems.evaluator import Evaluator
 from agentsim.problems.problem import Dataset, Problem, Shard
 from agentsim.support import limits, log, streams
-from agentsim.support.errors import InputError
+from agentsim.support.errors import InputError, blame
 from agentsim.support.plugins import Part
 from agentsim.support.types import Array, Tables
 
@@ -32,6 +33,7 @@ class ProblemKind(ABC):
     averages = False
     """Whether its optimum is the mean of the agents' starting models."""
     takes_options = False
+    can_stream = False
     code_options: ClassVar[tuple[str, ...]] = ()
     """The keys of `problem.options` that name the user's code."""
     metrics_every: ClassVar[int | None] = None
@@ -47,6 +49,17 @@ class ProblemKind(ABC):
             raise InputError(f"problem.options: {section.kind} takes none. Remove the key.")
         if section.test_data is not None and section.data is None:
             raise InputError("problem.test_data needs problem.data beside it. Name that too.")
+        if section.stream and not (self.can_stream and section.data is None):
+            raise InputError(
+                "problem.stream is for the synthetic data of least-squares and logistic. For a "
+                "stream of your own, give your cost's `gradient` a parameter `random`."
+            )
+        if section.drift and not section.stream:
+            raise InputError(
+                "problem.drift moves the true model of a stream. Set problem.stream = true."
+            )
+        if section.l1 and section.constraint is not None:
+            raise InputError("problem.l1 and problem.constraint do not work together. Remove one.")
         self.points = StartAndOptimum(section, graph.size, averages=self.averages)
 
     def check_keys(self) -> None:  # noqa: B027
@@ -106,22 +119,59 @@ class ProblemKind(ABC):
     def problem(
         self, costs: list[Cost], data: Dataset, start: Array, batch: int | None = None
     ) -> Problem:
-        return Problem(costs, data, self.section.l2, batch, start, self.section.regulariser)
+        section = self.section
+        with blame("problem.constraint"):
+            regulariser = section.regulariser
+            if isinstance(regulariser, Constraint):
+                regulariser.check(start.shape[1])
+                if section.optimum is None and not regulariser.is_convex(start.shape[1]):
+                    raise InputError(
+                        "your set is not convex, so no optimum can be solved for. Give "
+                        'problem.optimum, as a vector or as "unknown".'
+                    )
+        return Problem(
+            costs, data, section.l2, batch, start, regulariser, section.weights == "equal"
+        )
 
     def evaluator(self, problem: Problem, test_rows: Shard | None = None) -> Evaluator:
-        optimum = self.points.optimum(problem.size, problem.data.feature_names)
-        return Evaluator(problem, test_rows, optimum, self.points.known)
+        in_round = self.points.optimum_by_round(problem.size)
+        names = problem.data.feature_names
+        optimum = in_round(1) if in_round else self.points.optimum(problem.size, names)
+        return Evaluator(problem, test_rows, optimum, self.points.known, given_in=in_round)
 
     def size_and_penalties(self, problem: Problem) -> list[str]:
         """Parts of `describe`."""
-        penalties = {"l2": problem.l2, **problem.regulariser.keys}
+        penalties = {"l2": problem.l2, "l1": self.section.l1}
         shown = [f"{key} {value:g}" for key, value in penalties.items() if value]
+        if isinstance(problem.regulariser, Constraint):
+            shown.append(f"constraint {problem.regulariser.name}")
+        if problem.weighs_agents_equally:
+            shown.append("equal weights")
         return [f"model size {problem.size:,}", *shown]
 
     def check_optimum(self, evaluator: Evaluator, key: str = "problem.kind") -> None:
         """Refuse a problem without a minimum, and warn of one with many or with a wrong one."""
         problem = evaluator.problem
-        if evaluator.given is not None:
+        is_noisy = any(cost.is_random and not cost.has_exact_loss for cost in problem.costs)
+        if (
+            evaluator.given is None
+            and evaluator.known
+            and problem.is_random
+            and (is_noisy or problem.moves)
+        ):
+            why = (
+                "random, and changes with the round" if problem.moves else "random, its `loss` too"
+            )
+            raise InputError(
+                f"{key}: the cost is {why}, so its optimum cannot be solved for. Give "
+                'problem.optimum, or set that to "unknown".'
+            )
+        if evaluator.given is not None and problem.moves and evaluator.given_in is None:
+            raise InputError(
+                "problem.optimum: the cost changes with the round. Give a function of the round, "
+                "or remove the key."
+            )
+        if evaluator.given is not None and not is_noisy:
             everyone = range(problem.agents)
             _, slope = evaluator.loss_and_slope(evaluator.given, everyone)
             _, slope_nearby = evaluator.loss_and_slope(evaluator.given + 1, everyone)

@@ -2,6 +2,7 @@
 
 from agentsim.problem_kinds.table import TableKind
 from agentsim.problems.costs import LeastSquares
+from agentsim.problems.streaming import LeastSquaresStream
 
 
 class LeastSquaresKind(TableKind):
@@ -9,3 +10,5 @@ class LeastSquaresKind(TableKind):
     score of a row."""
 
     cost = LeastSquares
+    can_stream = True
+    stream = LeastSquaresStream

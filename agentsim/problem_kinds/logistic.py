@@ -6,6 +6,7 @@ from agentsim.problems.cost import Cost
 from agentsim.problems.costs import Logistic, Softmax
 from agentsim.problems.problem import Dataset, Problem
 from agentsim.problems.rows import is_sparse
+from agentsim.problems.streaming import LogisticStream
 from agentsim.support.errors import InputError
 from agentsim.support.types import Array
 
@@ -14,7 +15,8 @@ class LogisticKind(TableKind):
     """Logistic regression. With more than two classes it is softmax regression, and the model has
     a row of weights for each class."""
 
-    classifies = True
+    classifies = can_stream = True
+    stream = LogisticStream
 
     def costs(self, data: Dataset) -> list[Cost]:
         return [Softmax() if _is_multiclass(data) else Logistic()] * self.graph.size
@@ -25,7 +27,7 @@ class LogisticKind(TableKind):
 
     def check_rows(self, training: Array, targets: Array, classes: list[str]) -> None:
         section = self.section
-        if section.l2 or section.regulariser or section.optimum is not None:
+        if section.l2 or section.has_regulariser or section.optimum is not None:
             return
         assert self.sharder
         pooled = self.sharder.pooled

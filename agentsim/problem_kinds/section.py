@@ -2,11 +2,12 @@
 
 from typing import Annotated
 
-from pydantic import Field
+from pydantic import Field, PlainValidator
 
 from agentsim.inputs.fields import Delimiter, Name, Section, Share, number_or, one_of
 from agentsim.problem_kinds import kinds
-from agentsim.problems.regulariser import Regulariser, regulariser_of
+from agentsim.problems.constraints import checked_constraint, regulariser_of
+from agentsim.problems.regulariser import Regulariser
 from agentsim.support import limits
 from agentsim.support.types import Tables, UserObject
 
@@ -28,14 +29,22 @@ class ProblemSection(Section):
     """A vector, a row for each agent, a file of either, or `"random"`: N(0, I) for each agent. By
     default zero, unless the kind says otherwise."""
     optimum: UserObject = None
-    """A vector or its file, or [`"unknown"`](own.md#an-unknown-optimum). By default it is solved
-    for."""
+    """A vector or its file, a function of the round, or [`"unknown"`](own.md#an-unknown-optimum).
+    By default it is solved for."""
     batch: Annotated[int | str, number_or("full", int, limits.BATCH)] = 1
     """Rows for each gradient, drawn with replacement, or `"full"`."""
     l2: NonNegative = 0.0
     """Adds l2/2 times the squared length of the model, intercept included."""
     l1: NonNegative = 0.0
     """Adds l1 times the model's 1-norm, intercept included. It needs a proximal method."""
+    constraint: Annotated[UserObject, PlainValidator(checked_constraint)] = None
+    """The [allowed models](problems.md#constraints): `{box = [low, high]}`, `{ball = radius}`,
+    `{simplex = sum}`, or your own projection."""
+    weights: Annotated[str, one_of("rows", "equal")] = "rows"
+    """Whether an agent's cost counts by its number of `rows`, or all are `equal`."""
+    dishonest: list[Name] = Field(default_factory=list)
+    """Agents that are left out of the error and the optimum, as liars are. It is for attackers that
+    your own method or injector plays."""
     labels: Annotated[str, one_of("numbered", "given")] | None = None
     """For a neural network with your own loss: whether that gets the classes `numbered` from 0, or
     their labels as `given`. By default they are numbered, with a warning if that changes them."""
@@ -49,6 +58,11 @@ class ProblemSection(Section):
     """Synthetic data: of the targets, for least squares."""
     heterogeneity: NonNegative = 0.0
     """Synthetic data: the standard deviation of each agent's true model around the common one."""
+    stream: bool = False
+    """Synthetic data: draw [fresh rows](problems.md#streams) for every gradient."""
+    drift: NonNegative = 0.0
+    """For a stream: the standard deviation by which each entry of the true model moves in a
+    round."""
     data: UserObject = None
     """A file, or a folder of IDX files. From Python, also a pandas DataFrame, a pair (features,
     targets), or a list with such a pair for each agent."""
@@ -98,4 +112,8 @@ class ProblemSection(Section):
 
     @property
     def regulariser(self) -> Regulariser:
-        return regulariser_of(self.l1)
+        return regulariser_of(self.l1, self.constraint)
+
+    @property
+    def has_regulariser(self) -> bool:
+        return bool(self.l1) or self.constraint is not None

@@ -1,12 +1,14 @@
 """`problem.start` and `problem.optimum`."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from agentsim.inputs.vectors import Vectors, named_vectors
 from agentsim.problem_kinds.section import ProblemSection
-from agentsim.support.errors import InputError, blame
+from agentsim.support import plugins
+from agentsim.support.errors import InputError, blame, user_errors
 from agentsim.support.types import Array, UserObject
 
 WORDS = {"start": "random", "optimum": "unknown"}
@@ -16,13 +18,21 @@ def is_word(key: str, value: UserObject) -> bool:
     return isinstance(value, str) and value == WORDS.get(key)
 
 
+def is_function(value: UserObject) -> bool:
+    """Whether `problem.optimum` is the user's code, and not a file whose path has a colon."""
+    if not isinstance(value, str):
+        return callable(value)
+    return bool(re.search(r"(\.py|^[\w.]+|^<object>):[A-Za-z_<][\w.<>]*$", value))
+
+
 class StartAndOptimum:
     def __init__(self, section: ProblemSection, agents: int, *, averages: bool) -> None:
         self.agents, self.averages = agents, averages
         self.drawn = is_word("start", section.start) or (section.start is None and self.averages)
         self.known = not is_word("optimum", section.optimum)
         self._start = _read("start", section.start, "models")
-        self._optimum = _read("optimum", section.optimum, "optimum")
+        self._function = section.optimum if is_function(section.optimum) else None
+        self._optimum = None if self._function else _read("optimum", section.optimum, "optimum")
         self.starts = None if self._start is None else self._start.values
         self.best = None if self._optimum is None else self._optimum.values
         if self.starts is not None and self.averages and self.starts.shape == (agents,):
@@ -65,6 +75,23 @@ class StartAndOptimum:
         if self.best is not None and np.atleast_1d(self.best.squeeze()).shape != (size,):
             raise InputError(f"problem.optimum has shape {self.best.shape}. Give {size:,} numbers.")
         return None if self.best is None else _in_order(self.best.ravel(), self._optimum, features)
+
+    def optimum_by_round(self, size: int) -> Callable[[int], Array] | None:
+        if self._function is None:
+            return None
+        with blame("problem.optimum"):
+            function = plugins.make(self._function, {})
+
+        def in_round(round: int) -> Array:
+            with blame("problem.optimum"), user_errors("your function of the round"):
+                optimum = np.array(function(max(1, round)), float)
+                if optimum.size != size or not np.isfinite(optimum).all():
+                    raise InputError(
+                        f"your function must give {size:,} finite numbers in round {round:,}."
+                    )
+            return optimum.ravel()
+
+        return in_round
 
 
 def _in_order(models: Array, read: Vectors | None, features: Sequence[str]) -> Array:

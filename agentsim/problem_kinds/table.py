@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+import numpy as np
+
 from agentsim.graphs.graph import Graph
 from agentsim.inputs.data.given import STORED_DATA
 from agentsim.inputs.data.keys import TableKeys
@@ -11,9 +13,10 @@ from agentsim.problem_kinds.sharding import SPLIT_KEYS, Dealt, Sharder
 from agentsim.problems.cost import Cost, CostRecipe
 from agentsim.problems.evaluator import Evaluator
 from agentsim.problems.preparation import Preparation, numbered
-from agentsim.problems.problem import Dataset, Problem
-from agentsim.problems.synthetic import synthetic
-from agentsim.support import limits, plugins
+from agentsim.problems.problem import Dataset, Problem, Shard
+from agentsim.problems.streaming import Stream
+from agentsim.problems.synthetic import synthetic, true_models
+from agentsim.support import limits, plugins, streams
 from agentsim.support.errors import InputError, blame, count, user_errors
 from agentsim.support.types import Array
 
@@ -27,6 +30,8 @@ class TableKind(ProblemKind):
     """For a cost with one weight for each feature, a subclass need only set `cost`."""
 
     cost: type[Cost]
+    stream: type[Stream]
+    """That for `problem.stream`, if it `can_stream`."""
     classifies = False
     """Whether the targets are classes."""
     takes_raw_rows = False
@@ -40,7 +45,10 @@ class TableKind(ProblemKind):
 
     @property
     def data_keys(self) -> tuple[str, ...]:
-        return self.sharder.keys if self.sharder else ("batch", *SYNTHETIC_KEYS)
+        if self.sharder:
+            return self.sharder.keys
+        unused = "samples" if self.section.stream else None
+        return tuple(key for key in ("batch", *SYNTHETIC_KEYS) if key != unused)
 
     @property
     def table_keys(self) -> TableKeys:
@@ -54,7 +62,7 @@ class TableKind(ProblemKind):
     def trial(self, number: int) -> Evaluator:
         data, test_rows, preparation = self.deal(number)
         with blame("problem.kind"):
-            costs = self.costs(data)
+            costs = self._streams(number) if self.section.stream else self.costs(data)
         start = self.start(number, self.model_size(data), features=data.feature_names)
         batch = self.batch(data.shards[0].features.shape[1])
         evaluator = self.evaluator(self.problem(costs, data, start, batch), test_rows)
@@ -69,7 +77,13 @@ class TableKind(ProblemKind):
             return self.sharder.deal(random, classify=self.classifies, check=self.check_rows)
         sizes = (getattr(section, key) for key in SYNTHETIC_KEYS)
         with blame("problem.features x problem.samples"):
-            stack = synthetic(random, self.graph.size, *sizes, classify=self.classifies)
+            if section.stream:
+                truths = true_models(
+                    random, self.graph.size, section.features, section.heterogeneity
+                )
+                stack = Shard(truths[:, None], np.zeros((self.graph.size, 1)))
+            else:
+                stack = synthetic(random, self.graph.size, *sizes, classify=self.classifies)
         data = Dataset.of_stack(stack, ["-1", "+1"] if self.classifies else [])
         classes = [-1.0, 1.0] if self.classifies else None
         return Dealt(data, None, Preparation(numbered(section.features), classes=classes))
@@ -102,7 +116,8 @@ class TableKind(ProblemKind):
         self.check_optimum(evaluator)
 
     def recipe(self, problem: Problem, trial: int) -> CostRecipe:
-        return CostRecipe.of(type(problem.cost))
+        recipe = CostRecipe.of(type(cost := problem.cost))
+        return recipe._replace(arguments=cost.arguments) if isinstance(cost, Stream) else recipe
 
     def describe(self, problem: Problem) -> str:
         section = self.section
@@ -111,7 +126,14 @@ class TableKind(ProblemKind):
             rows += f" split {section.split if section.split_column is None else 'by site'}"
         batch = f"batch {problem.batch:,}" if problem.batch else "full gradients"
         opening = f"{self.name} on {self._data_name()}"
+        if section.stream:
+            rows = f"a stream with drift {section.drift:g}" if section.drift else "a stream"
         return ", ".join([opening, rows, *self.size_and_penalties(problem), batch])
+
+    def _streams(self, trial: int) -> list[Cost]:
+        section, walk = self.section, streams.key(self.seed, trial, "drift")
+        cost = self.stream(section.features, section.noise_variance, section.drift, walk)
+        return [cost] * self.graph.size
 
     def _data_name(self) -> str:
         data = self.section.data

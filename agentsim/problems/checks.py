@@ -4,6 +4,7 @@ import numpy as np
 
 from agentsim.problems.cost import Cost, LocalCost
 from agentsim.problems.evaluator import Evaluator
+from agentsim.problems.gradient import sampled_gradients
 from agentsim.problems.problem import Problem, Shard
 from agentsim.support import log, streams
 from agentsim.support.errors import InputError
@@ -27,9 +28,12 @@ def check_gradients(problem: Problem, *, separate: bool) -> None:
             local.gradient(points[0].copy()), local.gradient(points[0].copy()), 1e-6
         ):
             raise InputError(
-                f"`gradient`{whose} is random, so runs would not repeat. Sample rows with "
-                "problem.batch on a table, or add noise in the algorithm, from agent.random."
+                f"`gradient`{whose} is random, so runs would not repeat. Give it a parameter "
+                "`random`, and draw from that."
             )
+        if local.cost.is_random:
+            _check_mean(local, points[0], whose)
+            continue
         ratios = np.array([_ratio(local, point, random) for point in points])
         ratios = ratios[~np.isnan(ratios)]
         if not len(ratios) or np.median(abs(ratios - 1)) < 1e-3:
@@ -46,6 +50,22 @@ def check_gradients(problem: Problem, *, separate: bool) -> None:
             raise InputError(f"{found}. Correct one of them.")
         log.warn(f"In your cost, {found}. Steps and the optimum follow `gradient`.")
         return
+
+
+def _check_mean(local: LocalCost, point: Array, whose: str) -> None:
+    """A random gradient must repeat with its seed, and be the loss's slope on average."""
+    draws = sampled_gradients(local, None, point, 200)
+    if draws.shape[1:] != point.shape:
+        raise InputError(f"`gradient`{whose} must have the model's shape, not {draws.shape[1:]}.")
+    if not np.array_equal(draws[:2], sampled_gradients(local, None, point, 2)):
+        raise InputError(f"`gradient`{whose} would not repeat. Draw only from `random`.")
+    slope = local.gradient(point.copy())
+    # The slope itself may be a mean of some thirty draws.
+    allowed = np.sqrt(draws.var(axis=0).sum()) / 2 + 1e-4 * np.linalg.norm(slope) + 1e-9
+    if np.linalg.norm(draws.mean(axis=0) - slope) > allowed:
+        raise InputError(
+            f"the mean of `gradient`{whose} is not the gradient of `loss`. Correct one of them."
+        )
 
 
 def _ratio(local: LocalCost, point: Array, random: np.random.Generator) -> float:
@@ -78,7 +98,7 @@ def check_sampling(evaluator: Evaluator) -> None:
     """Sampled rows must lead to the optimum of all rows, as they do if the loss is a mean."""
     problem = evaluator.problem
     batch, optimum, first = problem.batch, evaluator.optimum, problem.locals[0]
-    if not batch or not evaluator.known or problem.regulariser:
+    if not batch or not evaluator.known or problem.regulariser or problem.cost.is_random:
         return
     once, twice = (first.on_rows([0] * n).gradient(optimum + 1) for n in (1, 2))
     if np.allclose(once, twice):

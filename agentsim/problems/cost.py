@@ -32,8 +32,17 @@ class Cost(ABC):
     """Far from the optimum its curvature falls to zero."""
     is_random = False
     """It has a `random_gradient` that differs from `gradient`."""
+    has_exact_loss = True
+    """If not, `loss` and `gradient` are means of some random draws."""
     remembers = False
     """Its `random_gradient` keeps something for each agent from one call to the next."""
+    hides_noise_free = False
+    """Its `gradient` is only for the evaluator. Agents may have nothing but noisy ones."""
+    moves = False
+    """It depends on `round`, which its holder sets."""
+    round = 0
+    is_stream = False
+    """It is an expectation over rows, which it can draw: see `streaming.py`."""
     on_blocks = False
     """`gradient` also takes arrays with leading axes, for many agents and trials at once."""
     ignores_zero_rows = False

@@ -1,8 +1,8 @@
 """The judge of a problem. It knows what no agent may: the optimum, and the test rows."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NotRequired, TypedDict
 
 import numpy as np
@@ -11,6 +11,7 @@ from agentsim.problems import optimum
 from agentsim.problems.cost import LocalCost, Solution
 from agentsim.problems.preparation import Preparation
 from agentsim.problems.problem import Problem, Shard
+from agentsim.problems.smooth import Smooth
 from agentsim.support.types import Array
 
 
@@ -31,6 +32,8 @@ class Evaluator:
     """Whether errors are measured from an optimum. If not, `solution` is the mean start."""
     preparation: Preparation | None = None
     """None for a problem without rows of features."""
+    given_in: Callable[[int], Array] | None = None
+    """The optimum in each round, where the user gives that."""
 
     @cached_property
     def solution(self) -> Solution:
@@ -48,7 +51,7 @@ class Evaluator:
         start = problem.start.mean(axis=0)
         if not self.known:
             return Solution(start, unique=True)
-        if problem.cost.pools:
+        if problem.pools:
             features, targets = problem.data.pooled(agents)
             scale = sum(problem.scales[k] for k in agents) / len(agents)
             whole = LocalCost(problem.cost, features, targets, l2=problem.l2 / scale)
@@ -59,6 +62,45 @@ class Evaluator:
             start = np.zeros_like(start)
         mean = problem.mean_of(agents)
         return optimum.of_smooth(mean, start, problem.regulariser, curved=problem.l2 > 0)
+
+    @property
+    def moves(self) -> bool:
+        """Whether the costs or the optimum differ from round to round."""
+        return self.problem.moves or self.given_in is not None
+
+    def optimum_in(self, round: int, agents: Sequence[int], near: Array) -> Array:
+        """The costs are left at that round. `near` is the optimum of a round close to it."""
+        problem = self.problem
+        problem.move_to(round)
+        if not self.known:
+            return near
+        if self.given_in is not None and len(agents) == problem.agents:
+            return self.given_in(round)
+        if problem.pools:
+            return self.solve(agents).model
+        mean = problem.mean_of(agents)
+        return optimum.of_smooth(mean, near, problem.regulariser, curved=True).model
+
+    @cached_property
+    def on_rows(self) -> "Evaluator":
+        """That of `Problem.on_rows`."""
+        if self.problem.on_rows is self.problem:
+            return self
+        return Evaluator(self.problem.on_rows, given=self.optimum)
+
+    def suboptimality(self, model: Array, best: Array, agents: Sequence[int]) -> float:
+        """These agents' mean cost at the nearest allowed model, less that at their optimum."""
+        regulariser, whole = self.problem.regulariser, self._whole(tuple(agents))
+        model = regulariser.project(model)
+        least = whole.value(best)
+        excess = whole.value(model) - least
+        if abs(excess) < 1e-8 * abs(least):  # rounding would swamp it, but not the slope on the way
+            excess = float(whole.gradient((model + best) / 2) @ (model - best))
+        return max(0.0, excess + regulariser.value(model) - regulariser.value(best))
+
+    @cached_property
+    def _whole(self) -> Callable[[tuple[int, ...]], Smooth]:
+        return lru_cache(1)(self.problem.whole)
 
     def with_batch(self, batch: int | None) -> "Evaluator":
         """The optimum does not depend on the batch, and is not solved for again."""

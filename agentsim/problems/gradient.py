@@ -6,7 +6,8 @@ import numpy as np
 
 from agentsim.problems.cost import Cost, LocalCost
 from agentsim.problems.rows import is_sparse
-from agentsim.support.streams import key, keys, uniform
+from agentsim.problems.streaming import Stream
+from agentsim.support.streams import branch, key, keys, uniform
 from agentsim.support.types import Array, Features
 
 
@@ -69,7 +70,8 @@ class Gradient:
     @classmethod
     def of(cls, local: LocalCost, batch: int | None, stream: int) -> "Gradient":
         cost, features, targets, scale, l2 = local
-        return (_RandomGradient if cost.is_random else cls)(
+        kind = _RandomGradient if cost.is_random or cost.moves else cls
+        return (_StreamGradient if cost.is_stream and batch else kind)(
             cost,
             features,
             targets,
@@ -83,6 +85,10 @@ class Gradient:
     def open(self, round: int) -> None:
         """Rows depend on the round and on how many were drawn in it, not on earlier rounds."""
         self.counter = round
+
+    @property
+    def round(self) -> int:
+        return self.counter & 0xFFFFFFFF
 
     def draw(self) -> Array:
         """The rows of the next batch."""
@@ -125,8 +131,8 @@ class Gradient:
 
 
 class _RandomGradient(Gradient):
-    """For a cost that draws numbers of its own, as for dropout. Like the rows, they depend on the
-    agent, the round and the calls made in it."""
+    """For a cost that moves, or draws numbers of its own, as for dropout. Like the rows, those
+    depend on the agent, the round and the calls made in it."""
 
     def of_each_row(self, model: Array, rows: Array) -> Array:
         each = [(self.features[n : n + 1], self.targets[n : n + 1], n) for n in rows.tolist()]
@@ -142,7 +148,34 @@ class _RandomGradient(Gradient):
 
     def _in_training(self, model: Array, features: Features, targets: Array, row: int) -> Array:
         seed = key(int(self.stream), "dropout", self.counter, row)
+        self.cost.round = self.round
         gradient = self.cost.random_gradient(
             model, features, targets, float(self.scale), seed, self.memory
         )
         return gradient + self.l2 * model if self.l2 else gradient
+
+
+class _StreamGradient(Gradient):
+    def _some_rows(self, model: Array) -> Array:
+        assert isinstance(self.cost, Stream)
+        self.cost.round = self.round
+        return on_fresh_rows(self, self.cost, self.cost.truth(self.features), model)
+
+    _one_row = _some_rows
+
+
+def on_fresh_rows(gradient: Gradient, cost: Stream, truth: Array, model: Array) -> Array:
+    """One call of `grad`, for an agent or a block."""
+    assert gradient.batch
+    rows = cost.draw(truth, branch(gradient.stream, gradient.counter), gradient.batch)
+    gradient.counter += 1 << 32
+    gradient.calls += 1
+    return np.asarray(cost.of_rows.gradient(model, *rows) + gradient.l2 * model)
+
+
+def sampled_gradients(local: LocalCost, batch: int | None, model: Array, count: int) -> Array:
+    """So many draws of what an agent's `grad` gives now, with the noise of its rows and its
+    cost."""
+    gradient, round = Gradient.of(local, batch, key("draws")), local.cost.round
+    gradient.open(round)
+    return np.array([gradient.grad(model.copy()) for _ in range(count)])

@@ -7,6 +7,7 @@ import numpy as np
 from agentsim.problems import rows, separation
 from agentsim.problems.cost import LocalCost, Solution
 from agentsim.problems.newton import minimise
+from agentsim.problems.projected import minimise_within
 from agentsim.problems.regulariser import Regulariser
 from agentsim.problems.smooth import Smooth
 from agentsim.support import streams
@@ -45,6 +46,9 @@ def of_smooth(
     smooth: Smooth, start: Array, regulariser: Regulariser, *, curved: bool = False
 ) -> Solution:
     """`curved` says that the function is strongly convex."""
+    if regulariser.is_constraint:
+        found = minimise_within(smooth, start, regulariser)
+        return Solution(found.model, curved or found.is_unique, found.is_found)
     dense = bool(regulariser) and len(start) <= DENSE
     model, move, flat = minimise(smooth, start, regulariser, dense=dense)
     if not (flat and (regulariser or curved or _is_still(model, move))):

@@ -1,7 +1,7 @@
 """What the agents hold: their rows, their costs on them, and where they start."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -10,8 +10,12 @@ import numpy as np
 from agentsim.problems import rows
 from agentsim.problems.cost import Cost, LocalCost
 from agentsim.problems.regulariser import NONE, Regulariser
-from agentsim.problems.smooth import Mean
+from agentsim.problems.smooth import Mean, Smooth
+from agentsim.problems.streaming import Stream
+from agentsim.support import streams
 from agentsim.support.types import Array, Features
+
+_SAMPLE_OF_A_STREAM = 1000
 
 
 class Shard(NamedTuple):
@@ -67,6 +71,7 @@ class Problem:
     start: Array
     """K x M. It may be a view of one row."""
     regulariser: Regulariser = NONE
+    weighs_agents_equally: bool = False
 
     @property
     def cost(self) -> Cost:
@@ -90,6 +95,8 @@ class Problem:
     @cached_property
     def scales(self) -> list[float]:
         """K N_k / N, which makes the optimum that of the pooled data however it is split."""
+        if self.weighs_agents_equally:
+            return [1.0] * len(self.costs)
         return [len(self.costs) * len(shard.targets) / self.rows for shard in self.data.shards]
 
     @cached_property
@@ -97,6 +104,46 @@ class Problem:
         """Each agent's cost, without the regulariser."""
         parts = zip(self.costs, self.data.shards, self.scales, strict=True)
         return [LocalCost(cost, *shard, scale, self.l2) for cost, shard, scale in parts]
+
+    @cached_property
+    def pools(self) -> bool:
+        """Whether the mean of the agents' costs is one cost on all their rows."""
+        are_alike = len({len(shard.targets) for shard in self.data.shards}) == 1
+        return self.cost.pools and (are_alike or not self.weighs_agents_equally)
+
+    @cached_property
+    def moves(self) -> bool:
+        return any(cost.moves for cost in self.costs)
+
+    @cached_property
+    def is_random(self) -> bool:
+        return any(cost.is_random for cost in self.costs)
+
+    @property
+    def draws_fresh_rows(self) -> bool:
+        return self.cost.is_stream and self.batch is not None
+
+    @cached_property
+    def on_rows(self) -> "Problem":
+        """Itself or, for a stream, a problem on a sample of its rows. That shows their noise."""
+        if not isinstance(cost := self.cost, Stream):
+            return self
+        count = int(np.clip(2e7 / (self.agents * self.size), 2, _SAMPLE_OF_A_STREAM))
+        truths = cost.truth(self.data.pooled(range(self.agents)).features[:, None])
+        sample = cost.draw(truths, streams.keys(("sample",), range(self.agents))[:, None], count)
+        data = Dataset.of_stack(Shard(*sample), self.data.classes)
+        return replace(self, costs=[cost.of_rows] * self.agents, data=data)
+
+    def move_to(self, round: int) -> None:
+        for cost in self.costs if self.moves else ():
+            cost.round = round
+
+    def whole(self, agents: Sequence[int]) -> Smooth:
+        """As `mean_of`, but faster where the rows can be pooled."""
+        if not self.pools:
+            return self.mean_of(agents)
+        scale = sum(self.scales[k] for k in agents) / len(agents)
+        return LocalCost(self.cost, *self.data.pooled(agents), scale, self.l2)
 
     def mean_of(self, agents: Sequence[int]) -> Mean:
         """The mean of these agents' costs, without the regulariser."""

@@ -5,6 +5,7 @@ import numpy as np
 from agentsim.problems.cost import LocalCost
 from agentsim.problems.newton import minimise
 from agentsim.problems.optimum import DENSE
+from agentsim.problems.projected import minimise_within
 from agentsim.problems.regulariser import Regulariser
 from agentsim.problems.smooth import WithQuadraticPull
 from agentsim.support.errors import RunError
@@ -32,10 +33,13 @@ class Proximal:
         if not np.isfinite(centre).all():
             return centre  # the run has diverged, and will be told so
         pulled = WithQuadraticPull(self.local, centre, reach)
+        if self.regulariser.is_constraint:
+            return minimise_within(pulled, centre, self.regulariser).model
         return minimise(pulled, centre, self.regulariser, dense=size <= DENSE).model
 
     def is_linear(self, size: int) -> bool:
-        return self.local.cost.is_quadratic and not self.regulariser and size <= _INVERTED
+        cost = self.local.cost
+        return cost.is_quadratic and not (self.regulariser or cost.moves) and size <= _INVERTED
 
     def linear_map(self, size: int, reach: float) -> tuple[Array, Array]:
         """The minimiser is then `inverse @ (centre - offset)`."""

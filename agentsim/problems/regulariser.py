@@ -2,19 +2,28 @@
 
 import numpy as np
 
-from agentsim.support.types import Array
+from agentsim.support.types import Array, Tables
 
 
 class Regulariser:
     """The term zero. It is false, so that code can skip it."""
 
+    is_constraint = False
+    """Whether it is zero on a set of allowed models, and infinite elsewhere."""
+    met_through = frozenset({"prox", "shrink", "l1"})
+    """A method takes it into account if it uses one of these names of `agent`."""
+
     def __bool__(self) -> bool:
         return bool(self.keys)
 
     @property
-    def keys(self) -> dict[str, float]:
+    def keys(self) -> Tables:
         """The keys of `[problem]` from which `regulariser_of` makes it."""
         return {}
+
+    def project(self, model: Array) -> Array:
+        """The nearest model that is allowed."""
+        return model
 
     @property
     def largest_slope(self) -> float:
@@ -48,7 +57,7 @@ class L1(Regulariser):
         self.weight = weight
 
     @property
-    def keys(self) -> dict[str, float]:
+    def keys(self) -> Tables:
         return {"l1": self.weight}
 
     @property
@@ -74,7 +83,3 @@ class L1(Regulariser):
 
 
 NONE = Regulariser()
-
-
-def regulariser_of(l1: float = 0.0) -> Regulariser:
-    return L1(l1) if l1 else NONE

@@ -4,6 +4,16 @@ import numpy as np
 
 from agentsim.problems.problem import Shard
 from agentsim.support import limits
+from agentsim.support.types import Array
+
+
+def true_models(
+    random: np.random.Generator, agents: int, features: int, heterogeneity: float
+) -> Array:
+    """K x M. A common one is drawn from N(0, I), and each agent's differs from it by
+    `heterogeneity` times another such draw."""
+    limits.check(agents * features, limits.DATA_VALUES, "values of synthetic data")
+    return random.normal(size=features) + heterogeneity * random.normal(size=(agents, features))
 
 
 def synthetic(
@@ -18,11 +28,10 @@ def synthetic(
 ) -> Shard:
     """K x N x M features and K x N targets.
 
-    The true model is drawn from N(0, I), and each agent's differs from it by `heterogeneity`
-    times another such draw. Labels, where asked for, are drawn from the logistic model.
+    Labels, where asked for, are drawn from the logistic model.
     """
     limits.check(agents * samples * features, limits.DATA_VALUES, "values of synthetic data")
-    truth = random.normal(size=features) + heterogeneity * random.normal(size=(agents, features))
+    truth = true_models(random, agents, features, heterogeneity)
     rows = random.normal(size=(agents, samples, features))
     scores = np.matvec(rows, truth)
     if classify:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Mapping
 from operator import itemgetter
 from pathlib import Path
@@ -55,11 +56,16 @@ def _add_errors(page: Page, runs: Mapping[str, RunData], curves: dict[str, Colum
 
 
 def _add_scores(page: Page, runs: Mapping[str, RunData], curves: dict[str, Columns]) -> None:
-    for column in ("test_accuracy", "test_loss", "loss"):
+    scores = [run.summary["score"] for run in runs.values() if "score" in run.summary]
+    for column in dict.fromkeys([*scores, "test_accuracy", "test_loss", "loss"]):
         if all(column in each for each in curves.values()):
             heights = Scale(None, [column], np.concatenate([c[column] for c in curves.values()]))
             made = _draw(runs, curves, "round", itemgetter(column), heights, title_of(column))
-            page.figure(made, column, f"The {title_of(column)} of the agents' mean model.")
+            page.figure(
+                made,
+                re.sub(r"\W+", "_", column),
+                f"The {title_of(column)} of the agents' mean model.",
+            )
 
 
 def _draw(
@@ -78,7 +84,7 @@ def _draw(
         axes.plot(*points, label=plots.label(name, 30), **plots.line(number))
         drawn.append((*points, plots.colour(number), _end_of(runs[name].summary)))
     plots.mark_ends(axes, drawn)
-    axes.set_xlabel(X_AXES[x].title)
+    plots.name_x_axis(axes, x)
     heights.finish(axes, title)
     if len(runs) <= _MOST_NAMED:
         plots.legend([axes])
@@ -87,7 +93,7 @@ def _draw(
 
 def _end_of(summary: Summary) -> str:
     if summary["status"] == "done":
-        return "stopped at its goal" if summary.get("stopped") else "last round"
+        return "stopped at its goal" if summary.get("stopped") else "all rounds played"
     return "diverged" if summary["status"] == "diverged" else "broke off"
 
 

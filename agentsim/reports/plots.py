@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from agentsim.reports.style import current
+from agentsim.reports.titles import X_AXES
 from agentsim.support import log, writing
 from agentsim.support.types import Array, Keyword
 
@@ -19,11 +20,12 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.axis import Axis
     from matplotlib.figure import Figure
+    from matplotlib.ticker import Locator
 
 MARKERS = "osD^vP*h"
 _DASHES = ("-", "--", "-.", ":", (0, (6, 1.5, 1, 1.5, 1, 1.5)), (0, (9, 2)), (0, (2, 1)))
 """Seven beside eight colours, so that no two of the first 56 lines look alike."""
-_ENDS = {"last round": "s", "stopped at its goal": "o", "diverged": "x", "broke off": "|"}
+_ENDS = {"all rounds played": "s", "stopped at its goal": "o", "diverged": "x", "broke off": "|"}
 _NARROW = 5.0
 """Inches, below which panels stand above each other."""
 
@@ -132,7 +134,7 @@ def mark_ends(axes: Axes, curves: list[tuple[Array, Array, Keyword, str]]) -> No
         if len(drawn := np.flatnonzero(np.isfinite(x) & np.isfinite(y))):
             ends.append((x[drawn[-1]], y[drawn[-1]], its_colour, reason))
     right = max((end[0] for end in ends), default=0)
-    ends = [end for end in ends if end[3] != "last round" or end[0] < 0.95 * right]
+    ends = [end for end in ends if end[3] != "all rounds played" or end[0] < 0.95 * right]
     for x, y, its_colour, reason in ends:
         axes.scatter([x], [y], marker=_ENDS[reason], color=its_colour, zorder=6)
     for reason in dict.fromkeys(end[3] for end in ends):
@@ -151,6 +153,19 @@ def in_percent(axis: Axis) -> None:
     axis.set_major_formatter(FuncFormatter(lambda share, _: f"{round(100 * share, 9):g}{sign}"))
 
 
+def in_thousands(axis: Axis) -> None:
+    """Such as 200 k and 1.5 M."""
+    from matplotlib.ticker import EngFormatter
+
+    axis.set_major_formatter(EngFormatter())
+
+
+def name_x_axis(axes: Axes, x: str) -> None:
+    axes.set_xlabel(X_AXES[x].title)
+    if x == "bits":
+        in_thousands(axes.xaxis)
+
+
 def log_scale(axes: Axes, which: str) -> None:
     """Make the "x" or "y" axis logarithmic. A short one gets plain numbers, such as 0.02."""
     from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
@@ -158,10 +173,21 @@ def log_scale(axes: Axes, which: str) -> None:
     getattr(axes, f"set_{which}scale")("log", nonpositive="mask")
     axis = getattr(axes, f"{which}axis")
     low, high = axis.get_view_interval()
-    if 3 * low < high < 200 * low and low > 1e-4 and high < 1e5:
+    if high > 1e9 * low:  # Matplotlib would choose odd powers, such as 2, -14 and -30
+        axis.set_major_locator(_round_powers(low, high))
+    elif 3 * low < high < 200 * low and low > 1e-4 and high < 1e5:
         axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
         axis.set_minor_formatter(NullFormatter())
+
+
+def _round_powers(low: float, high: float) -> Locator:
+    from matplotlib.ticker import FixedLocator, MaxNLocator
+
+    powers = MaxNLocator(7, steps=[1, 2, 5, 10], integer=True).tick_values(
+        math.log10(low), math.log10(high)
+    )
+    return FixedLocator([10.0**power for power in powers])
 
 
 def render(made: Figure, kind: str) -> bytes:

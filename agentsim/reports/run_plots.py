@@ -40,6 +40,7 @@ def plot_run(
         raise InputError(f"{x!r} is not an x axis. {suggest(x, X_AXES)}")
     if len(curves["round"]) and np.isnan(curves.get(X_AXES[x].of_run, np.nan)).all():
         raise InputError(f"this run is from a release that did not count {x}. Run it again.")
+    y = y or score_among(result, curves)
     names = [y] if isinstance(y, str) else list(y or ())
     if unknown := [name for name in names if name not in curves]:
         raise InputError(f"the metrics have no {unknown[0]!r}. {suggest(unknown[0], curves)}")
@@ -53,6 +54,11 @@ def plot_run(
     if len(axes.get_legend_handles_labels()[0]) > 1:
         plots.legend([axes], inside=is_users)
     return plots.figure_of(axes)
+
+
+def score_among(result: RunData, curves: Columns) -> str | None:
+    score = result.summary.get("score")
+    return score if score in curves else None
 
 
 def along(curves: Columns, x: str) -> Array:
@@ -91,7 +97,7 @@ def draw_errors(
             axes.plot(along(curves, x), shown, label=name, **look)
             drawn.append(name)
             lowest = min(lowest, values[matters].min())
-    axes.set_xlabel(X_AXES[x].title)
+    plots.name_x_axis(axes, x)
     heights.finish(axes, "error" if len(drawn) > 1 else drawn[0])
     if len(drawn) > 1 and heights.kind != "linear":  # a part that vanishes leaves at the bottom
         bottom = float(heights.shown(np.array(max(lowest, 1e-40) / 10)))
@@ -119,7 +125,7 @@ def draw_columns(
         look: plots.Look = plots.line(number) | {"marker": "o" if measured.sum() < 12 else None}
         values = heights.shown(curves[name][measured])
         axes.plot(along(curves, x)[measured], values, label=title, **look)
-    axes.set_xlabel(X_AXES[x].title)
+    plots.name_x_axis(axes, x)
     heights.finish(axes, titles[0] if len(names) == 1 else "")
 
 

@@ -23,6 +23,7 @@ from agentsim.reports.run_plots import (
     draw_columns,
     draw_errors,
     rows_of,
+    score_among,
     shade,
     thinned,
     useful_axes,
@@ -103,10 +104,10 @@ def _add_coefficients(page: Page, result: RunData) -> None:
 
 def _add_curves(page: Page, result: RunData) -> None:
     curves = thinned(result, POINTS)
-    if result.summary["msd_db"] is not None:
+    if result.summary["msd_db"] is not None and score_among(result, curves) in (None, *COLUMNS):
         _add_errors(page, result, curves)
         _add_further(page, result, curves)
-    else:  # the optimum is unknown, so the loss says more than the error
+    else:  # the score, or without an optimum the loss, says more than the error
         _add_further(page, result, curves)
         _add_errors(page, result, curves)
     _add_messages(page, result, curves)
@@ -138,7 +139,7 @@ def _add_errors(page: Page, result: RunData, curves: Columns) -> None:
 def _add_further(page: Page, result: RunData, curves: Columns) -> None:
     windows, rounds = result.summary["fault_windows"], curves["round"]
     further = [name for name in curves if name not in (*COLUMNS, *Work._fields)]
-    further.sort(key=lambda name: name != "test_accuracy")
+    further.sort(key=lambda name: (name != score_among(result, curves), name != "test_accuracy"))
     if further:
         heading = "Accuracy and loss" if "test_accuracy" in further else "Loss"
         page.heading(heading if result.summary["msd_db"] is None else "Further metrics")

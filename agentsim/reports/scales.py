@@ -54,5 +54,7 @@ class Scale:
     def _fitting(self, values: Array | None) -> str:
         if self.columns <= set(_ERRORS):
             return "db"
+        if self.columns == {"suboptimality"}:
+            return "log"
         finite = np.empty(0) if values is None else values[np.isfinite(values)]
         return "log" if len(finite) and 0 < 1000 * finite.min() < finite.max() else "linear"

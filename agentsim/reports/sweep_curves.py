@@ -46,12 +46,12 @@ def draw_curves(
         name += shortfall(row) if in_legend else ""
         curve = sweep.curves[row["setting"]]
         points = draw_curve(axes, curve, name, number, y, x, heights=heights, bands=bands)
-        reason = "stopped at its goal" if _all_stopped(sweep, row) else "last round"
+        reason = "stopped at its goal" if _all_stopped(sweep, row) else "all rounds played"
         drawn.append((*points, plots.colour(number), reason))
     plots.mark_ends(axes, drawn)
     if unfinished and not in_legend:
         plots.note(axes, "\n".join(unfinished))
-    axes.set_xlabel(X_AXES[x].title)
+    plots.name_x_axis(axes, x)
     title = error_title(knows_optimum(sweep)) if y == "msd_db" else plots.label(title_of(y))
     heights.finish(axes, title)
 

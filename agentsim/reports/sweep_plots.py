@@ -9,7 +9,7 @@ import numpy as np
 
 from agentsim.reports import plots
 from agentsim.reports.sweep_curves import MOST_CURVES, draw_curves
-from agentsim.reports.sweep_points import draw_against, is_numeric
+from agentsim.reports.sweep_points import BITS, draw_against, is_numeric
 from agentsim.reports.sweep_text import further, groups, name_of, varied
 from agentsim.reports.titles import X_AXES, title_of
 from agentsim.storage.sweep_data import LATER_TO_TARGET, TO_TARGET, SweepData
@@ -80,7 +80,7 @@ def _checked_column(sweep: SweepData, y: str, x: str) -> str:
     error = "steady_msd_db" if x in sweep.vary else "msd_db"
     if y in ("msd", "msd_db") and y not in further(sweep):
         return error
-    costs = [*TO_TARGET, *LATER_TO_TARGET] if x in sweep.vary else []
+    costs = [*TO_TARGET, *LATER_TO_TARGET, BITS] if x in sweep.vary else []
     return _check(y, "y", [error, *costs, *further(sweep)])
 
 

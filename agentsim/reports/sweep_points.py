@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.axis import Axis
 
+BITS = "bits_to_target"
 _STEADY = "steady_msd_db"
 _NEVER, _UNFINISHED = "never reached", "no trial finished"
 
@@ -37,7 +38,8 @@ def draw_against(
     values = sweep.vary[key]
     numeric = is_numeric(values)
     others = [other for other in varied(sweep) if other != key]
-    series = list(groups(sweep.settings, others).values())[:MOST_CURVES]
+    settings = list(map(_with_bits, sweep.settings)) if column == BITS else sweep.settings
+    series = list(groups(settings, others).values())[:MOST_CURVES]
     heights = _scale_of(column, scale)
     for number, rows in enumerate(series):
         look: plots.Look = {"heights": heights, "bands": bands}
@@ -50,6 +52,8 @@ def draw_against(
             look["linestyle"] = "none"
         draw_points(axes, places, rows, column, name_of(rows[0], others), number, **look)
     heights.finish(axes, plots.label(result_title(sweep, column), 64))
+    if column in ("bytes_to_target", BITS) and heights.kind == "linear":
+        plots.in_thousands(axes.yaxis)
     axes.set_xlabel(plots.label(title_of(key)))
     if not numeric:
         ticks(axes.xaxis, key, values)
@@ -106,6 +110,11 @@ def ticks(axis: Axis, key: str, values: Sequence[object]) -> None:
     slanted = axis is axis.axes.xaxis and sum(map(len, names)) > 36
     look: plots.Look = {"rotation": 30, "ha": "right"} if slanted else {}
     axis.set_ticks(places, names, **look)
+
+
+def _with_bits(setting: Row) -> Row:
+    of_bytes = {end: setting[f"bytes_to_target{end}"] for end in ("", "_low", "_high")}
+    return setting | {BITS + end: value and 8 * value for end, value in of_bytes.items()}
 
 
 def _scale_of(column: str, asked: str | None) -> Scale:

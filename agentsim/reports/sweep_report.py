@@ -26,6 +26,7 @@ from agentsim.reports.sweep_text import (
     leading,
     shortfall,
     table,
+    target_title,
     tuned_keys,
     unsettled,
     varied,
@@ -62,7 +63,7 @@ def write_sweep_report(
     page.paragraph(
         "A trial's error is its mean over the last fifth of the rounds, or its last if it was "
         "stopped or not measured in every round. Its margin ends where the 95% Student interval "
-        f"does. Costs are medians, to first reach {sweep.target_db:g} dB. From the round under "
+        f"does. Costs are medians, to first reach {target_title(sweep)}. From the round under "
         "'stays', the error stays there. In brackets is "
         + ("the median's 95% interval." if trials > 5 else "the range of the trials.")
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from agentsim.coordinator.scores import is_maximised
 from agentsim.reports.titles import error_title, title_of, value_title
 from agentsim.storage.sweep_data import COSTS, SweepData
 from agentsim.support import units
@@ -31,15 +32,25 @@ def further(sweep: SweepData) -> list[str]:
     """The names of the extra metrics that the problem or the user's observer added."""
     names = dict.fromkeys(name for curve in sweep.curves for name in curve)
     found = [name for name in names if name not in ("round", "msd_db", "margin_db", *COSTS)]
-    return sorted(found, key=lambda name: name != "test_accuracy")
+    return sorted(
+        found, key=lambda name: (name != sweep.rows[0].get("score"), name != "test_accuracy")
+    )
 
 
 def knows_optimum(sweep: SweepData) -> bool:
     return all(row.get("error") != "stationarity" for row in sweep.rows)
 
 
+def score_of(sweep: SweepData) -> str | None:
+    """The column by which its targets were judged, if that is not the error."""
+    score = sweep.rows[0].get("score")
+    return score if isinstance(score, str) and score in further(sweep) else None
+
+
 def leading(sweep: SweepData) -> str:
     """The curve that a report shows first."""
+    if score := score_of(sweep):
+        return score
     if not knows_optimum(sweep) and "test_accuracy" in further(sweep):
         return "test_accuracy"
     return "msd_db"
@@ -54,8 +65,15 @@ def result_title(sweep: SweepData, column: str) -> str:
     if column == "steady_msd_db":
         return end_title(sweep)
     if column == "rounds_to_stay":
-        return f"rounds to stay at {sweep.target_db:g} dB"
-    return title_of(column).replace("to target", f"to reach {sweep.target_db:g} dB")
+        return f"rounds to stay at {target_title(sweep)}"
+    return title_of(column).replace("to target", f"to reach {target_title(sweep)}")
+
+
+def target_title(sweep: SweepData) -> str:
+    score, level = score_of(sweep), 10 ** (sweep.target_db / 10)
+    if score is None:
+        return f"{sweep.target_db:g} dB"
+    return f"{title_of(score)} {1 - level if is_maximised(score) else level:.3g}"
 
 
 def end_title(sweep: SweepData) -> str:
@@ -106,7 +124,7 @@ def table(sweep: SweepData, *, intervals: bool = False) -> tuple[list[str], list
         costs.append(("time", "seconds_to_target", units.show_seconds))
     costs.append(("sent", "bytes_to_target", units.show_bytes))
     header = [*keys, "step", "done", *first, f"{end_title(sweep)} (dB)"]
-    header += [f"reach {sweep.target_db:g} dB", *(title for title, _, _ in costs), *more]
+    header += [f"reach {target_title(sweep)}", *(title for title, _, _ in costs), *more]
     rows = [
         [
             *("-" if row[key] is None else str(row[key]) for key in keys),

@@ -46,6 +46,7 @@ _TITLES = {
     "mixing.file": "mixing weights",
     "mixing.perturb": "epsilon",
     "network.compress": "compression",
+    "faults.lie.how": "attack",
     "problem.kind": "problem",
     "problem.batch": "rows for each gradient",
     "problem.samples": "rows of each agent",

@@ -46,8 +46,7 @@ class Result(RunData):
           Columns are found by name, and an array's are taken in order.
 
         It works for linear models, for neural networks, and for your cost if that has `predict`.
-        A missing value gets the training mean, with a warning. A folder from an earlier release has
-        no scales, so they are worked out again from its data.
+        A missing value gets the training mean, with a warning.
 
         >>> heights = np.linspace(150, 200, 40)[:, None]
         >>> problem = {"data": (heights, 0.5 * heights[:, 0] - 15), "batch": "full"}

@@ -6,12 +6,20 @@ from typing import TYPE_CHECKING
 from agentsim.reports.notebook import show_sweep
 from agentsim.reports.style import Paper, style
 from agentsim.reports.sweep_plots import plot_sweep
+from agentsim.reports.sweep_text import score_of
 from agentsim.storage.sweep_data import SweepData
 from agentsim.support.errors import count
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+
+class _Unset(str):
+    """A default that can be told from the same text, given on purpose."""
+
+
+_SCORE = _Unset("msd_db")
 
 
 class Sweep(SweepData):
@@ -27,7 +35,7 @@ class Sweep(SweepData):
 
     def plot(
         self,
-        y: str = "msd_db",
+        y: str = _SCORE,
         *,
         x: str = "round",
         panels: str | None = None,
@@ -38,7 +46,7 @@ class Sweep(SweepData):
     ) -> "Figure":
         """Draw the settings' mean curves, or a point for each, and return the Matplotlib figure.
 
-        - `y`: the error, or another column. Points may show a cost, such as `"rounds_to_target"`.
+        - `y`: the score, or another column. Points may show a cost, such as `"rounds_to_target"`.
         - `x`: `"round"`, `"time"`, `"bytes"`, `"bits"`, `"gradients"` or `"exchanges"`, for curves.
           A varied key gives points, and so does `"name"` for named settings.
         - `panels`: the varied key that gets a panel for each value. The others get the lines.
@@ -51,6 +59,7 @@ class Sweep(SweepData):
         >>> study.plot("rounds_to_target", x="faults.drop.rate").axes[0].get_ylabel()
         'rounds to reach -20 dB'
         """
+        y = (score_of(self) or "msd_db") if y is _SCORE else y
         with style(paper, users=True):
             return plot_sweep(self, y, x, panels, ax, scale=scale, bands=bands)
 

@@ -50,7 +50,7 @@ def run(
 ) -> Result:
     """Run a scenario. This also works inside a running event loop, as in a notebook.
 
-    - `scenario`: a TOML file, a run's folder, a dict of the same shape, or None for the default one.
+    - `scenario`: a TOML file, a run's folder, a dict of that shape, or None for the default one.
     - `overrides`: a value for each of some dotted keys, as with `--set`.
     - `out`: a folder for the results. Without it, nothing is written.
     - `engine`: `"asyncio"`, `"zmq"` or `"batch"`.

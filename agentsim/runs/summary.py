@@ -67,6 +67,8 @@ def summarise(
         "warnings": standing_warnings(events, ending.judgement),
         "verdict": ending.verdict,
     }
+    if setup.score:
+        summary["score"] = setup.score
     if not evaluator.known:
         summary["stationarity_db"], summary["start_stationarity_db"] = level, start
     if counts.gradient_rows >= 0:

@@ -31,8 +31,11 @@ def plan_faults(
             _add_window(plan, Window(kind, *fault.window), announced=fault.announced)
         if (start := fault.window[0]) > scenario.rounds:
             log.note(f"faults[{position}] starts in round {start}, after the run has ended.")
+    with blame("problem.dishonest"):
+        plan.liars.update(map(graph.agent, scenario.problem.dishonest))
     if len(plan.liars) == graph.size:
-        raise InputError("faults: every agent lies, so no error can be measured. Name fewer.")
+        key = "problem.dishonest" if scenario.problem.dishonest else "faults"
+        raise InputError(f"{key}: every agent lies, so no error can be measured. Name fewer.")
     if graph.links and not any(fault.uses_link_values for fault in scenario.faults):
         log.note(f'The link values of {graph.name} have no effect without the fault "graph".')
     return plan

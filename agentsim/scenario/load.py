@@ -15,10 +15,10 @@ from agentsim.inputs.files import bundled
 from agentsim.inputs.graphs.source import is_file
 from agentsim.inputs.toml_file import read_toml
 from agentsim.problem_kinds.choice import kind_in
-from agentsim.problem_kinds.start_and_optimum import is_word
+from agentsim.problem_kinds.start_and_optimum import is_function, is_word
 from agentsim.scenario.settings import Scenario
 from agentsim.scenario.validate import validate
-from agentsim.support import paths, plugins
+from agentsim.support import log, paths, plugins
 from agentsim.support.errors import InputError, blame, suggest
 from agentsim.support.types import Tables, UserObject
 
@@ -31,6 +31,7 @@ FILE_KEYS = (
 PLUGIN_KEYS = (
     *(("problem", "kind"), ("problem", "costs"), ("algorithm", "name"), ("algorithm", "schedule")),
     *(("faults", "kind"), ("network", "compress"), ("", "observe")),
+    *(("problem", "constraint"), ("problem", "optimum"), ("faults", "how")),
 )
 _QUOTED_OR_NUMBER = re.compile(
     r""""(?:[^"\\]|\\.)*"|'[^']*'|(?<![\w.])(?P<digits>\d+\.\d*|\.\d+)(?=[eE][-+]?\d|[\s,\]}]|$)"""
@@ -81,9 +82,11 @@ def overridden(tables: Tables, overrides: Mapping[str, UserObject]) -> Tables:
     return anchored(tables, Path())
 
 
-def parse_value(text: str) -> UserObject:
+def parse_value(text: str, key: str = "") -> UserObject:
     """A value from a command line: TOML if it is that, `none` to unset, and else plain text.
     Unlike in TOML, a number may begin or end with its point."""
+    if key == "mixing.rule" and text.strip().lower() == "none":
+        log.note("mixing.rule=none is the default. For no cooperation: 'mixing.rule=\"none\"'")
     if text.strip().lower() == "none":
         return None
     try:
@@ -106,7 +109,7 @@ def entries(tables: Tables, keys: tuple[tuple[str, str], ...]) -> list[tuple[Tab
     for section, key in keys:
         holders = tables.get(section) if section else tables
         for table in holders if isinstance(holders, list) else [holders]:
-            if isinstance(table, dict) and key in table and _is_of(keys, key, table[key]):
+            if isinstance(table, dict) and key in table and _is_of(keys, key, table):
                 found.append((table, key))
     if keys is PLUGIN_KEYS and (code_options := kind_in(tables).code_options):
         options = tables["problem"].get("options")
@@ -119,8 +122,16 @@ def all_entries(tables: Tables) -> list[tuple[Tables, str]]:
     return entries(tables, FILE_KEYS) + entries(tables, PLUGIN_KEYS)
 
 
-def _is_of(keys: tuple[tuple[str, str], ...], key: str, value: UserObject) -> bool:
-    """Costs are code if a function makes them, and else a file. A word is neither."""
+def _is_of(keys: tuple[tuple[str, str], ...], key: str, table: Tables) -> bool:
+    """Costs and the optimum are code if a function makes them, and else a file. A word is
+    neither."""
+    value = table[key]
+    if key == "how":  # the user's own injector may have an argument of that name
+        return isinstance(table.get("kind"), str) and table["kind"] in KINDS
+    if key == "constraint":
+        return not isinstance(value, dict)
+    if key == "optimum" and not is_word(key, value):
+        return is_function(value) == (keys is PLUGIN_KEYS)
     if key == "costs":
         return (isinstance(value, list) or cost_lists.is_stored(value)) == (keys is FILE_KEYS)
     return not is_word(key, value)
@@ -150,16 +161,23 @@ def anchored(tables: Tables, folder: Path) -> Tables:
         if isinstance(table[key], str):
             table[key] = paths.from_text(table[key])
     for table, key in entries(tables, FILE_KEYS):
-        value = table[key]
-        if isinstance(value, str) and (key != "graph" or is_file(value, folder)):
-            value = value.replace("\\", "/")
-            if re.match(r"[A-Za-z]:/", value) and os.name != "nt":
-                raise InputError(f"{value} is on a Windows drive. Give a path on this machine.")
-            table[key] = os.path.normpath((folder / Path(value).expanduser()).absolute())
+        if isinstance(table[key], list) and key in ("graph", "data"):
+            table[key] = [_anchored_path(key, each, folder) for each in table[key]]
+        else:
+            table[key] = _anchored_path(key, table[key], folder)
     for table, key in entries(tables, PLUGIN_KEYS):
         if plugins.is_reference(table[key]):
             table[key] = plugins.anchor(table[key], folder)
     return tables
+
+
+def _anchored_path(key: str, value: UserObject, folder: Path) -> UserObject:
+    if not isinstance(value, str) or (key == "graph" and not is_file(value, folder)):
+        return value
+    value = value.replace("\\", "/")
+    if re.match(r"[A-Za-z]:/", value) and os.name != "nt":
+        raise InputError(f"{value} is on a Windows drive. Give a path on this machine.")
+    return os.path.normpath((folder / Path(value).expanduser()).absolute())
 
 
 def _copy(value: UserObject) -> UserObject:

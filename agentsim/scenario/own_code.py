@@ -2,6 +2,7 @@
 
 from agentsim.inputs import cost_lists
 from agentsim.problem_kinds.choice import kind_of
+from agentsim.problem_kinds.start_and_optimum import is_function
 from agentsim.scenario.settings import Scenario
 from agentsim.support import code_digest, log, plugins
 from agentsim.support.code_digest import Digest
@@ -22,6 +23,10 @@ def parts(scenario: Scenario) -> dict[str, UserObject]:
             named[f"problem.options.{key}"] = scenario.problem.options[key]
     if scenario.network.compress is not None:
         named["network.compress"] = scenario.network.compress
+    if not isinstance(scenario.problem.constraint, dict | None):
+        named["problem.constraint"] = scenario.problem.constraint
+    if is_function(scenario.problem.optimum):
+        named["problem.optimum"] = scenario.problem.optimum
     if cost_lists.is_stored(costs):
         with blame("problem.costs"):
             costs = list(dict(cost_lists.stored_parts(costs)))
@@ -31,7 +36,8 @@ def parts(scenario: Scenario) -> dict[str, UserObject]:
         named |= {f"problem.costs, class {i + 1}": cost for i, cost in enumerate(costs)}
     elif costs is not None:
         named["problem.costs"] = costs
-    named |= {f"faults[{i}].kind": fault.kind for i, fault in enumerate(scenario.faults)}
+    for number, fault in enumerate(scenario.faults):
+        named |= {f"faults[{number}].{key}": getattr(fault, key) for key in fault.code_keys}
     return {key: part for key, part in named.items() if plugins.is_own(part)}
 
 

@@ -1,5 +1,6 @@
 """The keys of a scenario. Their docstrings are the scenario reference in the manual."""
 
+import math
 from typing import Annotated
 
 from pydantic import Field, PlainValidator, SkipValidation, model_validator
@@ -10,11 +11,11 @@ from agentsim.faults.base import Fault
 from agentsim.inputs import link_values
 from agentsim.inputs.fields import Delimiter, Index, Name, Period, Section, Share, number_or, one_of
 from agentsim.mixing import gossip
-from agentsim.mixing.rules import RULES
+from agentsim.mixing.rules import CONTACTS, RULES
 from agentsim.network.loss_policies import POLICIES, LossPolicy
 from agentsim.problem_kinds.choice import kind_in
 from agentsim.problem_kinds.section import ProblemSection
-from agentsim.support import limits
+from agentsim.support import limits, units
 from agentsim.support.types import Tables, UserObject
 
 FORMAT = 1
@@ -30,9 +31,17 @@ def _link_values(given: object) -> object:
     return given
 
 
+def _window(given: object) -> object:
+    length = units.seconds(given) if isinstance(given, str) else given
+    if isinstance(length, bool) or not isinstance(length, int | float) or not 0 < length < math.inf:
+        raise ValueError(f"{given!r} must be a positive number, or a duration.")
+    return given
+
+
 class TopologySection(Section):
     graph: UserObject = "ring:16"
-    """A family, a name in `topologies/`, or a file. From Python, also a networkx graph."""
+    """A family, a name in `topologies/`, or a file. From Python, also a networkx graph. A list of
+    them is a [graph that changes](sequences.md#graphs-that-change)."""
     largest_component: bool = False
     """Accept a disconnected graph, and keep its largest part."""
     directed: bool | None = None
@@ -59,17 +68,18 @@ _RULE_KEYS = {
     "nonnegative": ("learned",),
     "degree": ("base",),
     "edge_chance": ("random-subgraph",),
+    "window": (CONTACTS,),
 }
 """Keys that only some rules use."""
 
 
 class MixingSection(Section):
     rule: Annotated[
-        str, one_of("auto", "learned", "decentralized", "base", *RULES, *gossip.NAMES)
+        str, one_of("auto", "learned", "decentralized", "base", CONTACTS, *RULES, *gossip.NAMES)
     ] = "auto"
     """`auto`, `exact`, `metropolis`, `learned`, `decentralized`, `base`, `spectral`, `fdla`,
-    `one-peer-exponential`, `hyper-cuboid`, `directed`, or new in every round `random-matching` or
-    `random-subgraph`."""
+    `one-peer-exponential`, `hyper-cuboid`, `directed`, `uniform`, `contacts`, `none`, or new in
+    every round `random-matching` or `random-subgraph`."""
     degree: Annotated[int, Field(ge=1, le=limits.AGENTS)] = 1
     """For `base`: the most partners that an agent has in a round."""
     edge_chance: Annotated[Share, Field(gt=0)] = 0.5
@@ -80,14 +90,26 @@ class MixingSection(Section):
     """For `learned`: the fastest Aug-DGM (`rate`), or the least `epsilon`."""
     nonnegative: bool = False
     """For `learned`: no negative weights."""
+    window: Annotated[float | str, PlainValidator(_window)] | None = None
+    """For `contacts`: the time that makes one round. It is a number in the file's own unit, or for
+    dates and seconds a duration."""
+    damping: Annotated[float, Field(gt=0, le=1)] | None = None
+    """c, to use (1 - c) I + c A in place of each matrix A. Crude compression needs a small one."""
     perturb: Annotated[float, Field(ge=0, lt=1)] | None = None
     """Spoil the sequence at random until it has this epsilon."""
     file: UserObject = None
     """Weights in place of `rule`: a file, or from Python a sequence or an array."""
+    stochastic: Annotated[str, one_of("rows", "columns")] | None = None
+    """For `file`: only the `rows`, or only the `columns`, [need sum to
+    one](sequences.md#your-own-matrices)."""
 
     @property
     def is_random(self) -> bool:
         return self.file is None and self.rule in gossip.NAMES
+
+    @property
+    def is_timed(self) -> bool:
+        return self.file is None and self.rule == CONTACTS
 
     @property
     def is_learned(self) -> bool:
@@ -98,7 +120,7 @@ class MixingSection(Section):
         """Those that have no effect, given the others."""
         if self.file is not None:
             return ["rule", *_RULE_KEYS]
-        return [key for key, rules in _RULE_KEYS.items() if self.rule not in rules]
+        return ["stochastic", *(key for key, rules in _RULE_KEYS.items() if self.rule not in rules)]
 
 
 class AlgorithmSection(Section):
@@ -133,7 +155,8 @@ class NetworkSection(Section):
     link_timeout: Annotated[int, Field(ge=1, le=10**9)] | None = None
     """[Give a link up](faults.md#links-that-die) after this many uses in which nothing came."""
     compress: UserObject = None
-    """[`float32`, `8bit` to `2bit`, `4bit:256`, `top:10%`](faults.md#compression), or your own."""
+    """[`float32`, `8bit` to `2bit`, `4bit:256`, `top:10%`, `rand:10%`,
+    `qsgd:4`](faults.md#compression), or your own."""
     options: Tables = Field(default_factory=dict)
     """Arguments for your own compressor."""
     late_models: bool = False
@@ -165,8 +188,11 @@ class Scenario(Section):
     """Gather the agents' vectors only in every n-th round, the first and the last. It saves peers
     most of their traffic, and changes no model. Some kinds of problem have another default.
     Sweeps of all others measure every round."""
+    score: str | None = None
+    """The [column](problems.md#the-score) by which targets, `stop_at_db`, tuning and plots judge,
+    such as `suboptimality` or one of your observer's. By default the error."""
     stop_at_db: Annotated[float, Field(ge=-400, le=1000)] | None = None
-    """End, as `done`, when the error has fallen to this, but not before the last crashed agent
+    """End, as `done`, when the score has fallen to this, but not before the last crashed agent
     that is due to return is back."""
     observe: UserObject = None
     """[Your function](own.md#observers) of each measured round, whose numbers join the metrics."""
@@ -180,7 +206,11 @@ class Scenario(Section):
 
     @model_validator(mode="before")
     @classmethod
-    def _measure_as_the_kind_asks(cls, tables: Tables) -> Tables:
+    def _defaults_that_depend_on_other_keys(cls, tables: Tables) -> Tables:
+        topology, mixing = tables.get("topology"), tables.get("mixing", {})
+        has_list = isinstance(topology, dict) and isinstance(topology.get("graph"), list)
+        if has_list and isinstance(mixing, dict) and mixing.get("rule", "auto") == "auto":
+            tables = tables | {"mixing": mixing | {"rule": CONTACTS}}
         every = kind_in(tables).metrics_every
         return tables if every is None else {"metrics_every": every} | tables
 

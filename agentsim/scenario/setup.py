@@ -53,6 +53,11 @@ class Setup:
         return float(self.scenario.algorithm.step)
 
     @property
+    def score(self) -> str | None:
+        """None if the error is the score."""
+        return None if self.scenario.score == "msd" else self.scenario.score
+
+    @property
     def algorithm(self) -> Algorithm:
         return self.method.original
 
@@ -82,7 +87,9 @@ class Setup:
         if not mixing.is_random:
             return None
         seeds = scenario.seed, scenario.trial
-        return gossip.drawer(mixing.rule, self.graph, mixing.edge_chance, *seeds)
+        return gossip.drawer(
+            mixing.rule, self.graph, mixing.edge_chance, *seeds, damping=self.sequence.damping
+        )
 
     @property
     def deadline(self) -> float | None:

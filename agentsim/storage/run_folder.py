@@ -16,6 +16,7 @@ import tomli_w
 
 from agentsim.coordinator.coordinator import PlayedRound
 from agentsim.coordinator.link_counts import LATER_COLUMNS, LINK_COLUMNS
+from agentsim.coordinator.metrics import COLUMNS
 from agentsim.engines.replay import RoundRecord
 from agentsim.faults.base import Fault
 from agentsim.inputs.files import read_text
@@ -138,7 +139,7 @@ class RunFolder:
     def add_round(self, played: PlayedRound) -> None:
         if played.metrics:
             more = played.more | played.metrics.work._asdict() | played.more
-            if new := [name for name in more if name not in self.more]:
+            if new := [name for name in more if name not in self.more and name not in COLUMNS]:
                 self._add_columns(new)
             self._append(METRICS, metrics_file.line(played.metrics, self.more, more))
         if played.report.events.trace:

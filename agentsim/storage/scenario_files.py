@@ -17,8 +17,10 @@ from agentsim.inputs.fields import Section
 from agentsim.inputs.files import fingerprint, raw_bytes
 from agentsim.inputs.graphs.assemble import from_networkx
 from agentsim.inputs.graphs.keys import GraphKeys
+from agentsim.inputs.graphs.source import load_graph
 from agentsim.inputs.sequences import given_sequence
 from agentsim.inputs.vectors import given_vectors
+from agentsim.mixing.rules import CONTACTS
 from agentsim.scenario.load import FILE_KEYS, PLUGIN_KEYS, entries
 from agentsim.scenario.settings import SECTIONS, Scenario
 from agentsim.scenario.setup import Setup
@@ -36,6 +38,8 @@ GIVEN = {
     "costs": cost_lists.FILE,
 }
 """The files that stand for what Python gave as objects."""
+_WITHOUT_OPTIONS = ("observe", "schedule", "loss", "constraint", "optimum", "how")
+"""Keys for the user's code that have no table for its arguments."""
 _KIND = re.compile(r"faults\[\d+\]\.kind")
 
 
@@ -169,10 +173,15 @@ def _file_objects(tables: Tables, keep_objects: bool = False) -> dict[str, bytes
             continue
         if key == "graph":
             with log.collect(quiet=True):
-                graph = from_networkx(
-                    given,
-                    GraphKeys(values=table.pop("values", None), directed=table.get("directed")),
-                )
+                keys = GraphKeys(values=table.pop("values", None), directed=table.get("directed"))
+                if isinstance(given, list):
+                    graph = load_graph(
+                        given, tables.get("seed", 0), keys._replace(largest_component=True)
+                    )
+                else:
+                    graph = from_networkx(
+                        given, keys._replace(timed=tables["mixing"].get("rule") == CONTACTS)
+                    )
             content = writing.json_text(graph.node_link(), None).encode()
         elif key == "costs":
             content = cost_lists.to_bytes(given)
@@ -192,7 +201,7 @@ def _name_objects(tables: Tables) -> None:
     for table, key in entries(tables, PLUGIN_KEYS):
         if not isinstance(table[key], str):
             table[key], options = plugins.describe(table[key])
-            if options and key in ("observe", "schedule", "loss"):  # these have no table of options
+            if options and key in _WITHOUT_OPTIONS:
                 table[key], options = f"<object>:{plugins.short_name(table[key])}", {}
             if key == "model" or any(table is fault for fault in tables.get("faults", [])):
                 table.update(options | table)

@@ -38,6 +38,8 @@ class Summary(TypedDict):
     metrics_every: NotRequired[int]
     measured_round: NotRequired[int]
     """That of the error and the models. A run that broke off may have gone further."""
+    score: NotRequired[str]
+    """The column by which it is judged, if that is not the error."""
     stopped: NotRequired[bool]
     """Whether `stop_at_db` or an observer ended the run."""
     msd_db: float | None

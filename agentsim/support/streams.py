@@ -59,3 +59,14 @@ def _in_place(x: Array) -> Array:
 def generator(*names: int | str) -> "np.random.Generator":
     """A NumPy generator, for what is drawn once and in one place."""
     return np.random.default_rng(key(*names))
+
+
+def normal(stream: int | Array, counters: Array) -> Array:
+    """Draws from N(0, 1), by Box and Muller's method. Each takes two numbers of the stream."""
+    radius, angle = uniform(stream, 2 * counters), uniform(stream, 2 * counters + 1)
+    return np.asarray(np.sqrt(-2 * np.log1p(-radius)) * np.cos(2 * np.pi * angle))
+
+
+def branch(stream: int | Array, counter: int) -> Array:
+    """A stream of its own for one counter of a stream, as a uint64 array."""
+    return np.array(uniform(stream, counter) * 2**53, np.uint64)

@@ -89,10 +89,16 @@ class BlockCoordinator:
         now, first = self.ledger.now, self.each[0]
         errors, within = np.asarray(now.msd), np.asarray(self.ledger.within_bounds())
         going = within
-        if first.goal >= 0 and now.round >= self.setup.last_return:
+        has_goal = first.goal >= 0 and now.round >= self.setup.last_return
+        if has_goal and not self.setup.score:
             going = within & (errors > first.goal)
         if first.watcher.has_work:
             going = going & self._observe(now, going)
+        if has_goal and self.setup.score:
+            going = going & [
+                not own.watcher.judged(0.0, self._latest(place)) <= first.goal
+                for place, own in enumerate(self.each)
+            ]
         if np.count_nonzero(going) == len(going):
             return
         for place in np.flatnonzero(~going).tolist():
@@ -116,6 +122,10 @@ class BlockCoordinator:
     def _errors(self, round: int) -> Array:
         models, honest = self.block.state.model, self.each[0].honest
         models = models if len(honest) == len(models) else models[honest]
+        if self.setup.evaluator.moves:
+            for own in self.each:
+                own.follow_optimum(round)
+            self.ledger.optimum = self._optima()
         if self.setup.evaluator.known:
             return metrics.mean_square_deviation(models, self.ledger.optimum)
         errors = []
@@ -137,6 +147,7 @@ class BlockCoordinator:
         )
         coordinator = self.coordinators.at_end(place, totals)
         coordinator.vectors = self.block.state.model[:, place, None].copy()
+        coordinator.more = self._latest(place, at.round)
         rounds, errors = np.arange(1, at.round + 1), self.errors[: at.round, place]
         with self.coordinators.listening(place):
             ending = diagnosed(ending_of(cause, coordinator), coordinator, rounds, errors)
@@ -145,7 +156,8 @@ class BlockCoordinator:
 
     def _observe(self, now: RunTotals, going: Array) -> Array:
         """Score and observe the trials. Returns which of them their observers let go on."""
-        marked, times = now.round in self.scored_rounds, np.broadcast_to(now.time, len(going))
+        marked = now.round in self.scored_rounds or self.setup.score is not None
+        times = np.broadcast_to(now.time, len(going))
         for place, coordinator in enumerate(self.each):
             watcher = coordinator.watcher
             if place in self.ends or not (marked or watcher.observer or not going[place]):
@@ -154,9 +166,15 @@ class BlockCoordinator:
             time, members = float(times[place]), coordinator.members
             observed = watcher.observe(now.round, time, models, members, optimum)
             scored = marked or watcher.stopped or not going[place]
-            scores = watcher.score(models[coordinator.honest]) if scored else {}
+            honest = coordinator.honest
+            scores = watcher.measure(models[honest], honest, optimum) if scored else {}
             self._keep(place, now.round, scores | observed)
         return np.array([not coordinator.watcher.stopped for coordinator in self.each])
+
+    def _latest(self, place: int, round: int | None = None) -> Numbers:
+        """A trial's further columns in that round, by default the last."""
+        row = (round or self.round) - 1
+        return {name: float(column[row]) for name, column in self.more[place].items()}
 
     def _keep(self, place: int, round: int, numbers: Numbers) -> None:
         for name, value in numbers.items():

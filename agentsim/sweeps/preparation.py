@@ -161,11 +161,12 @@ def prepare(
             setup = build(scenario, sequence=known, foresee=False)
             chosen = for_many_trials(setup, engine)
         steps[step_key] = setup.step
+        shares_network = not setup.method.traits.declared.has_own_network
         if rule_needs_problem:
             rules[step_key] = setup.scenario.mixing.rule
-        else:
+        elif shares_network:
             sequences[sequence_key] = setup.sequence
-        if setting.scenario.mixing.rule == "auto":
+        if setting.scenario.mixing.rule == "auto" and shares_network:
             picked.setdefault(_key(setting, unrelated), set()).add(setup.sequence.rule)
         for event in events:
             if event["event"] not in logged and not event["event"].startswith("Step:"):

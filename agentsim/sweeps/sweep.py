@@ -17,7 +17,7 @@ from agentsim.support.errors import InputError, suggest
 from agentsim.support.types import FilePath, UserObject
 from agentsim.sweeps.execution import Execution
 from agentsim.sweeps.preparation import combinations, labels_of, values_of
-from agentsim.sweeps.tuning import GOALS, tuned
+from agentsim.sweeps.tuning import tuned
 
 ENGINES = ("auto", "batch", "asyncio")
 
@@ -49,7 +49,8 @@ def sweep(
     - `target_db`: the error whose cost in rounds, time and bytes is measured.
     - `tune`: a list of values for each of some keys. Each setting gets those that do best.
     - `tune_trials`: on how many other trials that is judged.
-    - `tune_for`: `"speed"` to the target, or the least `"error"`.
+    - `tune_for`: `"speed"` to the target, or the best `"error"` at the end. Both go by the
+      scenario's score. Or any column of `results.csv`, such as `"bytes_to_target"`.
     - `out`: a folder in which results are stored as they come. A second call does what is missing.
     - `engine`: `"auto"`, `"batch"` or `"asyncio"`.
     - `workers`: the number of local processes. By default one for each core.
@@ -63,8 +64,6 @@ def sweep(
         raise InputError(f"{engine!r} is not an engine for sweeps. {suggest(engine, ENGINES)}")
     if min(trials, tune_trials) < 1 or not math.isfinite(target_db):
         raise InputError("--trials must be at least 1, and --target-db a finite number.")
-    if tune_for not in GOALS:
-        raise InputError(f"one cannot tune for {tune_for!r}. {suggest(tune_for, GOALS)}")
     values, named = values_of(vary), dict(settings or {})
     runs = math.prod(map(len, values.values())) * max(1, len(named)) * trials
     limits.check(runs, limits.SWEEP_RUNS, "runs")

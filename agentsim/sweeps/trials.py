@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agentsim.coordinator.metrics import Columns, decibels
+from agentsim.coordinator.scores import as_error
 from agentsim.scenario.setup import Setup
 from agentsim.storage.sweep_data import COSTS, RESERVED, SweepPart
 from agentsim.support import packing
@@ -80,6 +81,7 @@ def measure(history: TrialHistory, setup: Setup, job: Job) -> Row:
     later = {
         "rounds_to_stay": None if stays is None else history.rounds[stays],
         "verdict": history.verdict,
+        **({"score": setup.score} if setup.score else {}),
         "exchanges_to_target": None if first is None else history.exchanges[first],
     }
     for name, column in history.more.items():
@@ -94,19 +96,28 @@ def _arrivals(
 ) -> tuple[int | None, int | None]:
     """The places in the history at which the error first reached the target, and from which it
     stayed there. No round counts in which an agent is away that is due to return."""
-    counts = decibels(history.msd) <= target_db
+    judged = history.msd
+    if setup.score:
+        judged = as_error(setup.score, history.more.get(setup.score, np.nan * history.msd))
+    counts = decibels(judged) <= target_db
     for absence in setup.returns:
         counts &= (history.rounds < absence.start) | (history.rounds >= absence.until)
     if not counts.any():
         return None, None
-    stays = int(np.flatnonzero(~counts).max(initial=-1)) + 1
+    # A round in which an observer gave no value neither reaches the target, nor leaves it.
+    left = np.flatnonzero(~counts & ~np.isnan(judged)).max(initial=-1)
+    stays = int(np.append(np.flatnonzero(counts & (np.arange(len(counts)) > left)), len(counts))[0])
     was_seen_to_stay = stays < len(counts) - 1 if stopped else stays < len(counts)
     return int(counts.argmax()), stays if was_seen_to_stay else None
 
 
 def _on_target(history: TrialHistory, setup: Setup, job: Job, first: int | None) -> str | None:
     """A warning, if reaching the target means less than it seems to."""
-    if decibels(history.start_msd) <= job.target_db:
+    if setup.score and first == 0 and history.rounds_run > 1:
+        return (
+            f"{setup.score} is below the target of {job.target_db:g} dB at once. Lower --target-db."
+        )
+    if not setup.score and decibels(history.start_msd) <= job.target_db:
         return f"The error starts below the target of {job.target_db:g} dB. Lower --target-db."
     if first is not None and history.rounds[first] < setup.last_return:
         return (

@@ -6,12 +6,15 @@ from pathlib import Path
 from statistics import fmean
 from typing import NamedTuple
 
+from agentsim.coordinator.scores import BESIDE_ERROR, EVERY_SCORE, HELD_OUT, as_error
 from agentsim.diagnosis.verdict import GROWING
 from agentsim.problem_kinds.choice import kind_of
+from agentsim.scenario.settings import Scenario
 from agentsim.storage import sweep_folder
 from agentsim.storage.labels import same_labels
+from agentsim.storage.sweep_data import LATER_TO_TARGET, TO_TARGET
 from agentsim.support import log
-from agentsim.support.errors import listing
+from agentsim.support.errors import InputError, listing, suggest
 from agentsim.support.types import Row, Tables
 from agentsim.sweeps.execution import Execution
 from agentsim.sweeps.preparation import Setting, choices
@@ -35,7 +38,7 @@ class Score(NamedTuple):
     rounds: float
     """The mean round from which the error stayed there, if all did."""
     error: float
-    """Or for a problem with no optimum, the loss."""
+    """Or the mean of the column that is tuned for."""
 
 
 def tuned(
@@ -48,8 +51,7 @@ def tuned(
         return kept
     candidates, goals = [], []
     for setting, grid in zip(settings, grids, strict=True):
-        # A neural network whose units have all died has the least gradient of all.
-        goals += [goal if kind_of(setting.scenario.problem).has_optimum else "loss"] * len(grid)
+        goals += [_goal_of(setting.scenario, goal)] * len(grid)
         # All rounds are played: a step may touch the target, and then diverge.
         apart: Row = {"trial": setting.scenario.trial + _APART, "stop_at_db": None}
         for values, labels in grid:
@@ -87,16 +89,57 @@ def _as_tuned_earlier(
     return best, stored
 
 
-def _score(rows: list[Row], goal: str) -> Score:
+class Goal(NamedTuple):
+    column: str
+    """That whose mean is to be best, where speed does not decide."""
+    speed: bool
+
+
+def _goal_of(scenario: Scenario, asked: str) -> Goal:
+    if asked not in GOALS:
+        measured = (
+            *TO_TARGET,
+            *LATER_TO_TARGET,
+            *HELD_OUT,
+            *BESIDE_ERROR,
+            "steady_msd_db",
+            "final_msd_db",
+        )
+        if asked not in (*measured, scenario.score) and scenario.observe is None:
+            hint = (
+                f'Set score = "{asked}".'
+                if asked in EVERY_SCORE
+                else suggest(asked, [*GOALS, *measured])
+            )
+            raise InputError(f"one cannot tune for {asked!r}. {hint}")
+        return Goal(asked, speed=False)
+    if scenario.score not in (None, "msd"):
+        return Goal(str(scenario.score), asked == "speed")
+    if not kind_of(scenario.problem).has_optimum:
+        # A neural network whose units have all died has the least gradient of all.
+        return Goal("loss", speed=False)
+    return Goal("steady_msd_db", asked == "speed")
+
+
+def _badness(row: Row, column: str) -> float:
+    if column not in row:
+        numbers = [name for name, value in row.items() if isinstance(value, float)]
+        raise InputError(f"one cannot tune for {column!r} here. {suggest(column, numbers)}")
+    if row[column] is None or math.isnan(row[column]):
+        return math.inf
+    return float(
+        10 ** (row[column] / 10) if column.endswith("_db") else as_error(column, row[column])
+    )
+
+
+def _score(rows: list[Row], goal: Goal) -> Score:
     stable = [row for row in rows if row["status"] == "done" and row["verdict"] != GROWING]
-    errors = [
-        row["loss"] if goal == "loss" else 10 ** (row["steady_msd_db"] / 10) for row in stable
-    ]
+    errors = [_badness(row, goal.column) for row in stable]
     rounds = [row["rounds_to_stay"] for row in rows]
-    stays = goal == "speed" and None not in rounds
+    stays = goal.speed and None not in rounds
     return Score(
         unstable=len(rows) - len(stable),
-        misses_target=goal == "speed" and not stays,
+        misses_target=goal.speed and not stays,
         rounds=fmean(rounds) if stays else 0.0,
         error=fmean(errors or [math.inf]),
     )

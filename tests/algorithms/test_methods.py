@@ -2,6 +2,7 @@
 
 import ast
 import inspect
+import itertools
 from pathlib import Path
 
 import networkx as nx
@@ -134,7 +135,98 @@ def momentum_tracking(x, momentum):
         y = W @ (y + velocity - before)
 
 
+def centralized(x):
+    x = x - STEP * grad(x)
+    x = x.mean(axis=0) + 0 * x  # agents that start apart meet in the first round
+    while True:
+        yield x
+        x = x - STEP * grad(x).mean(axis=0)
+
+
+def sgp(x, columns=(W,)):
+    u, p = x, np.ones((K, 1))
+    for c in itertools.cycle(columns):
+        u, p = c @ (u - STEP * grad(x)), c @ p
+        yield (x := u / p)
+
+
+def push_diging(x, columns=(W,)):
+    u, p, y = x, np.ones((K, 1)), grad(x)
+    for c in itertools.cycle(columns):
+        u, p, before = c @ (u - STEP * y), c @ p, x
+        yield (x := u / p)
+        y = c @ y + grad(x) - grad(before)
+
+
+def choco_sgd(x, gamma=1.0, compress=lambda v: v):
+    h = 0 * x
+    while True:
+        yield (x := x - STEP * grad(x) + gamma * (W @ h - h))
+        h = h + compress(x - h)
+
+
+def atc_diffusion(x, local_steps):
+    while True:
+        for _ in range(local_steps):
+            x = x - STEP * grad(x)
+        yield (x := W @ x)
+
+
+def qg_momentum(x, momentum, local_steps=1):
+    m = 0 * x
+    while True:
+        p = x
+        for _ in range(local_steps):
+            p = p - STEP * (momentum * m + grad(p))
+        m = momentum * m + (1 - momentum) * (x - W @ p) / STEP / local_steps
+        yield (x := W @ p)
+
+
+def adam_diffusion(x, weight_decay):
+    m = v = 0
+    for t in itertools.count(1):
+        m, v = 0.9 * m + 0.1 * grad(x), 0.999 * v + 0.001 * grad(x) ** 2
+        adam = m / (1 - 0.9**t) / (np.sqrt(v / (1 - 0.999**t)) + 1e-8)
+        yield (x := W @ (x - STEP * (weight_decay * x + adam)))
+
+
+def relay_sum(x):
+    """Without messages: each agent has every other's model, as old as that is far away."""
+    tree = nx.Graph([(0, 1), (0, 2), (0, 4), (2, 3)])
+    delays, first, past = nx.floyd_warshall_numpy(tree, range(K)).astype(int).clip(1), x, []
+    while True:
+        past.append(x - STEP * grad(x))
+        seen = [
+            [past[-d][j] if d <= len(past) else first[k] for j, d in enumerate(delays[k])]
+            for k in range(K)
+        ]
+        yield (x := np.mean(seen, axis=1))
+
+
+def trimmed_mean(x, trim):
+    while True:
+        p = x - STEP * grad(x)
+        kept = [np.sort(p[list(GRAPH[k])], axis=0)[trim:-trim] for k in range(K)]
+        yield (x := np.array([np.vstack([p[k], kept[k]]).mean(axis=0) for k in range(K)]))
+
+
+def mudag(x, momentum, exchanges):
+    r = np.sqrt(1 - np.linalg.eigvalsh(V)[-2] ** 2)
+    b, y, y_old, g_old = (1 - r) / (1 + r), x, x, 0
+    while True:
+        v = v_old = y + x - y_old - STEP * (grad(y) - g_old)
+        for _ in range(exchanges):
+            v, v_old = (1 + b) * V @ v - b * v_old, v
+        x, y, y_old, g_old = v, v + momentum * (v - x), y, grad(y)
+        yield x
+
+
 OPTIONS = {
+    atc_diffusion: {"local_steps": 3},
+    qg_momentum: {"momentum": 0.6, "local_steps": 2},
+    adam_diffusion: {"weight_decay": 0.1},
+    trimmed_mean: {"trim": 1},
+    mudag: {"momentum": 0.4, "exchanges": 3},
     admm: {"penalty": 0.7, "relaxation": 0.8},
     led: {"local_steps": 3, "dual_step": 0.2},
     clipped_gossip: {"radius": 0.5},
@@ -142,6 +234,8 @@ OPTIONS = {
     momentum_tracking: {"momentum": 0.6},
 }
 METHODS = [extra, exact_diffusion, nids, push_pull, gt_saga, consensus, *OPTIONS]
+METHODS += [centralized, sgp, push_diging, choco_sgd, relay_sum]
+AGENT_BY_AGENT = (choco_sgd, relay_sum, trimmed_mean)
 
 
 def name_of(method):
@@ -205,9 +299,7 @@ def test_engines_a_resumed_run_and_a_users_copy_agree(method):
     assert np.array_equal(own.models, whole.models)
 
 
-@pytest.mark.parametrize(
-    "method", [m for m in METHODS if m not in (admm, gt_saga, clipped_gossip)], ids=name_of
-)
+@pytest.mark.parametrize("method", [m for m in METHODS if m not in AGENT_BY_AGENT], ids=name_of)
 def test_the_batch_engine_agrees(method):
     alone, block = (played(method, ROUNDS, LOSS, engine=name) for name in ("asyncio", "batch"))
     np.testing.assert_allclose(block.models, alone.models, rtol=0, atol=1e-9)
@@ -217,7 +309,7 @@ def test_the_batch_engine_agrees(method):
 
 
 @pytest.mark.parametrize(
-    "method", [push_pull, gt_saga, admm, consensus, momentum_tracking], ids=name_of
+    "method", [push_pull, gt_saga, admm, consensus, momentum_tracking, push_diging], ids=name_of
 )
 def test_these_are_exact_through_loss_and_a_departure(method):
     faults = [*LOSS, {"kind": "crash", "agents": [4], "rounds": [20]}]
@@ -322,7 +414,7 @@ def test_random_gossip_is_new_in_each_round_and_exact(rule):
         ({"algorithm__options": {"momentum": 0.5}}, "momentum-tracking"),
         (
             {"problem__l1": 0.1},
-            'aug-dgm would ignore problem.l1. Use "extra", "exact-diffusion", "nids" or "admm"',
+            'aug-dgm would ignore problem.l1. Use "extra", "exact-diffusion", "nids", "admm" or',
         ),
         ({"algorithm__name": "consensus"}, 'problem.kind = "average"'),
     ],
@@ -330,3 +422,64 @@ def test_random_gossip_is_new_in_each_round_and_exact(rule):
 def test_a_method_that_is_set_up_wrongly_is_refused(keys, words):
     with pytest.raises(agentsim.InputError, match=words):
         run(**keys)
+
+
+def one_way_matrices(seed=0):
+    """Column-stochastic, and strongly connected only together."""
+    used = np.eye(K) + (np.random.default_rng(seed).random((3, K, K)) < 0.15)
+    for k in range(K):
+        used[k % 3, (k + 1) % K, k] = 1
+    return (used > 0) / (used > 0).sum(axis=1, keepdims=True)
+
+
+@pytest.mark.parametrize("engine", ["asyncio", "batch"])
+@pytest.mark.parametrize("method", [sgp, push_diging], ids=name_of)
+def test_push_sum_on_changing_one_way_matrices(method, engine):
+    columns = one_way_matrices()
+    keys = {"mixing__file": columns, "mixing__stochastic": "columns", "engine": engine}
+    found = played(method, ROUNDS, (), "complete:5", **keys).models
+    np.testing.assert_allclose(found, after(ROUNDS, method(START, columns)), rtol=0, atol=1e-12)
+
+
+@pytest.mark.parametrize("step", [0.01, "auto"])
+def test_push_diging_is_exact_on_them_through_loss(step):
+    keys = {"mixing__file": one_way_matrices(), "mixing__stochastic": "columns", "engine": "batch"}
+    loss = [{"kind": "drop", "rate": 0.1}]
+    result = played(
+        push_diging, 6000, loss, "complete:5", algorithm__step=step, stop_at_db=-160, **keys
+    )
+    assert decibels(result.models, least_squares(FEATURES, TARGETS)) < -150
+
+
+def test_choco_with_its_compressor_and_gamma():
+    def largest(v):
+        return np.where(abs(v) == abs(v).max(axis=1, keepdims=True), v.astype("f4"), 0)
+
+    result = played(choco_sgd, network__compress="top:25%", mixing__damping=0.3)
+    expected = after(ROUNDS, choco_sgd(START, 0.3, largest))
+    np.testing.assert_allclose(result.models, expected, rtol=0, atol=1e-12)
+    plain, sent = played(choco_sgd).summary, result.summary["messages"]["sent"]
+    assert plain["bytes_sent"] - result.summary["bytes_sent"] == sent * (32 - 5)
+    assert '"retransmit"' in said(played(choco_sgd, 100, LOSS, network__compress="top:25%"))
+
+
+def test_relay_sum_is_exact_through_loss():
+    result = played(relay_sum, 2000, LOSS, stop_at_db=-200)
+    assert decibels(result.models, least_squares(FEATURES, TARGETS)) < -199
+
+
+def test_the_centralized_baseline_has_no_network_even_in_a_sweep():
+    whole, keys = tables(centralized, 100, LOSS, mixing__rule="metropolis")
+    result = agentsim.run(whole, keys | {"network.compress": "4bit"})
+    assert result.summary["bytes_sent"] == result.summary["messages"]["sent"] == 0
+    assert np.array_equal(result.models, played(centralized, 100).models)
+    names = ["centralized", "relay-sum", "aug-dgm"]
+    study = agentsim.sweep(whole, {"algorithm.name": names}, overrides=keys, trials=1, workers=1)
+    for name, row in zip(names, study.rows, strict=True):
+        alone = agentsim.run(whole, keys | {"algorithm.name": name})
+        assert row["final_msd_db"] == pytest.approx(alone.msd_db, abs=1e-6)
+        assert row["messages_sent"] == alone.summary["messages"]["sent"]
+
+
+def test_a_trimmed_mean_with_too_few_neighbours_is_warned_of():
+    assert "needs 3 neighbours" in played(trimmed_mean, 5).summary["warnings"][0]

@@ -19,6 +19,9 @@ GRAPHS = {"ring:4": 4, "path:4": 4, "complete:4": 4, "ring:5": 5, "star:4": 4, "
 TRACKING = ["aug-dgm", "diging", "next", "push-pull", "momentum-tracking", "gt-saga"]
 PROXIMAL = ["admm", "extra", "nids", "exact-diffusion"]
 BIASED = ["dgd", "atc-diffusion", "momentum-diffusion", "clipped-gossip"]
+BIASED += ["sgp", "choco-sgd", "qg-momentum", "adam-diffusion", "trimmed-mean"]
+OTHERS = ["led", "consensus", "centralized", "push-diging", "relay-sum", "mudag"]
+PROJECTING = [*PROXIMAL[1:], "aug-dgm", "diging", "next", "push-pull", "dgd", "atc-diffusion"]
 
 
 def drawn(seed):
@@ -49,12 +52,13 @@ def drawn(seed):
             {"kind": "compute", "time": one_of("9ms", "19ms"), "agents": one_of(None, [agent])},
             {"kind": "compute", "time": "19ms"},
             {"kind": "noise", "std": one_of(1e-3, 0.1)},
-            {"kind": "lie", "agents": [agent]},
+            {"kind": "lie", "agents": [agent], "how": one_of("flip", "alie", "dissensus")},
         )
         return {key: value for key, value in kind.items() if value is not None} | {"rounds": window}
 
-    name = one_of(*TRACKING, "aug-dgm", *PROXIMAL, "admm", "led", *BIASED, "consensus")
-    rules = ["metropolis", "metropolis", "random-matching", "random-subgraph"]
+    name = one_of(*TRACKING, "aug-dgm", *PROXIMAL, "admm", *OTHERS, *BIASED)
+    rules = ["metropolis", "metropolis", "random-matching", "random-subgraph", "uniform"]
+    rules += ["none"] if sometimes(0.3) else []
     rules += ["exact"] * 2 if graph not in ("ring:5", "star:4") else []
     rules += ["base", "hyper-cuboid", "one-peer-exponential"] if graph == "complete:4" else []
     features, targets = random.normal(size=(agents, 8, 2)), random.normal(size=(agents, 8))
@@ -70,7 +74,10 @@ def drawn(seed):
         "network.deadline": one_of("5ms", "5ms", None),
         "network.late_models": sometimes(0.15),
         "network.link_timeout": one_of(None, None, None, 5, 20),
-        "network.compress": one_of(*[None] * 8, "float32", "8bit", "3bit", "top:50%"),
+        "network.compress": one_of(
+            *[None] * 8, "float32", "8bit", "3bit", "top:50%", "rand:50%", "qsgd:4"
+        ),
+        "mixing.damping": one_of(None, None, None, 0.3),
     }
     if graph == "ring:5" and name not in (*PROXIMAL, "led") and sometimes(0.3):
         keys |= {"topology.directed": True, "mixing.rule": "directed"}
@@ -80,11 +87,17 @@ def drawn(seed):
         keys["network.deadline"] = "5ms"
     if name == "consensus":
         return keys | {"problem.kind": "average", "problem.start": features[:, 0]}
+    if name in PROJECTING and sometimes(0.25):
+        keys["problem.constraint"] = {"box": [-1, 1]}
+    if sometimes(0.05):
+        keys["problem.dishonest"] = [agents - 1]
     return keys | {
         "problem.data": list(zip(features, targets + 2 * features[..., 0], strict=True)),
         "problem.batch": one_of(*["full"] * 6, 4),
         "problem.l2": one_of(0, 0, 0.1),
-        "problem.l1": 0.2 if name in PROXIMAL and sometimes(0.2) else 0,
+        "problem.l1": 0.2
+        if name in PROXIMAL and "problem.constraint" not in keys and sometimes(0.2)
+        else 0,
     }
 
 
@@ -100,13 +113,15 @@ def optimum(keys, agents):
     for _ in range(2000):
         model = model - step * (hessian @ model - pull)
         model = np.sign(model) * np.maximum(abs(model) - step * keys["problem.l1"], 0)
+        model = model.clip(-1, 1) if "problem.constraint" in keys else model
     return model
 
 
 def error_db(keys, result):
     """From the optimum of the honest agents that are there at the end, relative to its length."""
-    left_out = set()
-    for fault in keys["faults"]:
+    has_network = keys["algorithm.name"] != "centralized"
+    left_out = set(keys.get("problem.dishonest", ()) if has_network else ())
+    for fault in keys["faults"] if has_network else ():
         start, until = [*fault["rounds"], np.inf][:2]
         is_gone = fault["kind"] == "crash" and start <= keys["rounds"] and until == np.inf
         if is_gone or fault["kind"] == "lie":
@@ -130,6 +145,9 @@ def check_remedies(keys, advice):
 @pytest.mark.parametrize("seed", range(DRAWS))
 def test_a_run_is_exact_or_warned_of(seed):
     keys, engine = drawn(seed), ("asyncio", "batch")[seed % 2]
+    sees_honest = any(fault.get("how") in ("alie", "dissensus") for fault in keys["faults"])
+    if sees_honest or keys["algorithm.name"] in ("choco-sgd", "relay-sum", "trimmed-mean"):
+        engine = "asyncio"
     try:
         result = agentsim.run({}, keys, engine=engine)
     except (agentsim.InputError, agentsim.RunError) as refusal:

@@ -13,6 +13,7 @@ import agentsim
 from agentsim.algorithms.catalogue import BUILT_IN
 
 DRAWS = int(os.environ.get("AGENTSIM_DRAWS", "60"))
+ON_BLOCKS = [name for name in BUILT_IN if name not in ("choco-sgd", "relay-sum", "trimmed-mean")]
 POLICIES = ["running-sum", "self", "zero", "stale", "retransmit"]
 FAULTS = [
     *LINK_FAULTS,
@@ -40,6 +41,8 @@ NETWORKS = [
     ("ring:9", "metropolis"),
     ("star:8", "metropolis"),
     ("complete:8", "one-peer-exponential"),
+    ("star:8", "uniform"),
+    ("ring:8", "none"),
     ("complete:8", "random-matching"),
     ("hypercube:8", "random-subgraph"),
     (nx.DiGraph([*((k, (k + 1) % 8) for k in range(8)), (0, 3), (3, 0), (5, 2)]), "directed"),
@@ -49,7 +52,7 @@ NETWORKS = [
 def drawn(seed, compressors=(None,)):
     """A scenario with any method, policy, problem and network, and up to six faults."""
     pick = random.Random(seed)
-    name, (graph, rule) = pick.choice(BUILT_IN), pick.choice(NETWORKS)
+    name, (graph, rule) = pick.choice(ON_BLOCKS), pick.choice(NETWORKS)
     faults = pick.sample(FAULTS, pick.randrange(7))
     keys = {
         "algorithm__name": name,
@@ -60,7 +63,9 @@ def drawn(seed, compressors=(None,)):
     if pick.random() < 0.6 or any(fault["kind"] == "reorder" for fault in faults):
         keys["network__deadline"] = "100ms"
     if rule == "directed":
-        keys["algorithm__name"] = name = pick.choice(["push-pull", "consensus"])
+        keys["algorithm__name"] = name = pick.choice(
+            ["push-pull", "consensus", "sgp", "push-diging"]
+        )
     if (name, rule) == ("admm", "one-peer-exponential"):  # which it refuses
         keys["mixing__rule"] = "hyper-cuboid"
     if rule not in ("directed", "one-peer-exponential"):
@@ -79,6 +84,17 @@ def drawn(seed, compressors=(None,)):
         tables["problem"] = {"kind": kind, "data": data, "l2": 0.1}
     if name != "consensus":
         tables["problem"]["batch"] = pick.choice([1, 3, "full"])
+    if name in ("aug-dgm", "diging", "extra", "atc-diffusion") and pick.random() < 0.5:
+        tables["problem"]["constraint"] = pick.choice(
+            [{"ball": 0.5}, {"box": [0, 1]}, {"simplex": 1}]
+        )
+    if (
+        name not in ("consensus", "admm", "gt-saga")
+        and "data" not in tables["problem"]
+        and pick.random() < 0.3
+    ):
+        tables["problem"] |= {"stream": True, "drift": pick.choice([0.0, 0.01])}
+    tables["mixing"]["damping"] = pick.choice([None, None, 0.5])
     return tables
 
 
@@ -143,7 +159,7 @@ def test_each_trial_of_a_block_is_its_asyncio_trial(seed):
 @pytest.mark.parametrize("seed", range(2 * 10**6, 2 * 10**6 + DRAWS // 2))
 def test_compressed_runs_agree_while_no_rounding_flips_a_level(seed):
     """A flip moves a number by a level of float32 or more, so the bound is looser."""
-    tables = drawn(seed, ["float32", "8bit", "4bit", "top:50%"])
+    tables = drawn(seed, ["float32", "8bit", "4bit", "top:50%", "rand:75%", "qsgd:6"])
     assert_alike(outcome(tables, "batch"), outcome(tables, "asyncio"), 1e-6)
 
 

@@ -36,7 +36,7 @@ def test_each_block_is_quantised_as_a_vector_of_its_own(bits, size, block):
     expected = np.concatenate([whole.decode(whole.encode(each), len(each)) for each in pieces])
     data = by_blocks.encode(vector)
     assert np.array_equal(by_blocks.decode(data, size), expected)
-    made, length = by_blocks.rebuilt(vector[None])
+    made, length = by_blocks.rebuilt(vector[None], np.zeros(1, np.uint64))
     assert np.array_equal(made[0], expected)
     assert length == len(data) == 4 * len(pieces) + -(-bits * size // 8)
 

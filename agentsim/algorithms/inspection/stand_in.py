@@ -6,9 +6,9 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from agentsim.algorithms.inspection.traits import MethodTraits
-from agentsim.algorithms.interface import Agent, Algorithm, Exchange, State
+from agentsim.algorithms.interface import BYTES, VECTORS, Agent, Algorithm, State
 from agentsim.algorithms.local_play import BoundAlgorithm, LocalMix
-from agentsim.algorithms.view import AgentView
+from agentsim.algorithms.view import AgentView, Coding
 from agentsim.graphs.graph import Graph
 from agentsim.problems.cost import LocalCost
 from agentsim.problems.gradient import Gradient
@@ -16,7 +16,7 @@ from agentsim.problems.own_costs import CostOfAgent
 from agentsim.problems.problem import Problem
 from agentsim.support import limits
 from agentsim.support.errors import InputError
-from agentsim.support.types import Array
+from agentsim.support.types import Array, Mixed
 
 MOST_CALLS = 100_000
 """Of `grad` and `agent` in one round. A loop that waits for the stand-in to settle may not end."""
@@ -68,12 +68,15 @@ class StandIn(LocalMix):
         self.senders = sorted(graph.hears[[index]].indices.tolist())
         self.is_directed = graph.directed
         self.calls = self.calls_before_round = 0
+        self.has_packed = "bytes" in (found.declared.exchanges or ())
 
         rows = len(problem.data.shards[index].targets)
         local = LocalCost(CostOfAgent(_Bowl()), np.zeros((rows, 0)), np.zeros(rows))
         self.gradient = Gradient.of(local, problem.batch, 0)
         regulariser = problem.regulariser
-        self.agent = _Watched(index, problem.agents, local, regulariser, self.gradient, (0, 0))
+        self.agent = _Watched(
+            index, problem.agents, local, regulariser, self.gradient, (0, 0), Coding(self.size)
+        )
         self.agent.neighbours = self.agent.partners = self.receivers
         self.heard = tuple(sorted([index, *self.senders]))
         self.agent.on_use = self._used
@@ -93,16 +96,20 @@ class StandIn(LocalMix):
         self._open(round)
         return self.play(self.bound, state, self._grad, _STEP)
 
-    async def each(self, vectors: Mapping[int, Array]) -> dict[int, Array]:
+    async def each(self, vectors: Mapping[int, Mixed]) -> dict[int, Mixed]:
         if not isinstance(vectors, Mapping) or not set(self.receivers).issuperset(vectors):
             raise InputError("`mix.each` takes a dict of vectors, with `agent.neighbours` as keys.")
-        self.note("each", *vectors.values())
-        self.made[-1] = Exchange("each", ())
+        packed = [each for each in vectors.values() if isinstance(each, bytes)]
+        if 0 < len(packed) < len(vectors):
+            raise InputError("one call of `mix.each` takes either vectors or bytes, not both.")
+        self.note("each", *([np.empty(len(each) // 8) for each in packed] or vectors.values()))
+        self.made[-1] = BYTES if packed or (not vectors and self.has_packed) else VECTORS
+        self.has_packed |= bool(packed)
         came = dict(vectors)
         if self.is_directed:
             came = dict(zip(self.senders, itertools.cycle(vectors.values())))
         self.heard_from = [k for k in sorted(came) if len(came[k])]
-        return {k: came[k].astype(float) for k in self.heard_from}
+        return {k: came[k] if packed else came[k].astype(float) for k in self.heard_from}
 
     def note(self, kind: str, *vectors: Array) -> None:
         for vector in vectors:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from agentsim.algorithms.interface import Exchange, Traits
+from agentsim.problems.regulariser import Regulariser
 
 
 @dataclass
@@ -42,9 +43,8 @@ class MethodTraits:
     def takes_gradients(self) -> bool:
         return bool(self.uses & {"grad", "row_gradients"})
 
-    @property
-    def takes_regulariser(self) -> bool:
-        return bool(self.uses & {"prox", "shrink", "l1"})
+    def takes(self, regulariser: Regulariser) -> bool:
+        return bool(self.uses & regulariser.met_through)
 
     @property
     def uses_step(self) -> bool:

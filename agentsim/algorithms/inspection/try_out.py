@@ -13,6 +13,7 @@ import numpy as np
 from agentsim.algorithms.inspection.stand_in import MOST_CALLS, StandIn, TooManyExchanges, TooMuch
 from agentsim.algorithms.inspection.traits import MethodTraits
 from agentsim.algorithms.interface import (
+    BYTES,
     Algorithm,
     Exchange,
     State,
@@ -60,7 +61,7 @@ def try_out(
         for index in indices:
             patterns += _patterns(partial(new, index), rounds if own else 2)
         found.sits_out = not all(patterns)
-        ignores_regulariser = problem.regulariser and not found.takes_regulariser
+        ignores_regulariser = problem.regulariser and not found.takes(problem.regulariser)
         if own and (look_ahead or ignores_regulariser or not any(patterns)):
             ahead = [_patterns_ahead(new(index)) for index in indices]
             patterns += [pattern for each in ahead for pattern in each]
@@ -187,10 +188,13 @@ def _plan(declared: Traits, patterns: list[Pattern], size: int) -> list[Exchange
 
 def _declared(given: object, size: int) -> Exchange:
     kind, length = given if isinstance(given, tuple | list) and len(given) == 2 else (given, size)
+    if kind == "bytes":
+        return BYTES
     vectors = {"model": 1, "tracker": 1, "both": 2, "each": 0}
     if not (isinstance(kind, str) and kind in vectors and isinstance(length, int) and length > 0):
         raise InputError(
-            f"traits.exchanges: {given!r} is no exchange. Give a list of {listing(vectors)}, or "
+            f"traits.exchanges: {given!r} is no exchange. Give a list of {listing(vectors)}, "
+            "bytes, or "
             'of pairs such as ("model", 8).'
         )
     return Exchange(kind, (length,) * vectors[kind])

@@ -1,12 +1,14 @@
 """The `grad` of a block: K x trials x M in, and the same out."""
 
 from abc import ABC, abstractmethod
+from typing import cast
 
 import numpy as np
 
 from agentsim.problems.cost import Cost
-from agentsim.problems.gradient import Gradient, sample_stream, sample_streams
+from agentsim.problems.gradient import Gradient, on_fresh_rows, sample_stream, sample_streams
 from agentsim.problems.problem import Problem, Shard
+from agentsim.problems.streaming import Stream
 from agentsim.scenario.setup import Setup
 from agentsim.support import streams
 from agentsim.support.types import Array
@@ -70,6 +72,27 @@ class _Stacked(BlockGradient):
         return np.asarray(slopes * self.scales + self.l2 * model)
 
 
+class _Streamed(BlockGradient):
+    """All nodes draw their fresh rows together."""
+
+    def __init__(self, trials: list[Setup]) -> None:
+        padded = _padded(trials, _row_counts(trials))
+        super().__init__(trials, trials[0].problem.cost, padded, draws=True)
+        self.of_trials = [cast(Stream, trial.problem.cost) for trial in trials]
+        self.grad = self._on_fresh_rows
+
+    def on_single_rows(self, model: Array, rows: Array) -> Array:
+        raise NotImplementedError("a stream has no rows to keep, and such methods are refused")
+
+    def _on_fresh_rows(self, model: Array) -> Array:
+        truth = self.features[..., 0, :]
+        if self.cost.moves:
+            for cost in self.of_trials:
+                cost.round = self.round
+            truth = truth + np.array([cost.moved for cost in self.of_trials])
+        return on_fresh_rows(self, self.of_trials[0], truth, model)
+
+
 class _NodeByNode(BlockGradient):
     """Each node has the `Gradient` that its agent would have."""
 
@@ -107,11 +130,13 @@ class _NodeByNode(BlockGradient):
 
 
 def gradient_of(trials: list[Setup]) -> BlockGradient:
+    if trials[0].problem.draws_fresh_rows:
+        return _Streamed(trials)
     return _NodeByNode(trials) if goes_node_by_node(trials[0].problem) else _Stacked(trials)
 
 
 def goes_node_by_node(problem: Problem) -> bool:
-    return problem.data.is_sparse or not problem.cost.stacks
+    return problem.data.is_sparse or problem.cost.is_stream or not problem.cost.stacks
 
 
 def _row_counts(trials: list[Setup]) -> Array:

@@ -17,6 +17,8 @@ def obstacle(setup: Setup) -> str | None:
     if network.trace:
         return "a trace of messages"
     for fault in setup.faults.injectors:
+        if fault.effects.sees_honest:
+            return "an attack that sees the honest vectors"
         if not fault.effects.on_arrays:
             return f"your injector {plugins.short_name(fault.source)!r}"
     return _in_costs(setup) or _in_algorithm(setup)
@@ -31,6 +33,8 @@ def _in_costs(setup: Setup) -> str | None:
     problem = setup.problem
     if problem.cost.remembers and (setup.faults.absences or setup.faults.slowness):
         return "agents that sit rounds out, with a cost that keeps a state such as a spectral norm"
+    if problem.cost.moves and "prox" in setup.method.traits.uses:
+        return "local solves of a cost that changes with the round"
     if goes_node_by_node(problem):
         return None
     if not all(cost.on_blocks for cost in problem.costs):

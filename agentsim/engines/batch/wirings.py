@@ -3,7 +3,7 @@
 import numpy as np
 
 from agentsim.mixing import gossip
-from agentsim.mixing.sequence import DIRECTED, MixingSequence
+from agentsim.mixing.sequence import MixingSequence
 from agentsim.network.arrays.lanes import Lanes, Wiring
 from agentsim.scenario.setup import Setup
 from agentsim.support.types import Array
@@ -45,7 +45,7 @@ class Wirings:
         phase = number % self.tau  # a sequence that replaces it has one matrix
         if phase not in self.made:
             pushed = None
-            if self.setup.sequence.rule == DIRECTED:
+            if any(each.has_tracker_matrices for each in self.sequences):
                 pushed = self._without_down(*self._given(phase, tracker=True), tracker=True)
             self.made[phase] = self._without_down(*self._given(phase, tracker=False), pushed)
         return self.made[phase]
@@ -67,7 +67,7 @@ class Wirings:
     def _drawn(self, round: int, draws: Array) -> tuple[Array, Array]:
         mixing, lanes = self.setup.scenario.mixing, self.lanes
         on_edges = gossip.edge_weights(mixing.rule, self.graph, mixing.edge_chance, draws, round)
-        weights = on_edges[self.edge_of_link].ravel()
+        weights = self.setup.sequence.damping * on_edges[self.edge_of_link].ravel()
         return weights, 1 - np.bincount(lanes.receivers, weights, lanes.nodes)
 
     def _without_down(

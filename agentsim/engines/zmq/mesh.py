@@ -21,6 +21,7 @@ from numpy import frombuffer
 
 from agentsim.agents.host import Host
 from agentsim.agents.protocol import NotFinite, OrphanFrame
+from agentsim.algorithms.interface import BYTES
 from agentsim.engines.zmq.messages import Again, Welcome
 from agentsim.engines.zmq.sockets import NOBLOCK, POLL, Socket, Sockets, send
 from agentsim.network.codec import HEADER_LIMIT, BadMessage, decode, encode
@@ -59,7 +60,8 @@ class Mesh:
         self.sizes = [8 * sum(exchange.sizes) for exchange in config.exchanges]
         """Of each exchange's payloads; 0 for any."""
         self.longest = 8 * config.longest if 0 in self.sizes else 0
-        self.plain = not config.has_envelopes
+        self.plain = [not config.has_envelopes and each != BYTES for each in config.exchanges]
+        """Whether each exchange's payloads are nothing but numbers."""
         if config.has_envelopes:
             self.longest = 2 * max(*self.sizes, self.longest) + 3 * OVERHEAD
             self.sizes = [0] * len(self.sizes)
@@ -173,7 +175,7 @@ class Mesh:
     def probe(self, seat: int) -> None:
         # Neighbours refuse numbers that have overflowed, and would wait for them for ever.
         frames = (frame for bundles in self.posted for _, frame in bundles.get(seat, ()))
-        if self.plain and not all(_is_finite(decode(frame)[3]) for frame in frames):
+        if any(self.plain[e] and not _is_finite(sent) for _, _, e, sent in map(decode, frames)):
             raise NotFinite
         if any(seat in bundles for bundles in self.posted):
             copies = [self.copies.get((seat, exchange), 0) for exchange in range(len(self.posted))]
@@ -247,7 +249,7 @@ class Mesh:
             and 0 < round <= self.round
             and exchange >= 0
             and (len(payload) == self.sizes[exchange] or self._may_have(exchange, len(payload)))
-            and (not self.plain or _is_finite(payload))
+            and (not self.plain[exchange] or _is_finite(payload))
         ):
             raise BadMessage("not a frame of this run")
         if round == self.round:

@@ -4,11 +4,12 @@ import json
 import re
 from collections import Counter
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from agentsim.graphs.graph import Graph, arc_array, edge_array
 from agentsim.inputs import link_values
 from agentsim.inputs.graphs.keys import GraphKeys
+from agentsim.inputs.graphs.times import contacts_of, time_column
 from agentsim.inputs.numerals import number
 from agentsim.support import limits, log
 from agentsim.support.errors import InputError, count, listing, suggest
@@ -59,14 +60,28 @@ def assemble(name: str, parsed: Parsed, keys: GraphKeys) -> Graph:
     described = [_folded(parsed.nodes.get(node, {})) for node in ids]
 
     remarks = list(parsed.remarks)
+    index, contacts = {node: k for k, node in enumerate(ids)}, None
+    if keys.timed:
+        column = time_column(parsed.edges)
+        contacts = contacts_of(parsed.edges, column, index)
+        remarks.append(f"{count(len(contacts), 'contact')}, with their times in {column!r}")
+        once = {
+            (a, b): {k: v for k, v in about.items() if k != column} for a, b, about in parsed.edges
+        }
+        parsed = replace(
+            parsed,
+            edges=[(a, b, about) for (a, b), about in once.items() if a != b],
+            lists_both_ends=True,
+        )
     known = _known_values(parsed, keys, remarks)
-    arcs = _arcs(parsed.edges, {node: k for k, node in enumerate(ids)}, known, remarks)
+    arcs = _arcs(parsed.edges, index, known, remarks)
     edges = edge_array(arcs)
     limits.check(len(edges), limits.EDGES, "edges")
     labels = _labels(ids, described, remarks)
     both_ways = len(arcs) - len(edges)
     two_way = not parsed.directed and (parsed.states_direction or parsed.is_matrix)
-    one_way = bool(keys.directed) and not two_way and both_ways < len(edges)
+    # Contacts may go one way at a time, although all links are used both ways in the end.
+    one_way = bool(keys.directed) and not two_way and (both_ways < len(edges) or keys.timed)
     if one_way:
         remarks.append(f"{len(edges) - both_ways:,} go one way only")
     elif both_ways and not parsed.directed and not parsed.lists_both_ends:
@@ -95,6 +110,7 @@ def assemble(name: str, parsed: Parsed, keys: GraphKeys) -> Graph:
         places=places,
         links=_links(arcs),
         arcs=arc_array(arcs) if one_way else None,
+        contacts=contacts,
     )
 
 
@@ -102,6 +118,21 @@ def from_networkx(graph: UserObject, keys: GraphKeys) -> Graph:
     nodes, edges = dict(graph.nodes(data=True)), list(graph.edges(data=True))
     directed = hasattr(graph, "is_directed") and graph.is_directed()
     return assemble("graph", Parsed(nodes, edges, directed=directed, states_direction=True), keys)
+
+
+def from_several(graphs: list[UserObject], keys: GraphKeys) -> Graph:
+    """A graph that changes, from a networkx graph for each time."""
+    nodes = {node: about for graph in graphs for node, about in graph.nodes(data=True)}
+    directed = any(graph.is_directed() for graph in graphs)
+    edges: list[Edge] = []
+    for time, graph in enumerate(graphs):
+        met = (graph.to_directed() if directed else graph).edges(data=True)
+        edges += [(a, b, {**about, "time": time}) for a, b, about in met]
+        edges += [(node, node, {"time": time}) for node in list(nodes)[:1]]  # in case it is empty
+    parsed = Parsed(nodes, edges, directed=directed, states_direction=True)
+    if directed and keys.directed is None:
+        raise InputError("some of the graphs are directed. Set topology.directed to true or false.")
+    return assemble("graphs", parsed, keys._replace(timed=True))
 
 
 def _known_values(

@@ -14,6 +14,8 @@ class GraphKeys(NamedTuple):
     values: str | Mapping[str, str] | None = None
     mixes_from_file: bool = False
     """Whether `mixing.file` is set, so that nobody is advised to set it."""
+    timed: bool = False
+    """Whether each edge's time is wanted, for the rule `contacts`."""
 
     @property
     def declared(self) -> Mapping[str, str]:

@@ -7,7 +7,7 @@ from pathlib import Path
 from agentsim.graphs.families import EXAMPLES, family
 from agentsim.graphs.graph import Graph, arc_array, parts
 from agentsim.inputs.files import bundled
-from agentsim.inputs.graphs.assemble import from_networkx
+from agentsim.inputs.graphs.assemble import from_networkx, from_several
 from agentsim.inputs.graphs.formats import read_graph, read_own_graph
 from agentsim.inputs.graphs.keys import GraphKeys
 from agentsim.support import log
@@ -34,6 +34,8 @@ def load_graph(source: UserObject, seed: int = 0, keys: GraphKeys = _DETECT) -> 
     graph."""
     if isinstance(source, Path) or (isinstance(source, str) and is_file(source)):
         graph = read_graph(Path(source), keys)
+    elif isinstance(source, list):
+        graph = from_several([_as_networkx(each, seed, keys) for each in source], keys)
     elif not isinstance(source, str):
         if not (hasattr(source, "nodes") and hasattr(source, "edges")):
             raise InputError("expected a name such as 'ring:16', a path or a networkx graph.")
@@ -46,6 +48,11 @@ def load_graph(source: UserObject, seed: int = 0, keys: GraphKeys = _DETECT) -> 
         hint = suggest(source, [*named, *EXAMPLES.values()])
         raise InputError(f"{source!r} is not a family, a ready topology or a file. {hint}")
 
+    if keys.timed and graph.contacts is None:
+        raise InputError(
+            f'{graph.name} has no times for the rule "contacts". Give an edge list with '
+            "times, or a list of graphs."
+        )
     if keys.directed and not graph.directed:
         graph = _one_way(graph)
     largest, *others = parts(graph.hears)
@@ -71,6 +78,22 @@ def load_graph(source: UserObject, seed: int = 0, keys: GraphKeys = _DETECT) -> 
         f"{graph.name}: kept the largest part, without {count(len(left), 'node')}: {listing(left)}."
     )
     return graph.subgraph(largest)
+
+
+def _as_networkx(source: UserObject, seed: int, keys: GraphKeys) -> UserObject:
+    """One of a list of graphs. It need not be connected."""
+    import networkx as nx
+
+    if hasattr(source, "is_directed"):
+        return source
+    if not isinstance(source, str):
+        raise InputError("a list of graphs holds names, files or networkx graphs.")
+    keys = keys._replace(timed=False)
+    graph = read_graph(Path(source), keys) if is_file(source) else load_graph(source, seed, keys)
+    made = nx.DiGraph() if graph.directed else nx.Graph()
+    made.add_nodes_from(graph.labels)
+    made.add_edges_from((graph.labels[a], graph.labels[b]) for a, b in graph.ends.T.tolist())
+    return made
 
 
 def _one_way(graph: Graph) -> Graph:

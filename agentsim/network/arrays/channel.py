@@ -12,7 +12,7 @@ from agentsim.network.arrays.links import Arrived
 from agentsim.network.arrays.policies.base import ExchangeMasks
 from agentsim.network.arrays.tally import BlockTally
 from agentsim.network.codec import growth_of, growth_with
-from agentsim.network.compressors import Compressor, rebuilt
+from agentsim.network.compressors import Compressor, seed_of
 from agentsim.network.envelope import Envelope
 from agentsim.network.per_agent.handshake import UP
 from agentsim.network.tally import BACK, GIVEN_UP, TOO_LATE
@@ -38,8 +38,11 @@ class Channels:
         timeout: int | None,
         compressor: Compressor | None,
         settle: Callable[[Array], None],
+        streams: Array,
     ) -> None:
-        """`settle` is called with the ends that must."""
+        """`settle` is called with the ends that must. `streams` are each lane's, for a compressor
+        that draws."""
+        self.streams = streams
         self.lanes = lanes
         self.plan = plan
         self.compressor = compressor
@@ -61,7 +64,9 @@ class Channels:
         for history in (*self.known.sent, *self.known.taken):
             history.reset(lanes)
 
-    def seal(self, exchange: int, masks: ExchangeMasks, rows: Array) -> tuple[Array, Array]:
+    def seal(
+        self, round: int, exchange: int, masks: ExchangeMasks, rows: Array
+    ) -> tuple[Array, Array]:
         """The rows that travel, and the length of each envelope. `rows` become what the
         receivers will make of them."""
         assert masks.telling is not None
@@ -75,7 +80,10 @@ class Channels:
             return sealed, lengths + masks.telling * (size + growth_with(8 * width))
         full, history = np.flatnonzero(masks.telling), known.sent[exchange]
         lanes, own, start = lanes[full], own[full], history.start[lanes[full]]
-        difference, body = self._compressed(exchange, rows[full] - start)
+        seeds = self.streams[lanes]
+        if self.compressor.is_random:
+            seeds = seed_of(seeds, round, exchange)
+        difference, body = self._compressed(exchange, rows[full] - start, seeds)
         serials = history.last[lanes] + 1
         numbers = np.array([serials, history.base[lanes], *(t.last[own] for t in known.taken)])
         sealed[full, :width], head[full, _SERIAL:] = difference, numbers.T
@@ -145,9 +153,10 @@ class Channels:
                 sent.reset(self.lanes.back[ends])
                 taken.reset(ends)
 
-    def _compressed(self, exchange: int, rows: Array) -> tuple[Array, int | Array]:
+    def _compressed(self, exchange: int, rows: Array, seeds: Array) -> tuple[Array, int | Array]:
         """What is left of the rows, and the bytes that each adds to an empty list."""
         assert self.compressor
         parts = np.split(rows, np.cumsum(self.plan[exchange].sizes)[:-1], axis=1)
-        made, lengths = zip(*(rebuilt(self.compressor, part) for part in parts), strict=True)
+        each = (self.compressor.rebuilt(part, seeds + np.uint64(n)) for n, part in enumerate(parts))
+        made, lengths = zip(*each, strict=True)
         return np.hstack(made), sum(2 + growth_with(length) for length in lengths)

@@ -58,7 +58,7 @@ class ArrayInjectors:
     def __init__(
         self, made: list[tuple[InjectorSpec, Injector]], seed: int, trials: list[int], lanes: Lanes
     ) -> None:
-        self.lanes = lanes
+        self.lanes, self.seed, self.trials = lanes, seed, trials
         self.stages: list[_OnLanes] = []
         numbers: Array = link_number(*lanes.graph.ends)
         for spec, injector in made:
@@ -69,6 +69,13 @@ class ArrayInjectors:
                 keys[covered, place] = streams.keys(spec.stream_names(seed, trial), links)
             covers = None if covered.all() else np.repeat(covered, lanes.trials)
             self.stages.append(_OnLanes(injector, spec, covers, keys.ravel(), {}))
+
+    def streams_of(self, name: str) -> Array:
+        """For each lane, the random stream of this name."""
+        links = link_number(*self.lanes.graph.ends).tolist()
+        return np.column_stack(
+            [streams.keys((self.seed, t, name), links) for t in self.trials]
+        ).ravel()
 
     def act_in(self, round: int) -> bool:
         return any(stage.spec.is_on(round) for stage in self.stages)

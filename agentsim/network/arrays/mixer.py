@@ -52,7 +52,11 @@ class ArrayMixer:
         """For each exchange, where each vector lies in a message's row."""
         self.channels = None
         if compressor or rules.timeout:
-            self.channels = Channels(lanes, plan, rules.timeout, compressor, self._settle)
+            draws = compressor and compressor.is_random
+            streams = (
+                injectors.streams_of("compress") if draws else np.zeros(lanes.count, np.uint64)
+            )
+            self.channels = Channels(lanes, plan, rules.timeout, compressor, self._settle, streams)
         uses_late = [bool(self.channels) or any(p.uses_late for p in own) for own in self.policies]
         self.links = ArrayLinks(lanes, rules, injectors, uses_late)
         self.keeps_sums = bool(compressor) and all(each.kind == "model" for each in plan)
@@ -147,7 +151,7 @@ class ArrayMixer:
         wiring, width, tally = masks.wiring, rows.shape[1], self.tally
         lengths: int | Array = 8 * width
         if self.channels:
-            rows, lengths = self.channels.seal(exchange, masks, rows)
+            rows, lengths = self.channels.seal(self.round, exchange, masks, rows)
         sizes = wiring.longer + (
             codec.header_size(self.round, exchange) + codec.growth_with(lengths)
         )

@@ -7,16 +7,19 @@ from functools import partial
 import numpy as np
 
 from agentsim.algorithms.interface import Exchange, next_place
+from agentsim.network.compressors import seed_of
 from agentsim.network.envelope import Enclosed, Envelope
+from agentsim.network.injectors import link_number
 from agentsim.network.payloads import Payloads
 from agentsim.network.per_agent.delta_coding import DeltaCoder
 from agentsim.network.per_agent.handshake import UP, End
 from agentsim.network.per_agent.links import Links
-from agentsim.network.per_agent.mixer import Mailroom, Mixer
+from agentsim.network.per_agent.mixer import Mailroom, Mixer, by_receiver
 from agentsim.network.per_agent.policies.base import Policy
 from agentsim.network.per_agent.policies.both import Both
 from agentsim.network.per_agent.weights import MatrixSlice
 from agentsim.network.tally import BACK, GIVEN_UP, TOO_LATE, LinkEvent
+from agentsim.support import streams
 from agentsim.support.packing import Record
 from agentsim.support.types import Array, Mixed
 
@@ -66,13 +69,14 @@ class ChannelMixer(Mixer):
         policy, phase = self.policies[self.exchange], self.phases[self.exchange]
         live = self._live(phase)
         payloads = policy.send(live, vectors)
-        each = [payloads] * len(live.receivers) if isinstance(payloads, bytes) else payloads
-        wanted = dict(zip(live.receivers, each, strict=True))
+        wanted = by_receiver(live, payloads)
         carried = {k: self._post(k, wanted.get(k, b"")) for k in phase.receivers}
         if self.compresses:
             policy.revise(live, carried)
         fresh, late = await self._collect(made=True)
         live = self._live(phase)
+        if self.attacks:
+            self.attacks.rewrite(self.round, live, wanted, fresh, late)
         mixed = policy.combine(live, fresh, late)
         if self.keeps_sums:
             # Methods such as EXTRA need both ends of a link to use the same two vectors.
@@ -88,7 +92,8 @@ class ChannelMixer(Mixer):
         if data and self.compresses:
             links = [each[receiver] for each in self.differences]
             envelope = envelope._replace(acknowledged=[link.newest for link in links])
-            envelope, data = links[exchange].send(envelope, data, self.contents, exchange)
+            seed = self._seed(receiver) if self.contents.draws else 0
+            envelope, data = links[exchange].send(envelope, data, self.contents, exchange, seed)
         else:
             envelope = envelope._replace(size=len(data) // 8, body=data)
         super()._post(receiver, envelope.sealed())
@@ -109,6 +114,11 @@ class ChannelMixer(Mixer):
                 was_up = end.state == UP
                 self._after(sender, was_up, end.miss(end.limit if tried_in_vain else 1))
         return fresh, late
+
+    def _seed(self, receiver: int) -> int:
+        seeds = self.links.faults.seed, self.links.rules.trial
+        stream = streams.key(*seeds, "compress", link_number(self.agent, receiver))
+        return int(seed_of(stream, self.round, self.exchange))
 
     def _opened(self, exchange: int, arrived: Payloads, heard: set[int]) -> Payloads:
         found = {}

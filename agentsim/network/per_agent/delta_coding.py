@@ -28,13 +28,13 @@ class DeltaCoder(Record):
     taken: dict[int, bytes] = field(default_factory=dict)
 
     def send(
-        self, head: Envelope, data: bytes, contents: Enclosed, exchange: int
+        self, head: Envelope, data: bytes, contents: Enclosed, exchange: int, seed: int = 0
     ) -> tuple[Envelope, bytes]:
         """The envelope for these numbers, and what the receiver will make of it."""
         numbers, self.serial = np.frombuffer(data), self.serial + 1
         base = self.base if len(self.sent.get(self.base, b"")) == len(data) else 0
         start = np.frombuffer(self.sent[base]) if base else 0.0
-        body = contents.compressed(exchange, numbers - start)
+        body = contents.compressed(exchange, numbers - start, seed)
         envelope = head._replace(serial=self.serial, base=base, size=len(numbers), body=body)
         self.sent[self.serial] = made = _sum(start, contents.numbers(exchange, envelope))
         if self.serial - WINDOW != self.base:

@@ -7,6 +7,7 @@ that is in flight between rounds is held here, where a checkpoint finds it.
 
 import heapq
 import math
+from collections.abc import Collection
 from functools import partial
 from typing import NamedTuple
 
@@ -27,6 +28,7 @@ from agentsim.network.tally import (
     MessageFault,
     Traced,
 )
+from agentsim.support.errors import RunError
 from agentsim.support.packing import Record
 from agentsim.support.types import Array
 
@@ -74,6 +76,8 @@ class Links:
         self.tally = tally
         self.uses_late = uses_late
         self.contents = Contents()
+        self.packed: Collection[int] = ()
+        """The exchanges in which the method sends bytes of its own."""
         self.patience: dict[int, int] = {}
         """Under `retransmit` with a timeout: each sender's tries; 0 for a link that is not up."""
         self.given_up: set[tuple[int, int]] = set()
@@ -197,7 +201,8 @@ class Links:
             tally.bytes += len(frame)
 
     def _altered(self, stages: list[Stage], packet: Packet, attempt: int, payload: bytes) -> bytes:
-        packet._read, packet._numbers = partial(self.contents.read, packet.exchange, payload), None
+        read = _no_numbers if packet.exchange in self.packed else self.contents.read
+        packet._read, packet._numbers = partial(read, packet.exchange, payload), None
         numbers = send_through(stages, packet, attempt)._numbers
         if numbers is None:
             return payload
@@ -233,6 +238,10 @@ class Links:
             fate=fate[message_fault],
         )
         self.tally.events.trace.append(row)
+
+
+def _no_numbers(exchange: int, payload: bytes) -> Array:
+    raise RunError("packet.payload has no numbers, as the method sends bytes of its own.")
 
 
 def slots(delay: float, deadline: float) -> int:

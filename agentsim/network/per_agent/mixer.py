@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agentsim.algorithms.interface import Exchange, next_place
+from agentsim.algorithms.interface import BYTES, Exchange, form_of_each, next_place
 from agentsim.network.codec import encode
 from agentsim.network.payloads import Payloads, payload
+from agentsim.network.per_agent.attacks import Attacks
 from agentsim.network.per_agent.links import Links
 from agentsim.network.per_agent.policies.base import Policy
 from agentsim.network.per_agent.policies.both import Both
@@ -35,7 +36,17 @@ class Mailroom(NamedTuple):
 
 class Mixer:
     __slots__ = (
-        *("agent", "ages", "exchange", "links", "longest", "mail", "neighbours", "phases"),
+        *(
+            "agent",
+            "ages",
+            "attacks",
+            "exchange",
+            "links",
+            "longest",
+            "mail",
+            "neighbours",
+            "phases",
+        ),
         *("plan", "policies", "round", "tally", "wait"),
     )
     phases: list[MatrixSlice]
@@ -53,6 +64,7 @@ class Mixer:
         self.policies, self.links, self.neighbours = policies, links, neighbours
         self.round = self.exchange = 0
         self.ages: dict[int, int] = {}
+        self.attacks: Attacks | None = None
 
     def __call__(self, model: Array) -> Awaitable[Array]:
         return self._mix(model, ("model", model.shape))
@@ -63,22 +75,28 @@ class Mixer:
     def both(self, model: Array, tracker: Array) -> Awaitable[tuple[Array, Array]]:
         return self._mix((model, tracker), ("both", model.shape + tracker.shape))
 
-    async def each(self, vectors: Mapping[int, Array]) -> dict[int, Array]:
-        await self.sit_out_until(next_place(self.plan, self.exchange, Exchange("each", ())))
-        self._check(vectors)
+    async def each(self, vectors: Mapping[int, Mixed]) -> dict[int, Mixed]:
+        form = form_of_each(vectors, self.plan, self.exchange)
+        await self.sit_out_until(next_place(self.plan, self.exchange, form))
+        self._check(vectors, form)
+        payloads = vectors if form == BYTES else {k: payload(v) for k, v in vectors.items()}
         policy, phase = self.policies[self.exchange], self.phases[self.exchange]
         for receiver in phase.receivers:
-            if len(vectors.get(receiver, ())):
-                self._post(receiver, payload(vectors[receiver]))
+            if payloads.get(receiver):
+                self._post(receiver, payloads[receiver])
             elif self.has_given_up(receiver):
                 self._post(receiver, b"")
             else:
                 self.tally.events.skipped.append(Skipped(self.exchange, self.agent, receiver))
         fresh, late = await self._collect(made=True)
+        if self.attacks:
+            self.attacks.rewrite(self.round, phase, payloads, fresh, late)
         assert isinstance(policy, Policy)
         policy.note_rounds(self._sent_in(self.exchange - 1, fresh, late))
         came = policy.with_late(phase, fresh, late)
         self.ages = {k: 0 if k in fresh else self.round - policy.sent_in(k) for k in sorted(came)}
+        if form == BYTES:
+            return dict(sorted(came.items()))
         return {sender: np.frombuffer(came[sender]).copy() for sender in sorted(came)}
 
     async def sit_out_until(self, place: int) -> None:
@@ -130,6 +148,8 @@ class Mixer:
         inbox = inboxes[self.agent]
         fresh, late = self.links.collect(round, exchange, inbox)
         inbox.clear()
+        if self.attacks:
+            self.attacks.rewrite(round, phase, by_receiver(phase, payloads), fresh, late)
         return policy.combine(phase, fresh, late)
 
     def _post(self, receiver: int, data: bytes) -> bytes:
@@ -152,12 +172,24 @@ class Mixer:
         """The round in which each of these was sent."""
         return {k: self.links.newest[exchange][k] for k in late} | dict.fromkeys(fresh, self.round)
 
-    def _check(self, vectors: Mapping[int, Array]) -> None:
+    def _check(self, vectors: Mapping[int, Mixed], form: Exchange) -> None:
         for receiver, vector in vectors.items():
             if receiver not in self.neighbours:
                 raise RunError(f"`mix.each`: {receiver!r} is no neighbour of agent {self.agent}.")
-            if np.ndim(vector) != 1 or len(vector) > self.longest:
+            if form == BYTES:
+                if not isinstance(vector, bytes) or len(vector) > 8 * self.longest:
+                    raise RunError(
+                        f"`mix.each` takes only bytes here, and up to {8 * self.longest:,} of them."
+                    )
+            elif np.ndim(vector) != 1 or len(vector) > self.longest:
                 raise RunError(
                     f"`mix.each` takes vectors of up to {self.longest:,} entries, not of shape "
                     f"{np.shape(vector)}. Send the longest in the first rounds, to make room."
                 )
+
+
+def by_receiver(phase: MatrixSlice, payloads: bytes | list[bytes]) -> Payloads:
+    """From what a policy's `send` gave."""
+    if isinstance(payloads, bytes):
+        return dict.fromkeys((*phase.heard, *phase.receivers), payloads)
+    return dict(zip(phase.receivers, payloads, strict=True))

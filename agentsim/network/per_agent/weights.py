@@ -41,14 +41,21 @@ class MatrixSlice:
         self.shares = _scalars(told.shares)
 
     def without(self, agent: int, neighbours: Collection[int]) -> "MatrixSlice":
-        """With their weight kept by the agent. For two-way links, where `pushed` is the same."""
-        weights = dict(zip(self.heard, self.weights.tolist(), strict=True))
+        """With their weight kept by the agent."""
+        weights, pushed = (
+            dict(zip(self.heard, row.tolist(), strict=True)) for row in (self.weights, self.pushed)
+        )
         for k in sorted(neighbours):
             weights[agent] += weights.pop(k, 0.0)
+            pushed[agent] += pushed.pop(k, 0.0)
         pairs = zip(self.receivers, self.shares, strict=True)
         shares = {k: float(share) for k, share in pairs if k not in neighbours}
         told = Weights(
-            tuple(weights), tuple(weights.values()), tuple(shares), tuple(shares.values())
+            heard=tuple(weights),
+            weights=tuple(weights.values()),
+            receivers=tuple(shares),
+            shares=tuple(shares.values()),
+            pushed=tuple(pushed.values()),
         )
         return MatrixSlice(agent, told)
 
