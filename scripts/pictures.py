@@ -1,8 +1,13 @@
-"""Draw the manual's pictures into docs/images/. Those of its examples come from the examples."""
+"""Draw the manual's pictures into docs/images/. Those of its examples come from the examples.
+
+Given names of the gallery's scripts, such as `choco`, it draws those pictures instead.
+"""
 
 import contextlib
 import re
 import shutil
+import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
@@ -44,7 +49,7 @@ def draw_graph(axes, graph, labels, colours, used=None):
 
 def agents():
     figure, (left, right) = plots.figure(2, height=3.2)
-    colours = [plots.colour(k % 6) for k in range(8)]
+    colours = [plots.colour(k) if k != 6 else "#882255" for k in range(8)]
     draw_graph(left, family("ring:8"), range(8), colours)
     left.set_title("agents talk to their neighbours")
     minima, models = np.array([-2.4, 1.9, -0.6, 2.8, 0.3, -1.5, 1.1, 2.4]), np.linspace(-4, 5, 200)
@@ -124,9 +129,18 @@ def from_examples(page, pictures):
             shutil.copyfile(made, DOCS / "images" / kept)
 
 
+def from_gallery(name):
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        subprocess.run([sys.executable, DOCS.parent / "examples" / f"{name}.py"], check=True)
+        shutil.copyfile(f"{name}.png", DOCS / "images" / f"{name}.png")
+
+
 if __name__ == "__main__":
-    with style():
-        for draw in (agents, sequence, tracking, lost):
-            draw().savefig(DOCS / "images" / f"{draw.__name__}.png", dpi=110)
-    for page, pictures in FROM_EXAMPLES.items():
-        from_examples(page, pictures)
+    for name in sys.argv[1:]:
+        from_gallery(name)
+    if not sys.argv[1:]:
+        with style():
+            for draw in (agents, sequence, tracking, lost):
+                draw().savefig(DOCS / "images" / f"{draw.__name__}.png", dpi=110)
+        for page, pictures in FROM_EXAMPLES.items():
+            from_examples(page, pictures)
