@@ -52,11 +52,17 @@ def _centralized(scenario: Scenario, graph: Graph) -> OwnNetwork:
     limits.check(
         graph.size * (graph.size - 1) // 2, limits.EDGES, "pairs of agents to average", remedy
     )
-    if scenario.faults or scenario.network.model_fields_set or scenario.problem.dishonest:
-        log.note("The centralized baseline has no network, so faults and [network] have no effect.")
+    computing = [fault for fault in scenario.faults if fault.gradient_seconds]
+    has_more = len(computing) < len(scenario.faults) or scenario.problem.dishonest
+    if has_more or scenario.network.model_fields_set:
+        log.note(
+            "The centralized baseline has no network, so [network] and all faults but compute "
+            "have no effect."
+        )
     edges = edge_array(itertools.combinations(range(graph.size), 2))
     complete = Graph("no network", graph.labels, edges)
-    keys: Tables = {"faults": [], "network": NetworkSection(), "mixing": _for_rereading(scenario)}
+    keys: Tables = {"faults": computing, "network": NetworkSection()}
+    keys["mixing"] = _for_rereading(scenario)
     keys["problem"] = scenario.problem.model_copy(update={"dishonest": []})
     return OwnNetwork(scenario.model_copy(update=keys), complete, metropolis(complete))
 

@@ -81,6 +81,11 @@ class Fault(Section):
         rounds = self.rounds or [1]
         return max(1, rounds[0]), rounds[1] if len(rounds) == 2 else None
 
+    @property
+    def gradient_seconds(self) -> float:
+        """The mean time that it adds to a gradient."""
+        return 0.0
+
     def add_to(self, plan: FaultPlan, context: FaultContext, name: str) -> None:
         """Enter what it does in the plan. `name` names its random streams."""
         raise NotImplementedError

@@ -21,12 +21,16 @@ class Compute(AgentFault):
     searched = Search.USUALLY
     takes_time = True
 
+    @property
+    def gradient_seconds(self) -> float:
+        return units.seconds(self.time)
+
     def add_to(self, plan: FaultPlan, context: FaultContext, name: str) -> None:
         slowness = Slowness(
             name,
             *self.window,
             agents=self.indices(context.graph),
-            seconds=units.seconds(self.time),
+            seconds=self.gradient_seconds,
             jitter=units.seconds(self.jitter),
         )
         plan.slowness.append(slowness)

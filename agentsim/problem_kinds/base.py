@@ -178,8 +178,8 @@ class ProblemKind(ABC):
             if not slope <= 1e-6 * slope_nearby:
                 log.warn(
                     f"At problem.optimum the gradient has length {slope:.3g}, so a run will not "
-                    "end there, unless your method keeps a constraint. Errors are measured from "
-                    "it all the same.",
+                    "end there, unless the cost has a kink there or your method keeps a "
+                    "constraint. Errors are measured from it all the same.",
                     unless_exact=True,
                 )
         if not evaluator.solution.exists:

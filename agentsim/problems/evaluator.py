@@ -1,5 +1,6 @@
 """The judge of a problem. It knows what no agent may: the optimum, and the test rows."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
@@ -12,6 +13,7 @@ from agentsim.problems.cost import LocalCost, Solution
 from agentsim.problems.preparation import Preparation
 from agentsim.problems.problem import Problem, Shard
 from agentsim.problems.smooth import Smooth
+from agentsim.support import log
 from agentsim.support.types import Array
 
 
@@ -34,6 +36,8 @@ class Evaluator:
     """None for a problem without rows of features."""
     given_in: Callable[[int], Array] | None = None
     """The optimum in each round, where the user gives that."""
+    is_beaten: bool = False
+    """Whether a model has been seen whose cost is below that of the `given` optimum."""
 
     @cached_property
     def solution(self) -> Solution:
@@ -96,7 +100,17 @@ class Evaluator:
         excess = whole.value(model) - least
         if abs(excess) < 1e-8 * abs(least):  # rounding would swamp it, but not the slope on the way
             excess = float(whole.gradient((model + best) / 2) @ (model - best))
-        return max(0.0, excess + regulariser.value(model) - regulariser.value(best))
+        excess += regulariser.value(model) - regulariser.value(best)
+        if self.given is not None and excess < -1e-8 * max(abs(least), 1e-4):
+            if not self.is_beaten:
+                log.warn(
+                    "problem.optimum is not the optimum: a model has a cost lower by "
+                    f"{-excess:.3g}. "
+                    "Such rounds get no suboptimality. Give a better one, or remove the key."
+                )
+            self.is_beaten = True
+            return math.nan
+        return max(0.0, excess)
 
     @cached_property
     def _whole(self) -> Callable[[tuple[int, ...]], Smooth]:

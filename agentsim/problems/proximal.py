@@ -35,7 +35,12 @@ class Proximal:
         pulled = WithQuadraticPull(self.local, centre, reach)
         if self.regulariser.is_constraint:
             return minimise_within(pulled, centre, self.regulariser).model
-        return minimise(pulled, centre, self.regulariser, dense=size <= DENSE).model
+        found = minimise(pulled, centre, self.regulariser, dense=size <= DENSE)
+        if found.flat:
+            return found.model
+        # With a long reach, the centre can be too far from the minimiser to start from.
+        other = minimise(pulled, np.zeros(size), self.regulariser, dense=size <= DENSE)
+        return other.model if other.flat else found.model
 
     def is_linear(self, size: int) -> bool:
         cost = self.local.cost

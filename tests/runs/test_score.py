@@ -86,3 +86,16 @@ def test_dishonest_agents_do_not_count():
     assert result.summary["liars"] == [3] and "problem.dishonest" in result.summary["warnings"][0]
     with pytest.raises(agentsim.InputError, match=r"problem\.dishonest: there is no agent 9"):
         run(problem__dishonest=[9])
+
+
+def test_an_optimum_that_is_beaten_is_no_success():
+    keys = {"problem.optimum": np.zeros(4), "score": "suboptimality", "stop_at_db": -60}
+    result = agentsim.run(scenario(), keys)
+    assert not result.summary["stopped"]
+    assert any("is not the optimum" in warning for warning in result.summary["warnings"])
+
+
+def test_the_centralized_baseline_takes_the_time_of_its_gradients():
+    faults = [{"kind": "compute", "time": "2s"}, {"kind": "delay", "time": "1s"}]
+    result = agentsim.run(scenario(faults=faults, algorithm__name="centralized"))
+    assert result.summary["virtual_seconds"] == 60
