@@ -81,6 +81,20 @@ def faults(b):
     b.compare("delay, deadline and 10% loss / no faults", faulty, b.timer("agentsim", 4000), 2)
 
 
+def own_clocks(b):
+    """Each agent makes one update in a round, on average."""
+    timed = FAULTY | {"network.deadline": None, "faults.compute.time": "1s"}
+    timed |= {"faults.compute.jitter": "500ms"}
+    free = timed | {"network.sync": False, "network.tick": "1s"}
+    ours, theirs = (b.timer("agentsim", 1000, loss=0.1, set=each) for each in (free, timed))
+    b.compare("update on own clocks / in common rounds", ours, theirs, 1.5)
+    many, few = (
+        b.timer("agentsim", 50, loss=0.1, set=free | SYNTHETIC | {"topology.graph": ring})
+        for ring in ("ring:1000", "ring:100")
+    )
+    b.compare("own clocks, 1,000 agents / 100", many, few, 13)
+
+
 def batch(b):
     ours = b.timer("agentsim", 2000, what="sweep", trials=256, set=SYNTHETIC)
     b.compare("batch trial and round / tvopt", ours, b.timer("tvopt", 4000), 1 / 40)
@@ -247,8 +261,16 @@ def methods(b):
 
 
 ROWS = (
-    *(against_decent_bench, against_tvopt, faults, batch, against_disropt, against_bare_zmq),
-    *(batch_with_faults, batch_at_scale, watching, network, sparse_data),
+    *(
+        against_decent_bench,
+        against_tvopt,
+        faults,
+        own_clocks,
+        batch,
+        against_disropt,
+        against_bare_zmq,
+    ),
+    *(batch_with_faults, own_clocks, batch_at_scale, watching, network, sparse_data),
     *(first_release, first_release_at_scale),
     *(start, many_agents, large_graph, long_vectors, long_runs, help_text, under_loss, methods),
 )

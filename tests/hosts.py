@@ -5,13 +5,12 @@ import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
-from functools import partial
 from pathlib import Path
 
 from helpers import PATIENCE, rounds_in, wait_until
 
 import agentsim
-from agentsim.engines.choice import make_engine
+from agentsim.engines.choice import EngineChoice
 from agentsim.engines.signals import Stop
 from agentsim.engines.zmq.engine import Listen
 from agentsim.engines.zmq.peer import Peer
@@ -24,7 +23,7 @@ OUT = Path("out")
 def coordinator(tables, peers, address, key=None, wait=PATIENCE):
     """In a thread. Gives a function that ends the run and returns its results."""
     engine, stop = (
-        partial(make_engine, "zmq", peers, Listen(address, key, wait=wait)),
+        EngineChoice("zmq", peers, Listen(address, key, wait=wait)),
         Stop(),
     )
 

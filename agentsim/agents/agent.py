@@ -50,7 +50,7 @@ class Agent:
             model, self.gradient.grad, self.step
         )
         if self.pace:
-            self.pace.work(round - 1, self._evaluations(), len(self.period))
+            self.pace.work(round - 1, self.evaluations(), len(self.period))
 
     def phases(self, round: int) -> list[MatrixSlice]:
         """One for each exchange."""
@@ -66,7 +66,7 @@ class Agent:
             mixer.tally.events.sat_out.append(self.index)
             await mixer.sit_out_until(len(mixer.policies))
             return
-        done = self._evaluations() if self.pace else 0
+        done = self.evaluations() if self.pace else 0
         self.gradient.open(round)
         if self.view:
             self._open_view(round)
@@ -77,7 +77,7 @@ class Agent:
         if mixer.exchange < len(mixer.policies):
             await mixer.sit_out_until(len(mixer.policies))
         if self.pace:
-            seconds = self.pace.work(round, self._evaluations() - done, len(self.period))
+            seconds = self.pace.work(round, self.evaluations() - done, len(self.period))
             mixer.tally.longest_work = max(mixer.tally.longest_work, seconds)
 
     def obey(self, assignment: Assignment) -> None:
@@ -130,7 +130,7 @@ class Agent:
             self.pace.busy = saved.busy
         self.take_work()
 
-    def _evaluations(self) -> int:
+    def evaluations(self) -> int:
         """Gradients, batches of single rows and local solves."""
         return self.gradient.calls + (self.view.calls if self.view else 0)
 

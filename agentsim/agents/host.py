@@ -37,6 +37,8 @@ from agentsim.support.copies import Copies
 
 
 class Host:
+    plain_mixer, channel_mixer = Mixer, ChannelMixer
+
     def __init__(
         self,
         config: RunConfig,
@@ -100,7 +102,7 @@ class Host:
         report = RoundReport(
             agents=list(self.agents),
             vectors=vectors_of(states) if measured else b"",
-            counts=tally.counts(len(self.playing), rows, solves).of_one_run(),
+            counts=tally.counts(self._updates_made(), rows, solves).of_one_run(),
             events=tally.events,
             slowest=tally.slowest,
             longest_work=tally.longest_work,
@@ -141,12 +143,7 @@ class Host:
             if self.compressor:
                 coding = Coding(config.size, self.compressor.encode, self.compressor.decode)
             view = AgentView(index, config.agents, local, self.regulariser, gradient, seeds, coding)
-        length = config.rules.deadline and config.rules.deadline * len(config.exchanges)
-        pace = (
-            Pace(index, config.slowness, seeds, length, config.every_phase)
-            if config.slowness
-            else None
-        )
+        pace = self._pace(index)
         agent = Agent(config, algorithm, self.schedule, gradient, view, self._mixer(index), pace)
         agent.mixer.attacks = self._attacks_on(index)
         agent.obey(assignment)
@@ -155,6 +152,18 @@ class Host:
             agent.restore(saved)
         return agent
 
+    def _updates_made(self) -> int:
+        """In this round, counting those that were sat out."""
+        return len(self.playing)
+
+    def _pace(self, index: int) -> Pace | None:
+        config = self.config
+        if not config.slowness:
+            return None
+        length = config.rules.deadline and config.rules.deadline * len(config.exchanges)
+        seeds = config.seed, config.rules.trial
+        return Pace(index, config.slowness, seeds, length, config.every_phase)
+
     def _mixer(self, index: int) -> Mixer:
         config, neighbours = self.config, self.agent_data[index].neighbours
         policies = list(map(make_policy, config.policies))
@@ -162,11 +171,11 @@ class Host:
         links = self.links(index, config.rules, self.faults, self.tally, uses_late)
         links.packed = [place for place, each in enumerate(config.exchanges) if each == BYTES]
         if not config.has_envelopes:
-            return Mixer(self.post, policies, links, neighbours)
+            return self.plain_mixer(self.post, policies, links, neighbours)
         links.contents = contents = Enclosed(
             config.exchanges, self.compressor if config.links_compress else None
         )
-        return ChannelMixer(self.post, policies, links, neighbours, contents)
+        return self.channel_mixer(self.post, policies, links, neighbours, contents)
 
     def _attacks_on(self, victim: int) -> Attacks | None:
         specs = [spec for spec in self.config.faults if spec.effects.sees_honest]

@@ -7,6 +7,7 @@ from agentsim.algorithms.interface import BYTES, Exchange
 from agentsim.faults.plan import Slowness
 from agentsim.network.injectors import InjectorSpec
 from agentsim.network.loss_policies import VectorPolicy
+from agentsim.network.own_clocks import OwnClocksReport
 from agentsim.network.per_agent.links import LinkRules
 from agentsim.network.per_agent.weights import Weights
 from agentsim.network.tally import (
@@ -58,6 +59,8 @@ class RunConfig(NamedTuple):
     compressor: Part | None
     liars: list[int]
     """An attack sees the vectors of all others."""
+    tick: float | None
+    """The seconds of a round, if the agents follow their own clocks."""
 
     @property
     def links_compress(self) -> bool:
@@ -104,6 +107,8 @@ class Assignment(NamedTuple):
     """Neighbours to which no matrix of the sequence links it."""
     forget: list[int]
     """Neighbours whose links start a new epoch."""
+    updates: int = 0
+    """On own clocks: the count from which it goes on, if it has no state."""
 
 
 class OrphanFrame(NamedTuple):
@@ -132,6 +137,7 @@ class RoundReport(NamedTuple):
     """How long the round really took, where a record says so."""
     on_links: Sequence[OnLinks] | None = None
     """From the batch engine, in place of the events `message_faults` and `skipped`."""
+    own_clocks: OwnClocksReport | None = None
 
 
 class PeerProcess(NamedTuple):

@@ -3,13 +3,21 @@
 from typing import TypedDict
 
 from agentsim.faults.pace import Busy
+from agentsim.network.own_clocks import Work
 from agentsim.network.per_agent.channel import ChannelsSnapshot
+from agentsim.network.per_agent.free_links import FreeLinksSnapshot
 from agentsim.network.per_agent.links import LinksSnapshot
 from agentsim.network.per_agent.policies.base import PolicyState
 from agentsim.support.attributes.reading import restore
 from agentsim.support.attributes.writing import Written
 from agentsim.support.packing import Record
 from agentsim.support.types import Array, UserObject
+
+
+class OwnClockSnapshot(Record):
+    updates: int
+    wakes_at: float
+    letters: FreeLinksSnapshot
 
 
 class AgentSnapshot(Record):
@@ -27,6 +35,7 @@ class AgentSnapshot(Record):
     on_self: dict[str, Written] | None = None
     """All that the algorithm keeps on itself, if that has changed."""
     cost_memory: dict[str, Array] | None = None
+    own_clock: OwnClockSnapshot | None = None
 
 
 class BlockSnapshot(Record):
@@ -84,6 +93,8 @@ class CoordinatorSnapshot(Record):
     cut: list[tuple[int, int]] | None = None
     """The links that were given up when that was decided."""
     missed: list[tuple[int, int]] | None = None
+    work: list[Work] | None = None
+    """On own clocks, each agent's so far."""
 
 
 def restore_attributes(algorithm: object, saved: AgentSnapshot | BlockSnapshot) -> None:

@@ -5,6 +5,7 @@ import re
 from contextlib import nullcontext
 
 from agentsim.analysis import step as steps
+from agentsim.assembly import own_clocks
 from agentsim.assembly.channels import check_channels, with_compression_blocks
 from agentsim.assembly.method import (
     build_method,
@@ -47,6 +48,7 @@ def build(
     `foresee`, a step that is predicted to diverge is warned of. `try_out` explains `look_ahead`."""
     code = OwnCode(scenario)
     scenario = with_compression_blocks(scenario)
+    own_clocks.check_keys(scenario)
     warn_if_imported_otherwise(scenario)
     by_rule = None
     if graph is None:
@@ -77,6 +79,7 @@ def build(
         mixing = scenario.mixing
     elif rule_is_open:
         mixing = rule_for(scenario, graph, method, first_trial)
+    own_clocks.check_problem(scenario, evaluator, method.traits)
     if mixing.is_random:
         typical = build_sequence(mixing, graph, scenario, progress)
         sequence = gossip.mean(typical)
@@ -86,6 +89,7 @@ def build(
     faults = plan_faults(scenario, graph, sequence.tau, len(method.traits.exchanges))
     warn_if_fragile(sequence, faults)
     check_sequence(scenario, method, sequence)
+    network = own_clocks.with_tick(scenario, method.traits, faults, graph.size)
     check_channels(scenario.network, sequence, method, faults)
 
     step_was_auto = scenario.algorithm.step == "auto"
@@ -93,9 +97,10 @@ def build(
     with user_errors("analysing the algorithm") if method.traits.is_own else nullcontext():
         scenario, method = with_fitted_options(scenario, method, sequence)
         algorithm, method = decide_step(scenario, method, typical, first_trial)
-        if foresee and method.traits.uses_step and not (step_was_auto or schedule):
+        is_foreseeable = network.sync and method.traits.uses_step and not schedule
+        if foresee and is_foreseeable and not step_was_auto:
             steps.warn_if_unstable(method, typical, evaluator, float(algorithm.step))
-    decided: Tables = {"mixing": mixing, "algorithm": algorithm}
+    decided: Tables = {"mixing": mixing, "algorithm": algorithm, "network": network}
     decided["problem"] = scenario.problem.model_copy(update=kind.decided_keys)
     setup = Setup(
         scenario=scenario.model_copy(update=decided),

@@ -58,7 +58,9 @@ def check_channels(
                 f"network.{key} needs answers over each link, and the rule {sequence.rule} uses "
                 "some one way only. Choose another rule or graph, or remove the key."
             )
-    if network.late_models and not (network.deadline or faults.slowness):
+    if network.late_models and not network.sync:
+        log.note("network.late_models has no effect: on own clocks every new model is used.")
+    elif network.late_models and not (network.deadline or faults.slowness):
         log.note("network.late_models has no effect: without a deadline nothing is late.")
     if network.compress is None:
         return

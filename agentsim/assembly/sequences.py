@@ -64,6 +64,9 @@ def rule_for(
     if method.wants_all_links and not (section.tau or graph.directed):
         log.note("Mixing rule: metropolis, because the method is made for one fixed matrix.")
         return section.model_copy(update={"rule": "metropolis"})
+    if not (scenario.network.sync or section.tau or graph.directed):
+        log.note("Mixing rule: metropolis, because on own clocks no sequence ends in an average.")
+        return section.model_copy(update={"rule": "metropolis"})
     if rule_depends_on_problem(scenario) and kind_of(scenario.problem).has_rate:
         return _faster_rule(section, graph, method, evaluator)
     return resolve_mixing(section, graph)

@@ -103,12 +103,12 @@ def play(
     """Run a scenario to its end. `engine` holds the engine's name, its number of workers, and where
     it listens for peers that the user starts."""
     from agentsim.engines import signals
-    from agentsim.engines.choice import make_engine
+    from agentsim.engines.choice import EngineChoice
     from agentsim.runs.run import start
 
-    engine_for = partial(make_engine, *engine)
+    choice = EngineChoice(*engine)
     return signals.blocking(
-        partial(start, scenario, overrides, out, overwrite, engine_for, progress, live=live)
+        partial(start, scenario, overrides, out, overwrite, choice, progress, live=live)
     )
 
 

@@ -57,6 +57,7 @@ def config(setup: Setup) -> RunConfig:
         every_phase=mending.every_phase,
         compressor=None if network.compress is None else Part(network.compress, network.options),
         liars=sorted(setup.faults.liars),
+        tick=setup.tick,
     )
 
 

@@ -21,6 +21,7 @@ from agentsim.coordinator.metrics import Columns, Metrics
 from agentsim.coordinator.outages import Outages
 from agentsim.coordinator.scores import Numbers
 from agentsim.coordinator.start import start_error
+from agentsim.coordinator.updates import Updates
 from agentsim.coordinator.watcher import Errors, Watcher, errors_of, goal_of
 from agentsim.network.tally import MESSAGE_COLUMNS, NOT_COUNTED, Counts
 from agentsim.scenario.setup import Setup
@@ -55,14 +56,17 @@ class Coordinator:
             setup.draw,
             bool(setup.scenario.network.link_timeout or setup.faults.slowness),
         )
-        self.outages = Outages(setup.graph)
+        self.outages = Outages(setup.graph, own_clocks=bool(setup.tick))
         self.members = list(range(setup.graph.size))
         self.honest = setup.honest
         """The members that do not lie. Errors and the optimum are theirs."""
         self.ledger = Ledger(setup, setup.optimum, start_error(setup))
         exchanges = len(setup.exchanges)
         advance = advance_of(setup.algorithm, exchanges)
-        self.links = LinkCounts(self.membership, exchanges, self.ledger.wall_clock, advance)
+        self.links = LinkCounts(
+            self.membership, exchanges, self.ledger.wall_clock, advance, bool(setup.tick)
+        )
+        self.updates = Updates(setup.graph.size) if setup.tick else None
         self.watcher, self.goal = Watcher(setup), goal_of(setup)
         self.more: Numbers = {}
         """The further columns of the last round that was measured."""
@@ -83,6 +87,14 @@ class Coordinator:
     @property
     def last_round(self) -> int:
         return self.ledger.last
+
+    @property
+    def steps(self) -> int:
+        """How many updates an agent has had the chance to make: the rounds, or on own clocks the
+        mean count."""
+        if self.updates is None:
+            return self.round
+        return max(1, sum(self.updates.counts) // self.setup.graph.size)
 
     @property
     def is_measured(self) -> bool:
@@ -148,6 +160,8 @@ class Coordinator:
             if self.membership.members != self.members:
                 self._take_members()
                 self._move_optimum(round)
+            if self.updates:
+                return change._replace(updates=self.updates.counts)
         return change
 
     def measures(self, round: int) -> bool:
@@ -221,6 +235,7 @@ class Coordinator:
             replaced=self.membership.is_replaced,
             cut=sorted(self.membership.cut),
             missed=self.membership.missed,
+            work=self.updates.work if self.updates else None,
         )
 
     def restore(self, saved: CoordinatorSnapshot) -> None:
@@ -232,6 +247,8 @@ class Coordinator:
             self.outages.restore(saved.outages)
         self.membership.restore(saved.down, frozenset(saved.cut or ()), saved.replaced)
         self.membership.missed = saved.missed or []
+        if self.updates and saved.work:
+            self.updates.work = saved.work
         self._take_members()
         self.links.restore(saved.links, saved.round)
 
@@ -240,6 +257,8 @@ class Coordinator:
         events, all_here = report.events, len(report.agents) == len(self.members)
         dead = () if all_here else set(self.members).difference(report.agents)
         counts = self.links.add(round, report, dead)
+        if self.updates and report.own_clocks:
+            self.updates.add(report.own_clocks.work)
         self.ledger.enter(error, counts, report.slowest, seconds, report.longest_work)
         if self.membership.is_replaced and not self.ledger.waits:
             self.membership.missed = self.links.missed_in(
@@ -288,7 +307,8 @@ class Coordinator:
             tracking = metrics.tracking_error(present[:, 1], present[:, 2], step)
         if not math.isfinite(found.error + tracking):
             raise NotFinite
-        return found, tracking if tracks else math.nan
+        has_one_step = not (self.updates and self.setup.schedule)
+        return found, tracking if tracks and has_one_step else math.nan
 
     def _take_members(self) -> None:
         self.members = self.membership.members

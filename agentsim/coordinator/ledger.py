@@ -35,6 +35,7 @@ class Ledger:
         scenario = setup.scenario
         self.last, self.deadline = scenario.rounds, setup.deadline
         self.wall_clock = scenario.network.clock == "wall"
+        self.tick = setup.tick
         self.waits = scenario.algorithm.policy.waits
         self.has_network = not setup.method.traits.declared.centralized
         self.agents, self.rows = setup.graph.size, setup.problem.rows
@@ -56,6 +57,8 @@ class Ledger:
         if not self.has_network:
             counts = counts._replace(sent=0, bytes=0, exchanges=0)
         time = before.time + (seconds if self.wall_clock else self._duration(slowest) + work)
+        if self.tick and not self.wall_clock:
+            time = (before.round + 1) * self.tick
         self.now = RunTotals(before.round + 1, time, msd, before.counts.plus(counts))
         return self.now
 

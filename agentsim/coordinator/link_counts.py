@@ -9,6 +9,7 @@ import numpy as np
 from agentsim.agents.protocol import RoundReport
 from agentsim.algorithms.interface import Advance
 from agentsim.coordinator.membership_tracker import MembershipTracker
+from agentsim.network.own_clocks import OwnClocksReport
 from agentsim.network.tally import (
     DUPLICATED,
     FIRST_TRY,
@@ -30,6 +31,8 @@ _DELIVERED = LINK_KINDS
 """Counted on the wall clock, where a message is missing until it is heard of."""
 _MISSING = LINK_KINDS + 1
 """Counted on the virtual clock, where it is delivered unless something is heard of."""
+_CAME = LINK_KINDS + 2
+"""Counted for own clocks on the wall clock: the frames that reached their link's faults."""
 
 
 class LinkCounts:
@@ -41,10 +44,12 @@ class LinkCounts:
         exchanges: int,
         wall_clock: bool,
         advance: Advance | None,
+        own_clocks: bool = False,
     ) -> None:
+        self.own_clocks = own_clocks
         self.advance, self.graph = advance, membership.graph
         self.membership, self.exchanges, self.wall_clock = membership, exchanges, wall_clock
-        self.table = np.zeros((_MISSING + 1, self.graph.ends.shape[1]), dtype=np.int64)
+        self.table = np.zeros((_CAME + 1, self.graph.ends.shape[1]), dtype=np.int64)
         """By kind and link."""
         self.recent: Counter[tuple[int, int, int]] = Counter()
         """By kind, sender and receiver: what has yet to be added to the table."""
@@ -61,6 +66,8 @@ class LinkCounts:
             self.recent.update(events.message_faults)
         if events.unused:
             self.recent.update((UNUSED, *link) for link in events.unused)
+        if report.own_clocks:
+            return self._add_own_clocks(round, counts, report.own_clocks)
         if report.on_links is not None:
             self.counted = round
             for kind, links in report.on_links:
@@ -103,11 +110,15 @@ class LinkCounts:
             for kind, links in report.on_links:
                 table[kind][links] += 1
             return table
-        table[FIRST_TRY] = self._due(round - 1, round)
+        if not report.own_clocks:
+            table[FIRST_TRY] = self._due(round - 1, round)
+        elif report.own_clocks.sent:
+            *ends, frames = np.array(report.own_clocks.sent).T
+            table[FIRST_TRY, self.graph.link_places(*ends)] = frames
         if report.events.message_faults:
             kinds, *ends = np.array(report.events.message_faults).T
             np.add.at(table, (kinds, self.graph.link_places(*ends)), 1)
-        if report.events.skipped:
+        if report.events.skipped and not report.own_clocks:
             _, *ends = np.array(report.events.skipped).T
             np.subtract.at(table[FIRST_TRY], self.graph.link_places(*ends), 1)
         return table
@@ -127,13 +138,15 @@ class LinkCounts:
             links = self.graph.link_places(senders, receivers)
             self.table[kinds, links] += list(self.recent.values())
             self.recent.clear()
-        used = self.table[FIRST_TRY] > 0
+        used = self.table[FIRST_TRY] + self.table[_CAME] > 0
         table, (senders, receivers) = self.table[:, used], self.graph.ends[:, used]
         columns = {"sender": senders, "receiver": receivers}
         columns["sent"] = table[FIRST_TRY] + table[RESENT]
         columns |= zip(MESSAGE_FAULTS, table[:FIRST_TRY], strict=True)
         unharmed = Counts.of(columns).delivered
         delivered = table[_DELIVERED] if self.wall_clock else unharmed - table[_MISSING]
+        if self.wall_clock and self.own_clocks:
+            delivered = unharmed - (table[FIRST_TRY] - table[_CAME])
         return columns | {
             "delivered": delivered,
             "missing": unharmed - delivered,
@@ -152,11 +165,23 @@ class LinkCounts:
             columns["unused"],
             columns["delivered"],
             columns["missing"],
+            first_tries - columns["missing"],
         )
 
     def take(self, table: Array, round: int) -> None:
         """Of one trial in a block, which counts the message faults and first tries itself."""
         self.table[:LINK_KINDS], self.counted = table, round
+
+    def _add_own_clocks(self, round: int, counts: Counts, told: OwnClocksReport) -> Counts:
+        """Here the agents do count by link, as only they know which matrices they have used."""
+        self.counted = round
+        for sender, receiver, frames in told.sent:
+            self.recent[FIRST_TRY, sender, receiver] += frames
+        if not self.wall_clock:
+            return counts
+        for sender, receiver, frames in told.came:
+            self.recent[_CAME, sender, receiver] += frames
+        return counts._replace(missing=counts.sent - sum(each.frames for each in told.came))
 
     def _due(self, after: int, last: int) -> Array:
         """For each link, the messages that the sequence allows in these rounds."""

@@ -1,5 +1,6 @@
 """Who takes part from some round on, and with which sequence."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from agentsim.agents.protocol import GONE, UP, Assignment
@@ -17,6 +18,9 @@ class Membership(NamedTuple):
     is_drawn: bool = False
     """Whether the sequence is one round's draw of a random rule, which uses all links in time."""
 
+    updates: Sequence[int] = ()
+    """On own clocks, each agent's count so far."""
+
     def assignments(self) -> dict[int, Assignment]:
         """What each agent is told of it."""
         graph, changed = self.graph, self.left_or_joined
@@ -29,5 +33,6 @@ class Membership(NamedTuple):
         for k, (near, receivers) in enumerate(zip(graph.neighbours, graph.receivers, strict=True)):
             left = [n for n in receivers if n not in gone] if gone else receivers
             forget = [n for n in near if k in changed or n in changed] if changed else []
-            assignments[k] = Assignment(self.down.get(k, UP), weights[k], left, unlinked[k], forget)
+            status, updates = self.down.get(k, UP), self.updates[k] if self.updates else 0
+            assignments[k] = Assignment(status, weights[k], left, unlinked[k], forget, updates)
         return assignments

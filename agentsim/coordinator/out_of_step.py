@@ -50,6 +50,8 @@ def mending_of(setup: Setup) -> Mending:
 
 def _needed(setup: Setup) -> Mending:
     late_models, traits = setup.scenario.network.late_models, setup.method.traits
+    if setup.tick:
+        return Mending(late_models=False, every_phase=False)
     if not setup.faults.slowness:
         return Mending(late_models, every_phase=False)
     is_exact = traits.declared.needs_every_link or (

@@ -17,8 +17,9 @@ _MOST_NOTES = 50
 
 
 class Outages:
-    def __init__(self, graph: Graph) -> None:
+    def __init__(self, graph: Graph, *, own_clocks: bool = False) -> None:
         self.graph = graph
+        self.remedy = "Run without it." if own_clocks else "Lengthen network.deadline."
         self.down: set[tuple[int, int]] = set()
         """Each agent and neighbour whose link it does not take for up."""
         self.spells: list[LinkOutage] = []
@@ -45,7 +46,7 @@ class Outages:
                 self._warned = True
                 log.warn(
                     f"Acknowledgements come more than {WINDOW} uses of a link late, too late for "
-                    "network.compress, so its error may stay. Lengthen network.deadline.",
+                    f"network.compress, so its error may stay. {self.remedy}",
                     round=round,
                     unless_exact=True,
                 )

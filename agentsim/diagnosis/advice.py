@@ -32,6 +32,7 @@ def advise(coordinator: Coordinator, measured: Measured, verdict: str | None) ->
     usual = setup.evaluator.known and setup.uses_step and not (setup.draw or setup.graph.directed)
     usual = usual and not (coordinator.ledger.now.counts.altered or setup.evaluator.moves)
     usual = usual and not (setup.problem.regulariser.is_constraint or setup.sequence.is_silent)
+    usual = usual and not setup.tick
     usual = usual and setup.sequence.assumptions()["doubly_stochastic"]
     if not usual or setup.schedule or coordinator.watcher.stopped:
         return

@@ -10,12 +10,14 @@ import numpy as np
 from agentsim.coordinator.coordinator import Coordinator
 from agentsim.coordinator.out_of_step import mending_of
 from agentsim.diagnosis import remedies
+from agentsim.diagnosis.curve import FEWEST_ROUNDS
 from agentsim.diagnosis.remedies import level, use
 from agentsim.diagnosis.verdict import has_step_died_out, last_change, last_step
 from agentsim.network.injectors import InjectorSpec
 from agentsim.network.tally import Counts
 from agentsim.scenario.setup import Setup
 from agentsim.support import plugins
+from agentsim.support.errors import count
 
 
 class Harm(NamedTuple):
@@ -27,6 +29,7 @@ class Harm(NamedTuple):
     sat_out: bool
     link_given_up: bool
     agent_left: bool
+    own_clocks: bool
 
     @classmethod
     def of(cls, coordinator: Coordinator) -> "Harm":
@@ -40,6 +43,7 @@ class Harm(NamedTuple):
             sat_out=bool(coordinator.outages.sat_out),
             link_given_up=bool(coordinator.outages.total),
             agent_left=left or len(coordinator.members) < setup.graph.size,
+            own_clocks=coordinator.updates is not None,
         )
 
 
@@ -93,6 +97,7 @@ def broken_tracking(coordinator: Coordinator) -> str | None:
     policy = coordinator.setup.scenario.algorithm.on_loss
     harm = Harm.of(coordinator)
     events = {
+        "an update with nothing new from a neighbour": harm.own_clocks,
         "a missing message": harm.missed,
         "noise or a lie": harm.altered,
         "an agent that sits out": harm.sat_out,
@@ -149,6 +154,7 @@ def upsets_a_sum(coordinator: Coordinator) -> Upset | None:
         return None
 
     events = {
+        "agents follow their own clocks": harm.own_clocks,
         "agents sit rounds out": harm.sat_out,
         "a link dies": harm.link_given_up,
         "noise was added": _noise_began(coordinator),
@@ -185,15 +191,32 @@ def shrunk_models(coordinator: Coordinator) -> str | None:
 
 def unequal_speeds(coordinator: Coordinator) -> str | None:
     """A method with no tracker counts each agent's cost as often as that agent steps."""
-    setup, rounds = coordinator.setup, coordinator.round
-    if not (setup.method.traits.declared.biased and coordinator.outages.sat_out):
+    setup, rounds, updates = coordinator.setup, coordinator.steps, coordinator.updates
+    if not (setup.method.traits.declared.biased and (coordinator.outages.sat_out or updates)):
         return None
-    played = [rounds - coordinator.outages.sat_out[k] for k in coordinator.honest]
+    if updates:
+        played = [updates.work[k].updates for k in coordinator.honest]
+    else:
+        played = [rounds - coordinator.outages.sat_out[k] for k in coordinator.honest]
     if max(played) - min(played) <= max(max(played) / 4, 4 * rounds**0.5):
         return None
     return (
-        f"Some agents played far more rounds than others, so {_name(setup)} goes to an optimum "
+        f"Some agents {'made far more updates' if updates else 'played far more rounds'} than "
+        f"others, so {_name(setup)} goes to an optimum "
         f"weighted by their speeds, and {level(coordinator)}." + use(remedies.robust_method(setup))
+    )
+
+
+def few_updates(coordinator: Coordinator) -> str | None:
+    """On own clocks, the others can only settle where the slowest agent has left them."""
+    if not (updates := coordinator.updates):
+        return None
+    fewest, agent = min((updates.work[k].updates, k) for k in coordinator.members)
+    if fewest >= FEWEST_ROUNDS:
+        return None
+    return (
+        f"Agent {coordinator.setup.graph.labels[agent]} made only {count(fewest, 'update')}, and "
+        f"{level(coordinator)}. Give the run more rounds."
     )
 
 

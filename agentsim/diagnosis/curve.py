@@ -12,7 +12,7 @@ Measured = Callable[[], Iterator[tuple[Array, Array]]]
 """Gives a run's measured rounds and their errors, in blocks."""
 
 STRETCHES = 8
-_FEWEST_ROUNDS = 50
+FEWEST_ROUNDS = 50
 """In fewer, a passing swell or plateau cannot be told from a lasting one."""
 _FALL_DB, _RISE_DB, _CHANCE_DB, _LEAP_DB = 0.8, 3.0, 12.0, 20.0
 _PLACES = np.arange(STRETCHES) - (STRETCHES - 1) / 2
@@ -35,7 +35,7 @@ class Trend(NamedTuple):
         """Of the last two fifths of the rounds between two, or of more if those are few. Each
         stretch holds whole periods. None if the rounds are too few."""
         width = period * max(1, (last - after) // (20 * period))
-        if last - after < max(_FEWEST_ROUNDS, STRETCHES * width):
+        if last - after < max(FEWEST_ROUNDS, STRETCHES * width):
             return None
         totals, counts = np.zeros((2, STRETCHES))
         for rounds, errors in measured():

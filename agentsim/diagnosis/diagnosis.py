@@ -39,6 +39,7 @@ _RAISING_A_FLOOR: tuple[Cause, ...] = (
 _SUSPECTS: tuple[Cause, ...] = (
     causes.no_cooperation,
     causes.recent_change,
+    causes.few_updates,
     causes.unopposed_lies,
     causes.dishonest_agents,
     causes.perhaps_upset_sum,

@@ -11,7 +11,7 @@ from agentsim.scenario.setup import Setup
 def advice_on_growth(coordinator: Coordinator) -> str:
     """One or two sentences."""
     setup = coordinator.setup
-    if unstable := _unstable_on_perfect_links(setup):
+    if not setup.tick and (unstable := _unstable_on_perfect_links(setup)):
         return unstable
     harm, counts = causes.Harm.of(coordinator), coordinator.ledger.now.counts
     compress = setup.scenario.network.compress
@@ -21,7 +21,9 @@ def advice_on_growth(coordinator: Coordinator) -> str:
         return "Agents sent lies." + remedies.use(remedies.against_lies(setup))
     if upset := causes.upsets_a_sum(coordinator):
         return f"{upset.cause}.{remedies.use(upset.remedy)}"
-    if (harm.missed or harm.sat_out) and setup.sequence.largest_norm > 1 + TOLERANCE:
+    if (
+        harm.missed or harm.sat_out or harm.own_clocks
+    ) and setup.sequence.largest_norm > 1 + TOLERANCE:
         cause = "Messages were missed, and the sequence has a matrix with a norm above one."
         return cause + remedies.use(remedies.metropolis(setup))
     if compress not in (None, "float32") and not _may_be_too_noisy(setup):
@@ -38,6 +40,8 @@ def advice_on_growth(coordinator: Coordinator) -> str:
     remedy = f"Try an algorithm.step well below {setup.step:g}"
     if _may_be_too_noisy(setup):
         return f"The sampled gradients are too noisy. {remedy}, or a larger problem.batch."
+    if harm.own_clocks:
+        return f"Old vectors and unlike speeds lower the step that is stable. {remedy}."
     if harm.missed or harm.sat_out:
         return f"Missed messages and idle agents lower the step that is stable. {remedy}."
     return f"The cause is not known, but most often it is the step. {remedy}."

@@ -39,7 +39,9 @@ def missing_messages(coordinator: Coordinator) -> str | None:
         return None
     links, exchanges = coordinator.link_totals(), len(coordinator.setup.exchanges)
     all_of_them = (links["missing"] == links["sent"]) & (links["sent"] > exchanges)
-    if not (bad := all_of_them | (links["missing"] > 5 * exchanges)).any():
+    # A slow peer on its own clock leaves a whole round's worth behind.
+    usual = links["sent"] // 2 if coordinator.updates else 5 * exchanges
+    if not (bad := all_of_them | (links["missing"] > usual)).any():
         return None
     return (
         f"{missing:,} of {count(coordinator.messages['sent'], 'message')} never arrived, through "
@@ -150,7 +152,7 @@ def dead_links(coordinator: Coordinator) -> str | None:
 def out_of_step(coordinator: Coordinator) -> str | None:
     """Links whose ends throw nearly all of each other's models away."""
     setup = coordinator.setup
-    if not coordinator.ledger.now.counts.unused:
+    if coordinator.updates or not coordinator.ledger.now.counts.unused:
         return None
     links, exchanges = coordinator.lately(), setup.exchanges
     share_of_models = sum(each.kind != "tracker" for each in exchanges) / len(exchanges)

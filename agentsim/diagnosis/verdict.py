@@ -7,7 +7,7 @@ import numpy as np
 
 from agentsim.algorithms.schedules import step_in
 from agentsim.coordinator.coordinator import Coordinator
-from agentsim.diagnosis.curve import Measured, Trend
+from agentsim.diagnosis.curve import FEWEST_ROUNDS, Measured, Trend
 from agentsim.diagnosis.floors import explained_error
 
 ARRIVED, FALLING, FLOOR, LEVELLED, GROWING = "arrived", "falling", "floor", "levelled", "growing"
@@ -36,6 +36,8 @@ def judge(coordinator: Coordinator, measured: Measured) -> Judgement:
         period = setup.scenario.metrics_every
     trend = Trend.of(measured, last_change(coordinator), rounds, period)
     trend = trend or Trend.of(measured, 0, rounds, period)
+    if coordinator.steps < FEWEST_ROUNDS:
+        trend = None
     if coordinator.has_reached_goal:
         return Judgement(ARRIVED, trend, is_near=True)
     if not setup.kind.has_optimum:
@@ -71,12 +73,12 @@ def is_far_above_start(coordinator: Coordinator) -> bool:
 
 
 def last_step(coordinator: Coordinator) -> float:
-    return step_in(coordinator.round, coordinator.setup.step, coordinator.setup.schedule)
+    return step_in(coordinator.steps, coordinator.setup.step, coordinator.setup.schedule)
 
 
 def has_step_died_out(coordinator: Coordinator) -> bool:
     """Whether the schedule has fallen so fast that it stops the run."""
-    return last_step(coordinator) < coordinator.setup.step / coordinator.round
+    return last_step(coordinator) < coordinator.setup.step / coordinator.steps
 
 
 def _of_error(coordinator: Coordinator, trend: Trend) -> str:
@@ -86,7 +88,7 @@ def _of_error(coordinator: Coordinator, trend: Trend) -> str:
     is_far_above = is_far_above_start(coordinator)
     near = coordinator.ledger.optimum if setup.evaluator.known else coordinator.mean_model
     with np.errstate(all="ignore"):
-        if not is_far_above and trend.level <= explained_error(setup, near, coordinator.round):
+        if not is_far_above and trend.level <= explained_error(setup, near, coordinator.steps):
             return FLOOR
         if is_far_above or trend.is_growing:
             return GROWING
@@ -107,7 +109,8 @@ def _is_held_back_by_the_cost(coordinator: Coordinator, trend: Trend) -> bool:
         gain = slope @ (model - coordinator.ledger.optimum)
     else:
         gain = slope @ cost.curve(model, slope)
-    expected = 10 / math.log(10) * 2 * reach * trend.rounds * float(gain) / coordinator.msd
+    steps = trend.rounds * coordinator.steps / coordinator.round
+    expected = 10 / math.log(10) * 2 * reach * steps * float(gain) / coordinator.msd
     return 1e-11 < expected / 4 <= min(1.0, trend.fall + 3 * trend.scatter)
 
 

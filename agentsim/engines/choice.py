@@ -1,9 +1,10 @@
 """Which engine plays a scenario. Each is imported only when it is used."""
 
 import threading
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from agentsim.coordinator.engine import Engine
+from agentsim.scenario.settings import Scenario
 from agentsim.scenario.setup import Setup
 from agentsim.support import log
 from agentsim.support.errors import InputError, suggest
@@ -14,6 +15,23 @@ if TYPE_CHECKING:
 ENGINES = ("asyncio", "zmq", "batch")
 _BATCH_FROM = 32
 """With this many agents, even a single run is faster on the batch engine."""
+
+
+def suited_to(name: str, scenario: Scenario) -> Scenario:
+    """Peers on their own clocks have no common time but the wall's."""
+    network = scenario.network
+    if name != "zmq" or network.sync or network.clock == "wall":
+        return scenario
+    log.note("Peers on their own clocks run on the wall clock, so all times are real.")
+    return scenario.model_copy(update={"network": network.model_copy(update={"clock": "wall"})})
+
+
+class EngineChoice(NamedTuple):
+    """What the user asked for."""
+
+    name: str
+    workers: int | None
+    listen: "Listen | None"
 
 
 def make_engine(
@@ -41,6 +59,10 @@ def in_this_process(name: str, setup: Setup) -> Engine:
         from agentsim.engines.batch.engine import BatchEngine
 
         return BatchEngine(setup)
+    if setup.tick:
+        from agentsim.engines.own_clocks import OwnClocksEngine
+
+        return OwnClocksEngine(setup)
     from agentsim.engines.asyncio_engine import AsyncioEngine
 
     return AsyncioEngine(setup)

@@ -7,6 +7,7 @@ from agentsim.coordinator.coordinator import PlayedRound
 from agentsim.coordinator.membership import Membership
 from agentsim.engines.asyncio_engine import AsyncioEngine
 from agentsim.network.codec import decode
+from agentsim.network.own_clocks import OwnClocksReport
 from agentsim.network.per_agent.wall_clock import ReplayLinks
 from agentsim.network.tally import Arrival, Counts, MessageFault
 from agentsim.scenario.setup import Setup
@@ -27,6 +28,9 @@ class RoundRecord(Record):
     orphans: Sequence[OrphanFrame]
     absent: list[int]
     seconds: float
+    own_clocks: OwnClocksReport | None = None
+    unused: Sequence[tuple[int, int]] = ()
+    """On own clocks. In common rounds a replay finds them itself."""
 
     @classmethod
     def of(cls, played: PlayedRound) -> "RoundRecord":
@@ -42,6 +46,8 @@ class RoundRecord(Record):
             orphans=report.orphans,
             absent=sorted(played.absent),
             seconds=played.seconds,
+            own_clocks=report.own_clocks,
+            unused=report.events.unused if report.own_clocks else (),
         )
 
     def laid_over(self, report: RoundReport) -> RoundReport:
@@ -51,9 +57,22 @@ class RoundRecord(Record):
         events = report.events._replace(
             message_faults=list(self.mishaps), arrivals=list(self.arrivals), dead_links=[]
         )
+        if self.own_clocks:
+            counts = counts._replace(unused=len(self.unused))
+            events = events._replace(unused=list(self.unused))
         return report._replace(
-            counts=counts.of_one_run(), events=events, orphans=self.orphans, seconds=self.seconds
+            counts=counts.of_one_run(),
+            events=events,
+            orphans=self.orphans,
+            seconds=self.seconds,
+            own_clocks=self.own_clocks,
         )
+
+
+def next_record(records: Iterator[RoundRecord]) -> RoundRecord:
+    if (record := next(records, None)) is None:
+        raise RunError("the record of arrivals ends before the run does.")
+    return record
 
 
 class ReplayEngine(AsyncioEngine):
@@ -66,10 +85,8 @@ class ReplayEngine(AsyncioEngine):
         self.records = records
 
     def absent(self) -> Collection[int]:
-        if (record := next(self.records, None)) is None:
-            raise RunError("the record of arrivals ends before the run does.")
-        self.record = record
-        return record.absent
+        self.record = next_record(self.records)
+        return self.record.absent
 
     async def play(self, round: int, change: Membership | None, measured: bool) -> RoundReport:
         assignments = change.assignments() if change else {}

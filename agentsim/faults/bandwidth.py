@@ -32,17 +32,27 @@ class Bandwidth(LinkFault):
             "queue": self.queue,
             "slot": None if context.waits else context.deadline,
             "exchanges": context.exchanges,
+            "own_clocks": context.update_time is not None,
         }
 
     @staticmethod
-    def inject(rate: float, queue: int, slot: float | None, exchanges: int, packet: Packet) -> None:
+    def inject(
+        rate: float,
+        queue: int,
+        slot: float | None,
+        exchanges: int,
+        own_clocks: bool,
+        packet: Packet,
+    ) -> None:
         """Without slots, an exchange lasts until its packets are through, so the next exchange
         finds the link idle."""
         memory = packet.memory
-        now = packet.round * exchanges + packet.exchange
+        now: float = packet.round * exchanges + packet.exchange
+        if own_clocks:
+            now, slot = packet.sent_at, 1.0
         last = memory.get("slot", now)
         was_busy = memory.get("busy", 0.0)  # seconds of work that the link had in slot `last`
-        left = was_busy - (now - last) * slot if slot else where(now == last, was_busy, 0.0)
+        left = was_busy - abs(now - last) * slot if slot else where(now == last, was_busy, 0.0)
         busy = where(left > 0, left, 0.0)
         duration = packet.size / rate
         lost_before = packet.dropped  # such a packet never reaches the queue

@@ -28,6 +28,8 @@ class FaultContext(NamedTuple):
     deadline: float | None
     waits: bool
     """Whether the loss policy waits for every message."""
+    update_time: float | None = None
+    """Where agents follow their own clocks: roughly the seconds of the slowest one's update."""
 
 
 class Search(Enum):
@@ -55,6 +57,8 @@ class Fault(Section):
 
     takes_time: ClassVar[bool] = False
     """Whether its effect depends on `network.deadline`."""
+    needs_rounds: ClassVar[bool] = False
+    """Whether it has no meaning where agents follow their own clocks."""
     mended_by_retries: ClassVar[bool] = False
     """Whether sending messages again always makes up for it."""
     uses_link_values: ClassVar[bool] = False

@@ -48,18 +48,25 @@ class Pace:
     def sits_out(self, round: int) -> bool:
         if round < self.busy.until:
             return True
-        return any(draw < fault.sleep_chance for fault, draw in self._draws(round))
+        return any(draw < fault.sleep_chance for fault, draw in self._draws(round, round))
 
     def work(self, round: int, gradients: int, tau: int) -> float:
         """Account for so many gradients. Returns the seconds for which the round must wait."""
-        draws = self._draws(max(1, round))
-        seconds = gradients * sum(max(0, f.seconds + f.jitter * (2 * u - 1)) for f, u in draws)
+        seconds = gradients * self.gradient_seconds(max(1, round), max(1, round))
         if self.round_length is None:
             return seconds
         if (rounds := slots(seconds, self.round_length)) > 1:
             self.busy = self.busy.again(round + rounds, tau, self.every_phase)
         return 0.0
 
-    def _draws(self, round: int) -> list[tuple[Slowness, float]]:
-        """Each fault that is on, with its uniform number for this agent and round."""
-        return [(f, streams.uniform(stream, round)) for f, stream in self.faults if f.is_on(round)]
+    def gradient_seconds(self, round: int, update: int) -> float:
+        """The faults of that round count, with the numbers drawn for that update."""
+        draws = self._draws(round, update)
+        return sum(max(0, f.seconds + f.jitter * (2 * u - 1)) for f, u in draws)
+
+    def takes_time(self, round: int) -> bool:
+        return any(fault.seconds and fault.is_on(round) for fault, _ in self.faults)
+
+    def _draws(self, round: int, update: int) -> list[tuple[Slowness, float]]:
+        """Each fault that is on, with its uniform number for this agent and update."""
+        return [(f, streams.uniform(stream, update)) for f, stream in self.faults if f.is_on(round)]

@@ -12,7 +12,8 @@ from agentsim.support.types import Tables
 
 
 class Reorder(LinkFault):
-    """A message is held back, and later ones overtake it. Needs `network.deadline`."""
+    """A message is held back, and later ones overtake it. Needs `network.deadline`, or own
+    clocks."""
 
     rate: Share = 0.1
     """The chance of being held."""
@@ -24,12 +25,15 @@ class Reorder(LinkFault):
     takes_time = True
 
     def arguments(self, context: FaultContext) -> Tables:
-        if context.deadline is None:
+        if context.deadline:
+            usual = (context.tau + 1) * context.exchanges * context.deadline
+        elif context.update_time:
+            usual = (context.tau + 1) * context.update_time
+        else:
             raise InputError(
                 "reorder needs network.deadline: without one, an exchange waits for every "
                 'message and none can overtake. Set it, for example to "100ms".'
             )
-        usual = (context.tau + 1) * context.exchanges * context.deadline
         return {"rate": self.rate, "time": units.seconds(self.time) if self.time else usual}
 
     @staticmethod

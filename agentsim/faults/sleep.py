@@ -15,6 +15,7 @@ class Sleep(AgentFault):
     agents: list[Name] | None = None
     """By index or label. By default all."""
 
+    needs_rounds = True
     searched = Search.USUALLY
 
     def add_to(self, plan: FaultPlan, context: FaultContext, name: str) -> None:

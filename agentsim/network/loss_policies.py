@@ -21,6 +21,11 @@ class LossPolicy(NamedTuple):
     shrinks_models: bool = False
     """Whether agents that agree are pulled off that point when a model is missing."""
 
+    @property
+    def needs_rounds(self) -> bool:
+        """Whether it makes sense only where a message is due from each neighbour."""
+        return self.waits or self.shrinks_models
+
 
 _OWN_VALUE = "base.Policy"
 _LATE_ONCE = "late_once.LateOnce"

@@ -20,12 +20,15 @@ class Packet:
 
     __slots__ = (
         *("sender", "receiver", "round", "exchange", "size", "is_copy"),
+        *("update", "sent_at"),
         *("delay", "dropped", "duplicated", "corrupted", "memory"),
         *("_stream", "_counter", "_read", "_numbers"),
     )
 
     memory: Memory
     """This injector's notes on this directed link. Numbers, text and lists survive a checkpoint."""
+    sent_at: float
+    """Seconds. It is set only where agents follow their own clocks."""
     _stream: int
     _counter: int
     _read: Callable[[], Array]
@@ -38,6 +41,8 @@ class Packet:
         self.sender = sender
         self.receiver = receiver
         self.round = round
+        self.update = round
+        """The sender's count, which on own clocks is not the round."""
         self.exchange = exchange
         self.size = size
         """Bytes, as encoded."""
@@ -62,7 +67,7 @@ class Packet:
         self._numbers = np.array(numbers, float)
 
     def random(self) -> float:
-        """A number on [0, 1), fixed by the seed, trial, injector, link, round and exchange."""
+        """A number on [0, 1), fixed by the seed, trial, injector, link, update and exchange."""
         self._counter += 1 << 50
         return uniform(self._stream, self._counter)
 
@@ -83,10 +88,10 @@ class Stage:
 
 def send_through(stages: list[Stage], packet: Packet, attempt: int = 0) -> Packet:
     round = packet.round
-    # The counter's bits: the round from 0, the exchange from 32, the copy at 36, the attempt from
+    # The counter's bits: the update from 0, the exchange from 32, the copy at 36, the attempt from
     # 37, and the draw from 50. Only 16 exchanges fit there, so the rest of its number takes 60.
     sixteens, exchange = divmod(packet.exchange, 16)
-    counter = round + (exchange << 32) + (attempt << 37) + (sixteens << 60)
+    counter = packet.update + (exchange << 32) + (attempt << 37) + (sixteens << 60)
     if packet.is_copy:
         counter += 1 << 36
     for stage in stages:

@@ -67,6 +67,11 @@ def analyze(
     with blas.one_thread(), shown(progress) as show, np.errstate(all="ignore"):
         settings = load(scenario, overrides)
         with blame_source(scenario):
+            if not settings.network.sync:
+                raise InputError(
+                    "network.sync: `analyze` predicts common rounds only. Remove the key, or "
+                    "measure the run with `agentsim sweep`."
+                )
             setup = build(settings, show, foresee=False)
         sequence, problem = setup.sequence, setup.problem
         evaluator = setup.evaluator

@@ -1,4 +1,4 @@
-"""When links were given up, and who sat rounds out."""
+"""When links were given up, who sat rounds out, and what agents did on their own clocks."""
 
 from __future__ import annotations
 
@@ -8,8 +8,11 @@ import numpy as np
 
 from agentsim.reports import plots
 from agentsim.storage.run_data import RunData
+from agentsim.support.types import Array
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.container import BarContainer
     from matplotlib.figure import Figure
 
 MOST_ROWS = 32
@@ -38,10 +41,32 @@ def draw_sitting_out(result: RunData) -> Figure:
     shares = 100 * np.array(result.summary["sat_out"]) / result.summary["rounds"]
     shown = np.sort(np.argsort(-shares, kind="stable")[:MOST_ROWS])
     made, (axes,) = plots.figure(height=2.6, wide=True)
-    axes.bar(range(len(shown)), shares[shown], color=plots.colour(0))
+    _bars_by_agent(axes, result, shown, shares)
+    axes.set(ylabel="rounds sat out (%)", ylim=(0, 100))
+    return made
+
+
+def draw_own_clocks(result: RunData) -> Figure:
+    """Each agent's updates and the ages of its vectors: of many, the slowest and the fastest."""
+    summary = result.summary
+    updates = np.array(summary["updates"])
+    order, half = np.argsort(updates, kind="stable"), MOST_ROWS // 2
+    shown = np.union1d(order[:half], order[-half:])
+    mean, oldest = (np.array(each, float) for each in (summary["mean_age"], summary["oldest_age"]))
+    made, (counts, ages) = plots.figure(2, height=3.0)
+    _bars_by_agent(counts, result, shown, updates)
+    counts.set(ylabel="updates")
+    _bars_by_agent(ages, result, shown, mean).set_label("mean")
+    ages.plot(oldest[shown], "v", color=plots.colour(1), label="oldest")
+    ages.set(ylabel="age of the vectors used (s)", ylim=(0, None))
+    made.legend(loc="outside upper right", ncols=2)
+    return made
+
+
+def _bars_by_agent(axes: Axes, result: RunData, shown: Array, values: Array) -> BarContainer:
     names = [plots.label(result.labels[k], 14) for k in shown]
     look: plots.Look = {"rotation": 45, "ha": "right"} if max(map(len, names)) > 3 else {}
     axes.set_xticks(range(len(shown)), names, **look)
-    axes.set(xlabel="agent", ylabel="rounds sat out (%)", ylim=(0, 100))
+    axes.set(xlabel="agent")
     axes.grid(False, axis="x")
-    return made
+    return axes.bar(range(len(shown)), values[shown], color=plots.colour(0))

@@ -15,7 +15,7 @@ from agentsim.inputs.graphs.formats import read_own_graph
 from agentsim.network.tally import MESSAGE_FAULTS, Counts
 from agentsim.reports import plots
 from agentsim.reports.graph_plot import MOST_ARROWS, draw_graph
-from agentsim.reports.outage_plots import MOST_ROWS, draw_sitting_out, draw_spells
+from agentsim.reports.outage_plots import MOST_ROWS, draw_own_clocks, draw_sitting_out, draw_spells
 from agentsim.reports.page import Page
 from agentsim.reports.run_plots import (
     POINTS,
@@ -56,7 +56,7 @@ def write_run_report(
     assert result.folder
     summary = result.summary
     if figures:
-        for name in ("error", "cost", "further", "messages", "given-up", "sat-out"):
+        for name in ("error", "cost", "further", "messages", "given-up", "sat-out", "own-clocks"):
             plots.remove(figures, name)  # this run may not have what an earlier one had
     page = Page(f"agentsim run: {result.folder.resolve().name}", figures)
     if summary["message"]:
@@ -181,6 +181,12 @@ def _add_outages(page: Page, result: RunData) -> None:
         if len(sat_out) > MOST_ROWS:
             caption += " More are in summary.json."
         page.figure(draw_sitting_out(result), "sat-out", caption)
+    if updates := result.summary.get("updates"):
+        page.heading("Own clocks")
+        caption = "A vector's age runs from its sending to its use."
+        if len(updates) > MOST_ROWS:
+            caption += " These are the slowest and the fastest agents. All are in summary.json."
+        page.figure(draw_own_clocks(result), "own-clocks", caption)
 
 
 def _network_figure(graph: Graph, result: RunData) -> tuple[Figure, str, str]:

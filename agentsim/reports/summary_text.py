@@ -42,6 +42,8 @@ def describe(summary: Summary) -> list[tuple[str, str]]:
         ("algorithm", _algorithm(summary)),
         ("messages", _messages(summary)),
     ]
+    if "updates" in summary:
+        lines.append(("own clocks", _own_clocks(summary)))
     if troubles := _troubles(summary):
         lines.append(("faults", "; ".join(troubles)))
     lines.append(("time", _time(summary)))
@@ -77,6 +79,16 @@ def _time(summary: Summary) -> str:
     if summary["clock"] == "virtual":
         return f"{units.show_seconds(summary['virtual_seconds'])} virtual, {real}"
     return real
+
+
+def _own_clocks(summary: Summary) -> str:
+    fewest, most = min(summary["updates"]), max(summary["updates"])
+    text = count(most, "update") if fewest == most else f"{fewest:,} to {most:,} updates"
+    if not (ages := [age for age in summary["mean_age"] if age is not None]):
+        return f"{text} an agent"
+    return (
+        f"{text} an agent, with vectors {units.show_seconds(sum(ages) / len(ages))} old on average"
+    )
 
 
 def _troubles(summary: Summary) -> list[str]:

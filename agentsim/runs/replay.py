@@ -37,6 +37,7 @@ def replay(folder: FilePath, *, out: FilePath | None = None, progress: bool = Fa
 
 
 def _replay(path: Path, out: FilePath | None, show_progress: bool, stop: Stop) -> Result:
+    from agentsim.engines.own_clocks import OwnClocksReplay
     from agentsim.engines.replay import ReplayEngine
 
     original = read_run(path, Result)
@@ -47,7 +48,8 @@ def _replay(path: Path, out: FilePath | None, show_progress: bool, stop: Stop) -
             run_folder.check_free(Path(out), overwrite=False)
         setup, _ = reopen(path, {"rounds": rounds, "stop_at_db": None})
         if setup.scenario.network.clock == "wall":
-            engine: Engine = ReplayEngine(setup, run_folder.read_arrivals(path))
+            kind = OwnClocksReplay if setup.tick else ReplayEngine
+            engine: Engine = kind(setup, run_folder.read_arrivals(path))
         else:
             engine = in_this_process(original.summary["engine"], setup)
         result = play_new(Session(setup, engine, stop, recorder_for(out, events), progress), False)

@@ -7,10 +7,9 @@ from pathlib import Path
 from typing import Protocol
 
 from agentsim.assembly.build import build
-from agentsim.coordinator.engine import Engine
 from agentsim.coordinator.watcher import Observer
 from agentsim.engines import signals
-from agentsim.engines.choice import make_engine
+from agentsim.engines.choice import EngineChoice, make_engine, suited_to
 from agentsim.engines.signals import Stop
 from agentsim.faults.base import Fault
 from agentsim.reports.page import results_are_safe
@@ -64,7 +63,7 @@ def run(
     >>> agentsim.run(small, {"faults.drop.rate": 0.1}).summary["verdict"]
     'arrived'
     """
-    engine_factory = partial(make_engine, engine, workers, None)
+    choice = EngineChoice(engine, workers, None)
     return signals.blocking(
         partial(
             start,
@@ -72,7 +71,7 @@ def run(
             with_observer(overrides, observe),
             out,
             overwrite,
-            engine_factory,
+            choice,
             progress,
         )
     )
@@ -95,9 +94,9 @@ async def run_async(
     >>> asyncio.run(agentsim.run_async(small)).status
     'done'
     """
-    engine_factory = partial(make_engine, engine, workers, None)
+    choice = EngineChoice(engine, workers, None)
     work = partial(
-        start, scenario, with_observer(overrides, observe), out, overwrite, engine_factory, progress
+        start, scenario, with_observer(overrides, observe), out, overwrite, choice, progress
     )
     return await signals.awaiting(work)
 
@@ -113,13 +112,13 @@ def start(
     overrides: Mapping[str, UserObject] | None,
     out: FilePath | None,
     overwrite: bool,
-    engine_factory: Callable[[Setup, Stop], Engine],
+    choice: EngineChoice,
     show_progress: bool,
     stop: Stop,
     live: Viewer | None = None,
 ) -> Result:
     with run_context(show_progress) as (events, progress):
-        scenario = load(source, overrides)
+        scenario = suited_to(choice.name, load(source, overrides))
         if out is not None:
             run_folder.check_free(Path(out), overwrite)
         with blame_source(source):
@@ -127,7 +126,7 @@ def start(
         of_building = list(events)
 
         def session_of(setup: Setup) -> Session:
-            engine = engine_factory(setup, stop)
+            engine = make_engine(*choice, setup, stop)
             return Session(setup, engine, stop, recorder_for(out, events), progress)
 
         def anew(faults: list[Fault]) -> Session:

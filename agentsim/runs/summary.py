@@ -67,6 +67,9 @@ def summarise(
         "warnings": standing_warnings(events, ending.judgement),
         "verdict": ending.verdict,
     }
+    if setup.tick and (updates := coordinator.updates):
+        summary["tick"], summary["updates"] = setup.tick, updates.counts
+        summary["mean_age"], summary["oldest_age"] = updates.mean_ages, updates.oldest_ages
     if setup.score:
         summary["score"] = setup.score
     if not evaluator.known:

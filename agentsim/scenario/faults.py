@@ -11,6 +11,9 @@ from agentsim.scenario.settings import Scenario
 from agentsim.support import log, plugins, units
 from agentsim.support.errors import InputError, blame
 
+_LEAST_UPDATE_TIME = 0.001
+"""Assumed on the wall clock, where a gradient needs no `compute` time."""
+
 
 def plan_faults(
     scenario: Scenario, graph: Graph, tau: int, exchanges: int, earlier: Sequence[InjectorSpec] = ()
@@ -19,7 +22,11 @@ def plan_faults(
     deadline = scenario.network.deadline
     slot = units.seconds(deadline) if deadline else None
     context = FaultContext(graph, tau, exchanges, slot, scenario.algorithm.policy.waits)
+    if not scenario.network.sync:
+        computing = sum(fault.gradient_seconds for fault in scenario.faults)
+        context = context._replace(update_time=computing or _LEAST_UPDATE_TIME)
     plan = FaultPlan(earlier={injector.name: injector for injector in earlier})
+    plan.loses_messages = not scenario.network.sync
     seen = Counter[str]()
     for position, fault in enumerate(scenario.faults):
         kind = plugins.short_name(fault.kind)

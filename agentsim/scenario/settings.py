@@ -144,6 +144,11 @@ class AlgorithmSection(Section):
 
 
 class NetworkSection(Section):
+    sync: bool = True
+    """`false` puts each agent on [its own clock](own-clocks.md), so that nobody waits."""
+    tick: Period | None = None
+    """On own clocks, the length of a round: the time between two measurements. By default that of
+    the slowest agent's update."""
     deadline: Period | None = None
     """The length of each exchange. Without it, an exchange waits for its slowest message."""
     clock: Annotated[str, one_of("virtual", "wall")] = "virtual"

@@ -96,6 +96,12 @@ class Setup:
         deadline = self.scenario.network.deadline
         return units.seconds(deadline) if deadline else None
 
+    @property
+    def tick(self) -> float | None:
+        """The seconds of a round, if the agents follow their own clocks."""
+        network = self.scenario.network
+        return units.seconds(network.tick) if network.tick and not network.sync else None
+
     @cached_property
     def returns(self) -> list[Absence]:
         """The absences that begin within the run, and from which agents are due to come back."""

@@ -61,6 +61,13 @@ class Summary(TypedDict):
     links_given_up: NotRequired[list[LinkOutage]]
     sat_out: NotRequired[list[int]]
     """How many rounds each agent did. Empty if none did."""
+    tick: NotRequired[float]
+    """On own clocks, the seconds of a round. Only such a run has the next three."""
+    updates: NotRequired[list[int]]
+    """How many each agent made."""
+    mean_age: NotRequired[list[float | None]]
+    oldest_age: NotRequired[list[float | None]]
+    """For each agent, the seconds from the sending of a vector to its use."""
     features: list[str]
     classes: list[str]
     warnings: list[str]

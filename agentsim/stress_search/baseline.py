@@ -25,16 +25,21 @@ def baseline(setup: Setup, target_db: float | None) -> Goal:
         return _baseline(setup, target_db)
     except InputError as error:
         trouble = str(error)
-    if setup.scenario.faults:
+    # Own clocks cannot run without the time of the gradients.
+    needed = [fault for fault in setup.scenario.faults if setup.tick and fault.gradient_seconds]
+    if len(setup.scenario.faults) > len(needed):
         try:
             with log.collect(quiet=True):
-                _baseline(setup.with_network(setup.with_keys({"faults": []}).scenario), target_db)
+                _baseline(
+                    setup.with_network(setup.with_keys({"faults": needed}).scenario), target_db
+                )
         except InputError as error:
             trouble = str(error)
         else:
+            remedy = "removing all but compute" if needed else "--set faults=none"
             raise InputError(
                 f"the scenario fails under its own faults, before any is added: {trouble} Without "
-                "them it does not, so --set faults=none lets the search find the smallest."
+                f"them it does not, so {remedy} lets the search find the smallest."
             )
     raise InputError(f"the scenario fails with no fault at all: {trouble}")
 

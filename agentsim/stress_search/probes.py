@@ -25,7 +25,7 @@ _IN_A_JOB = 8
 def added(tables: Tables, schedule: Schedule) -> Tables:
     """A stored scenario's tables, with these faults after its own."""
     takes_time = any(KINDS[fault["kind"]].takes_time for fault in schedule)
-    needs = {"deadline": DEADLINE} if takes_time else {}
+    needs = {"deadline": DEADLINE} if takes_time and tables["network"].get("sync", True) else {}
     faults = [*tables.get("faults", ()), *schedule]
     return tables | {"network": needs | tables["network"], "faults": faults}
 

@@ -27,6 +27,8 @@ def draw(setup: Setup, goal: Goal, kinds: Sequence[str], number: int) -> Schedul
         1 if random.random() < _ALONE else 1 + random.binomial(len(kinds) - 1, random.random() ** 2)
     )
     slot = setup.deadline or units.seconds(DEADLINE)
+    if setup.tick:
+        slot = setup.tick / len(setup.exchanges)
     dice = Dice(random, setup.graph, slot, len(setup.exchanges), setup.problem.size)
     # Faults do most harm while the error is large, and the run then needs time to recover.
     last = max(2 * goal.tau, min(goal.rounds // 3, max(150, 2 * goal.usual)))

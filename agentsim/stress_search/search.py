@@ -34,6 +34,10 @@ def kinds_for(setup: Setup, asked: Sequence[str] | None) -> list[str]:
     if setup.graph.size < 2:
         raise InputError("one agent has no links to break. Use a larger graph.")
     kinds = [kind for kind in schedules.SEARCHED if kind in (asked or schedules.USUAL)]
+    if setup.tick:
+        if unfit := [kind for kind in asked or () if KINDS[kind].needs_rounds]:
+            raise InputError(f"--kinds: {listing(unfit)} needs network.sync = true. Leave it out.")
+        return [kind for kind in kinds if not KINDS[kind].needs_rounds]
     timed = [kind for kind in kinds if KINDS[kind].takes_time]
     if setup.deadline or not timed:
         return kinds

@@ -149,7 +149,7 @@ def prepare(
     for number, setting in enumerate(settings):
         progress("settings", number, len(settings))
         scenario, fault_keys = setting.scenario, ("faults", "network", "algorithm.on_loss")
-        step_key = _key(setting, fault_keys)
+        step_key = f"{scenario.network.sync} {_key(setting, fault_keys)}"
         if step_key in steps and scenario.algorithm.step == "auto":
             scenario = _decided(scenario, rules.get(step_key), steps[step_key])
         rule_needs_problem = rule_depends_on_problem(scenario)

@@ -85,6 +85,8 @@ def drawn(seed):
         keys |= {"network.link_timeout": None, "network.compress": None}
     if any(each["kind"] == "reorder" for each in keys["faults"]):
         keys["network.deadline"] = "5ms"
+    if seed % 4 == 2:
+        keys |= on_own_clocks(keys, np.random.default_rng([29, seed]))
     if name == "consensus":
         return keys | {"problem.kind": "average", "problem.start": features[:, 0]}
     if name in PROJECTING and sometimes(0.25):
@@ -99,6 +101,19 @@ def drawn(seed):
         if name in PROXIMAL and "problem.constraint" not in keys and sometimes(0.2)
         else 0,
     }
+
+
+def on_own_clocks(keys, random):
+    """The keys to change. What has no meaning there is mostly left out, and sometimes refused."""
+    faults = [
+        {"kind": "compute", "time": "4ms", "jitter": f"{random.choice([0, 3])}ms"},
+        {"kind": "compute", "time": f"{random.choice([0, 4, 20])}ms", "agents": [1]},
+        *(fault for fault in keys["faults"] if fault["kind"] != "sleep"),
+    ]
+    changed = {"network.sync": False, "network.tick": "8ms", "network.deadline": None}
+    if keys["mixing.rule"].startswith("random") and random.random() < 0.9:
+        changed["mixing.rule"] = "metropolis"
+    return changed | {"faults": [{"rounds": [1]} | fault for fault in faults]}
 
 
 def optimum(keys, agents):

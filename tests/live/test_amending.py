@@ -11,7 +11,7 @@ from helpers import rows, scenario
 
 import agentsim
 from agentsim.engines import signals
-from agentsim.engines.choice import make_engine
+from agentsim.engines.choice import EngineChoice
 from agentsim.live.edits import Edits
 from agentsim.runs import recorders
 from agentsim.runs.run import start
@@ -42,7 +42,7 @@ class Viewer:
 
 
 def steered(tables, act, engine="asyncio", out="out"):
-    choice = partial(make_engine, engine, 2 if engine == "zmq" else None, None)
+    choice = EngineChoice(engine, 2 if engine == "zmq" else None, None)
     return signals.blocking(partial(start, tables, {}, out, False, choice, False, live=Viewer(act)))
 
 
@@ -166,3 +166,20 @@ def test_changes_that_would_end_the_run_are_refused():
                 harm()
 
     assert steered(scenario("path:2", 3, algorithm__on_loss="retransmit"), act).status == "done"
+
+
+@pytest.mark.parametrize("engine", ["asyncio", "zmq"])
+def test_agents_on_their_own_clocks_can_be_steered_and_held(engine):
+    def act(edits, round):
+        if round == 3:
+            edits.cut(0, 1)
+        if round == 5:
+            viewer.session.engine.attend()
+            edits.heal(0, 1)
+
+    keys = {"network__sync": False, "network__tick": "30ms"}
+    tables = scenario(rounds=7, faults=[{"kind": "compute", "time": "3ms"}], **keys)
+    viewer, choice = Viewer(act), EngineChoice(engine, 2 if engine == "zmq" else None, None)
+    result = signals.blocking(partial(start, tables, {}, "out", False, choice, False, live=viewer))
+    assert 0 < result.summary["messages"]["dropped"] < result.summary["messages"]["sent"] / 4
+    assert np.array_equal(agentsim.replay("out").models, result.models)

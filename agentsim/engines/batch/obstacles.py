@@ -14,6 +14,8 @@ def obstacle(setup: Setup) -> str | None:
     network = setup.scenario.network
     if network.clock == "wall":
         return "the wall clock"
+    if not network.sync:
+        return "agents on their own clocks"
     if network.trace:
         return "a trace of messages"
     for fault in setup.faults.injectors:

@@ -7,6 +7,7 @@ from agentsim.agents.protocol import RoundReport
 from agentsim.engines.zmq.children import is_frozen
 from agentsim.engines.zmq.lobby import Lobby, Seat
 from agentsim.engines.zmq.messages import Again
+from agentsim.network.own_clocks import OwnClocksReport
 from agentsim.network.tally import Counts, RoundEvents
 from agentsim.support.errors import RunError, listing
 from agentsim.support.packing import typed
@@ -115,6 +116,7 @@ def merged(reports: list[RoundReport], refused: int) -> RoundReport:
     if not any(report.agents for report in reports):
         raise RunError("no agent is left.")
     totals = Counts._make(map(sum, zip(*(report.counts for report in reports), strict=True)))
+    own_clocks = [report.own_clocks for report in reports if report.own_clocks]
     return RoundReport(
         agents=[k for report in reports for k in report.agents],
         vectors=b"".join([report.vectors for report in reports]),
@@ -122,4 +124,5 @@ def merged(reports: list[RoundReport], refused: int) -> RoundReport:
         events=RoundEvents.joined(report.events for report in reports),
         slowest=list(map(max, zip(*(report.slowest for report in reports), strict=True))),
         longest_work=max(report.longest_work for report in reports),
+        own_clocks=OwnClocksReport.joined(own_clocks) if own_clocks else None,
     )

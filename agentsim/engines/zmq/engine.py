@@ -54,23 +54,33 @@ class ZmqEngine(Engine):
     ) -> None:
         self.setup, self.listen, self.interrupted = setup, listen, stop
         setup.check_storable()
+        if setup.tick and setup.scenario.network.clock != "wall":
+            raise InputError(
+                "this run's agents have their own clocks in virtual time, which peers cannot "
+                "follow. Use --engine asyncio."
+            )
         self.config = briefing.portable(briefing.config(setup))
         self.parts = briefing.references(setup)
         agents, network = setup.graph.size, setup.scenario.network
         peers = workers or (agents if listen else default_workers(agents))
         if not 1 <= peers <= agents:
             raise InputError(f"{peers} peers are too many for {agents} agents. Ask for fewer.")
+        if setup.tick and peers < agents:
+            log.note("Agents that share a process take turns, so a slow one holds up the others.")
         cuts = [agents * seat // peers for seat in range(peers + 1)]
         self.seats = [Seat(number, range(*ends)) for number, ends in enumerate(pairwise(cuts))]
         self.timeout = units.seconds(network.heartbeat_timeout)
         slots = len(setup.exchanges) * (setup.deadline or 0) if self.config.wall_clock else 0
-        self.round_timeout = units.seconds(network.round_timeout) + slots
+        self.round_timeout = units.seconds(network.round_timeout) + (setup.tick or slots)
         self.children = Children()
         self.sockets: Sockets | None = None
         self.lobby: Lobby | None = None
         self.addresses: dict[int, str] = {}
         self.vacated: set[Seat] = set()
         self.amendment: FaultUpdate | None = None
+        self.just_lost: list[int] = []
+        """The agents whose seats were found empty before this round."""
+        self.is_holding = False
 
     async def start(self, saved: Snapshot | None) -> None:
         self.saved, listen = saved.agents if saved else {}, self.listen
@@ -125,9 +135,11 @@ class ZmqEngine(Engine):
 
     def absent(self) -> Collection[int]:
         """A seat stays empty for at least one round, in which its links are reset."""
+        self.just_lost = []
         for seat in self.seats:
             if not seat.playing and seat not in self.vacated:
                 self.vacated.add(seat)
+                self.just_lost += seat.agents
                 log.warn(f"The peer with {seat} is lost. The others go on without it.")
             elif not seat.playing and seat.address:
                 seat.playing = True
@@ -148,12 +160,14 @@ class ZmqEngine(Engine):
         for seat in began if news else ():
             own = {k: assignments[k] for k in seat.agents} if assignments else {}
             ticks[seat] = Tick(round, own, addresses, measured, amendment)
-        self.asker.measured = measured
+        self.asker.measured, self.is_holding = measured, False
         reports = self.asker.ask("round", ticks, "report", RoundReport)
         report = merged(list(reports.values()), self.lobby.refused)
         self.lobby.refused = 0
-        if self.config.wall_clock and len(reports) < len(began):
-            dead = [k for seat in began if seat not in reports for k in seat.agents]
+        dead = [k for seat in began if seat not in reports for k in seat.agents]
+        if self.config.tick:  # they ran on after their last report
+            dead += self.just_lost
+        if self.config.wall_clock and dead:
             heard = self.asker.ask(
                 "heard", dict.fromkeys(reports, dead), "heard", list[OrphanFrame]
             )
@@ -167,6 +181,10 @@ class ZmqEngine(Engine):
 
     def attend(self) -> None:
         assert self.lobby
+        if self.config.tick and not self.is_holding:
+            self.is_holding = True
+            for seat in self.seats:
+                self.lobby.send(seat, "hold")
         self.lobby.listen()
 
     def peer_processes(self) -> list[PeerProcess]:

@@ -24,7 +24,7 @@ from agentsim.agents.protocol import NotFinite, OrphanFrame
 from agentsim.algorithms.interface import BYTES
 from agentsim.engines.zmq.messages import Again, Welcome
 from agentsim.engines.zmq.sockets import NOBLOCK, POLL, Socket, Sockets, send
-from agentsim.network.codec import HEADER_LIMIT, BadMessage, decode, encode
+from agentsim.network.codec import HEADER_LIMIT, BadMessage, Message, decode, encode
 from agentsim.network.compressors import OVERHEAD
 
 Frames = dict[tuple[int, int], bytes]
@@ -46,6 +46,8 @@ class Sent(Struct, array_like=True, forbid_unknown_fields=True):
     run: bytes
     bundle: Bundle
     marker: Marker | None = None
+    round: int = 0
+    """On own clocks, that in which it was sent. A frame then names its sender's count."""
 
 
 _pack, _unpack = msgpack.Encoder().encode, msgpack.Decoder(Sent).decode
@@ -230,28 +232,38 @@ class Mesh:
         try:
             if len(data) > self.largest or (sent := _unpack(data)).run != self.run:
                 raise BadMessage("of another run, or too long")
-            for receiver, frame in sent.bundle:
-                self._file(receiver, frame)
-            if sent.marker:
-                self.markers.append(sent.marker)
+            self._take(sent)
         except (DecodeError, ValueError, IndexError):
             self.host.tally.refused += 1
-        if self.wall_clock:
-            for exchange in range(len(self.sizes)):
-                self.host.admit(exchange, monotonic())
 
-    def _file(self, receiver: int, frame: bytes) -> None:
-        sender, round, exchange, payload = decode(frame)
+    def _take(self, sent: Sent) -> None:
+        try:
+            for receiver, frame in sent.bundle:
+                self._file(receiver, frame)
+        finally:
+            for exchange in range(len(self.sizes)) if self.wall_clock else ():
+                self.host.admit(exchange, monotonic())
+        if sent.marker:
+            self.markers.append(sent.marker)
+
+    def _checked(self, receiver: int, frame: bytes) -> Message:
+        sender, round, exchange, payload = message = decode(frame)
         if not (
             receiver in self.here
             and sender not in self.here
             and 0 <= sender < len(self.seats)
-            and 0 < round <= self.round
+            and round > 0
             and exchange >= 0
             and (len(payload) == self.sizes[exchange] or self._may_have(exchange, len(payload)))
             and (not self.plain[exchange] or _is_finite(payload))
         ):
             raise BadMessage("not a frame of this run")
+        return message
+
+    def _file(self, receiver: int, frame: bytes) -> None:
+        sender, round, exchange, payload = self._checked(receiver, frame)
+        if round > self.round:
+            raise BadMessage("of a round to come")
         if round == self.round:
             if (sender, receiver) in self.pending[exchange]:
                 return

@@ -3,6 +3,7 @@
 peer         hello -> <- welcome, or refuse;  ready ->
 each round   <- round;  report ->, and meanwhile waiting ->, <- probe, again ->, <- again, <- lost
 at times     <- snapshot ->;  <- heard ->;  <- ping;  overflow ->;  failed ->;  leaving ->;  <- stop
+own clocks   <- hold, until the next round
 """
 
 from typing import NamedTuple, cast
@@ -10,7 +11,7 @@ from typing import NamedTuple, cast
 from agentsim.agents.protocol import AgentData, Assignment, FaultUpdate, RunConfig
 from agentsim.agents.snapshots import AgentSnapshot
 from agentsim.support.code_digest import Digest
-from agentsim.support.packing import Record, pack, unpack
+from agentsim.support.packing import Record, pack, typed, unpack
 
 VERSION = 6
 
@@ -54,6 +55,11 @@ class Tick(NamedTuple):
     """Each seat's."""
     measured: bool
     amendment: FaultUpdate | None = None
+
+    @classmethod
+    def of(cls, body: object) -> "Tick":
+        """From either form."""
+        return cls(abs(body), {}, {}, body > 0) if type(body) is int else typed(cls, body)
 
 
 class Again(NamedTuple):

@@ -14,8 +14,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from agentsim.agents.free_host import FreeHost
 from agentsim.agents.host import Host
 from agentsim.agents.protocol import NotFinite, Outcome
+from agentsim.engines.zmq.free_peer import FreeMesh, FreeRunning
 from agentsim.engines.zmq.line import Disconnected, Dismissed, Line, NoAnswer
 from agentsim.engines.zmq.mesh import Mesh
 from agentsim.engines.zmq.messages import Again, Hello, Tick, Welcome
@@ -83,12 +85,12 @@ class Peer:
     def _take_part(self, sockets: Sockets, welcome: Welcome) -> None:
         try:
             self._settle(sockets, welcome)
+            if isinstance(self.mesh, FreeMesh):
+                FreeRunning(self.line, self.mesh, self._follow).serve()
             while True:
                 kind, body = self.line.receive()
-                if kind == "round" and type(body) is int:
-                    self._play(abs(body), measured=body > 0)
-                elif kind == "round":
-                    self._obey(typed(Tick, body))
+                if kind == "round":
+                    self._obey(Tick.of(body))
                 elif kind == "snapshot":
                     self.line.send("snapshot", self.host.snapshot())
                 elif kind == "heard":
@@ -113,8 +115,14 @@ class Peer:
         if self.code != welcome.code:  # on rejoining, running may have filled its caches
             _check_code(welcome)
         self.code = welcome.code
-        self.host = Host(welcome.config, welcome.agent_data, welcome.saved, _Pause)
-        self.mesh = Mesh(sockets, self.host, welcome)
+        self.host: Host
+        self.mesh: Mesh
+        if welcome.config.tick:
+            self.host = free = FreeHost(welcome.config, welcome.agent_data, welcome.saved)
+            self.mesh = FreeMesh(sockets, free, welcome)
+        else:
+            self.host = Host(welcome.config, welcome.agent_data, welcome.saved, _Pause)
+            self.mesh = Mesh(sockets, self.host, welcome)
         # For each neighbouring peer: a socket, its connection, and the connection from there.
         reserve_files(3 * min(welcome.links, welcome.seats[-1]) + 2, "this peer")
         own = _own_address(self.host_name)
@@ -130,11 +138,14 @@ class Peer:
             f"joined {self.line.address} with {plural('agent', len(agents))} {listing(agents)}."
         )
 
-    def _obey(self, tick: Tick) -> None:
-        full = {s: self.host_name * a.startswith(":") + a for s, a in tick.addresses.items()}
-        self.mesh.redirect(full)
+    def _follow(self, tick: Tick) -> None:
+        if addresses := tick.addresses.items():
+            self.mesh.redirect({s: self.host_name * a.startswith(":") + a for s, a in addresses})
         if tick.amendment:
             self.host.amend(tick.amendment)
+
+    def _obey(self, tick: Tick) -> None:
+        self._follow(tick)
         self.host.obey(tick.round, tick.assignments)
         self._play(tick.round, tick.measured)
 

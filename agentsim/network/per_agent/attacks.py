@@ -39,6 +39,8 @@ class Attacks:
         tally: Tally,
     ) -> None:
         self.victim, self.liars, self.tally = victim, set(liars), tally
+        self.round: int | None = None
+        """The coordinator's, where the victim counts for itself."""
         self.attacks = []
         for spec, attack in made:
             links = set(spec.links or ())
@@ -57,7 +59,7 @@ class Attacks:
         """Replace the liars' payloads. `sent` are the victim's own, by receiver."""
         weights = dict(zip(phase.heard, phase.weights.tolist(), strict=True))
         for spec, attack, attackers in self.attacks:
-            if not spec.is_on(round):
+            if not spec.is_on(self.round or round):
                 continue
             their_weight = sum(weights.get(k, 0.0) for k in sorted(attackers))
             for came in (fresh, late):

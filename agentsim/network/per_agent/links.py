@@ -134,6 +134,10 @@ class Links:
         self.held, self.newest = saved.held, saved.newest
         self._remember(saved.memories)
 
+    def new_packet(self, sender: int, update: int, exchange: int, size: int, copy: bool) -> Packet:
+        """Under the coordinator's clock, an agent's count of updates is the round."""
+        return Packet(sender, self.agent, update, exchange, size, copy)
+
     def _memories(self) -> dict[int, list[Memory]]:
         return {k: [stage.memory for stage in stages] for k, stages in self.stages.items()}
 
@@ -172,7 +176,7 @@ class Links:
         attempt = 0
         while True:
             for is_copy in (False, True):
-                packet = Packet(sender, self.agent, round, exchange, len(frame), is_copy)
+                packet = self.new_packet(sender, round, exchange, len(frame), is_copy)
                 packet.delay = attempt * rules.retry_after
                 if self.faults.can_alter:
                     carried = self._altered(stages, packet, attempt, payload)

@@ -29,6 +29,8 @@ class Policy:
     uses_late = False
     keeps_unread = False
     """Whether a vector that comes while its receiver sits out is kept for later."""
+    is_cumulative = False
+    """Whether a payload makes up for all before it, and counts whatever the matrix."""
 
     def __init__(self, size: int, of_tracker: bool = False) -> None:
         self.size, self.of_tracker = size, of_tracker

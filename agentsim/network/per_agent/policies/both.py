@@ -9,6 +9,8 @@ from agentsim.support.types import Array
 class Both:
     """A model and a tracker in one message, each under its own policy."""
 
+    is_cumulative = False
+
     def __init__(self, model: Policy, tracker: Policy) -> None:
         self.model, self.tracker = model, tracker
         self.halves = slice(8 * model.size), slice(8 * model.size, None)

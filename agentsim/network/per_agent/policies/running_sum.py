@@ -23,6 +23,8 @@ class RunningSum(Remembering):
     Otherwise the totals' rounding would leak a little mass in every round, without end.
     """
 
+    is_cumulative = True
+
     def __init__(self, size: int, of_tracker: bool = True) -> None:
         super().__init__(size, of_tracker)
         self.zero = zeros(size)
