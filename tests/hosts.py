@@ -12,8 +12,8 @@ from helpers import PATIENCE, rounds_in, wait_until
 import agentsim
 from agentsim.engines.choice import EngineChoice
 from agentsim.engines.signals import Stop
-from agentsim.engines.zmq.engine import Listen
 from agentsim.engines.zmq.peer import Peer
+from agentsim.engines.zmq.reception import Listen
 from agentsim.runs.run import start
 
 OUT = Path("out")
@@ -55,15 +55,18 @@ def peer_thread(address, say=print, **options):
 
 
 @contextmanager
-def relay(port, rate=1e12, cut_after=None):
+def relay(port, rate=1e12, cut_after=None, seen=None):
     """Forwards to a loopback port at so many bytes a second. With `cut_after`, it breaks its
-    connection once, when it has carried that much. Gives its address and the sizes carried."""
+    connection once, when it has carried that much. Gives its address and the sizes carried.
+    The bytes themselves are added to `seen`."""
     carried, cuts = [], [cut_after] if cut_after else []
 
     def pump(source, sink):
         with source, sink, suppress(OSError):
             while data := source.recv(8192):
                 carried.append(len(data))
+                if seen is not None:
+                    seen.extend(data)
                 if cuts and sum(carried) > cuts[0]:
                     cuts.clear()
                     break

@@ -5,6 +5,7 @@ import doctest
 import io
 import re
 import shlex
+import shutil
 from pathlib import Path
 
 import pytest
@@ -27,6 +28,8 @@ def blocks(name):
 def run_page(name):
     """Returns the names that its Python has made. A block of text after one of code is output."""
     names, printed = {"__name__": "__main__"}, None
+    if "examples/sites/" in read(name):
+        shutil.copytree(ROOT / "examples" / "sites", "examples/sites")
     for language, file, block in blocks(name):
         if language == "text" and printed is not None:
             assert_shows(printed, block)

@@ -32,6 +32,7 @@ RUN_ELSEWHERE = {
     "docker compose up": ("scripts/containers.sh", " up"),
     "docker compose down --volumes": ("scripts/containers.sh", "down --volumes"),
     "SCENARIO=scenarios/recovery.toml docker": ("scripts/containers.sh", "scenarios/recovery.toml"),
+    "docker compose -f docker-compose.sites.yml": ("scripts/containers.sh", "compose.sites.yml"),
     "docker stop": ("scripts/containers.sh", '"$ENGINE" stop'),
     "docker compose -f docker-compose.yml -f docker-compose.live.yml": (
         "scripts/containers.sh",

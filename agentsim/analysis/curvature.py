@@ -49,6 +49,8 @@ def steepest_points(evaluator: Evaluator) -> list[tuple[Array, float]]:
 
 def smoothness(evaluator: Evaluator) -> Array:
     """Each agent's Lipschitz constant; delta is the largest."""
+    if evaluator.reported:
+        return np.array([each.smoothness for each in evaluator.reported])
     if evaluator not in _smoothness:
         _smoothness[evaluator] = _measured_smoothness(evaluator)
     return _smoothness[evaluator]
@@ -81,6 +83,8 @@ def _measured_smoothness(evaluator: Evaluator) -> Array:
 def has_a_kink(evaluator: Evaluator) -> bool:
     """Whether a user's cost seems far steeper at the start or the optimum than right beside it."""
     problem = evaluator.problem
+    if evaluator.reported:
+        return any(each.has_kink for each in evaluator.reported)
     if problem.cost.is_known_smooth:
         return False
     aside = streams.generator("kinks").normal(size=problem.size)
@@ -130,6 +134,8 @@ def gradients_at_optimum(evaluator: Evaluator) -> Array:
 
 def row_curvature(evaluator: Evaluator) -> float:
     """How steep one sampled row's cost is: E|h|^4 / E|h|^2, which lets rare long rows count."""
+    if evaluator.reported:
+        return max(each.of_a_row for each in evaluator.reported)
     problem = evaluator.problem.on_rows
     bound = problem.cost.row_curvature
     if bound is None:

@@ -11,6 +11,7 @@ from agentsim.assembly.method import (
     build_method,
     build_schedule,
     check_observer,
+    check_privacy,
     check_score,
     check_sequence,
     decide_step,
@@ -25,7 +26,10 @@ from agentsim.inputs.graphs.source import load_graph
 from agentsim.mixing import gossip
 from agentsim.mixing.base import base
 from agentsim.mixing.sequence import MixingSequence
+from agentsim.problem_kinds.base import ProblemKind
 from agentsim.problem_kinds.choice import make_kind
+from agentsim.problem_kinds.private.kind import PrivateKind
+from agentsim.problem_kinds.private.messages import Sites
 from agentsim.scenario.faults import plan_faults
 from agentsim.scenario.own_code import OwnCode, warn_if_imported_otherwise
 from agentsim.scenario.settings import Scenario
@@ -43,9 +47,11 @@ def build(
     sequence: MixingSequence | None = None,
     foresee: bool = True,
     look_ahead: bool = False,
+    sites: Sites | None = None,
 ) -> Setup:
     """A `graph` or `sequence` made earlier from the same settings saves making it again. With
-    `foresee`, a step that is predicted to diverge is warned of. `try_out` explains `look_ahead`."""
+    `foresee`, a step that is predicted to diverge is warned of. `try_out` explains `look_ahead`.
+    `sites` are those of a private run across hosts."""
     code = OwnCode(scenario)
     scenario = with_compression_blocks(scenario)
     own_clocks.check_keys(scenario)
@@ -62,16 +68,22 @@ def build(
         if not (mixing.is_learned or mixing.is_random):
             sequence = sequence or build_sequence(mixing, graph, scenario, progress, by_rule)
 
-    kind = make_kind(scenario.problem, graph, scenario.seed)
+    is_private = scenario.problem.private
+    kind: ProblemKind
+    if is_private:
+        kind = PrivateKind(scenario.problem, graph, scenario.seed, sites)
+    else:
+        kind = make_kind(scenario.problem, graph, scenario.seed)
     evaluator = kind.trial(scenario.trial)
     method = build_method(scenario, kind, evaluator.problem, graph, look_ahead=look_ahead)
     schedule = build_schedule(scenario)
     check_observer(scenario)
+    check_privacy(scenario, method)
     check_score(scenario, evaluator)
 
     # All trials share the rule and the step of the first, so that they differ in their data alone.
     first_trial = evaluator
-    if scenario.algorithm.step == "auto" and scenario.trial:
+    if scenario.algorithm.step == "auto" and scenario.trial and not is_private:
         with log.collect(quiet=True):
             first_trial = kind.trial(0)
     if own := own_network(scenario, graph, method.traits.declared):

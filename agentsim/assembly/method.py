@@ -120,6 +120,17 @@ def check_observer(scenario: Scenario) -> None:
             raise InputError("give a function of one argument, or name one as file.py:name.")
 
 
+def check_privacy(scenario: Scenario, method: Method) -> None:
+    traits = method.traits
+    if scenario.problem.private and (
+        traits.declared.keeps_row_gradients or "row_gradients" in traits.uses
+    ):
+        raise InputError(
+            f"algorithm.name: {plugins.short_name(scenario.algorithm.name)} keeps the gradients of "
+            'single rows, which a checkpoint would carry off the private sites. Use "aug-dgm".'
+        )
+
+
 def check_sequence(scenario: Scenario, method: Method, sequence: MixingSequence) -> None:
     name, traits = plugins.short_name(scenario.algorithm.name), method.traits
     if traits.declared.needs_every_link and not sequence.is_two_way:

@@ -1,5 +1,6 @@
 """`coordinator`, `peer` and `key`: a run across machines."""
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -8,6 +9,7 @@ import click
 from agentsim.cli import live as viewing
 from agentsim.cli import options, output, runs
 from agentsim.support import log
+from agentsim.support.errors import InputError
 
 if TYPE_CHECKING:
     from agentsim.engines.zmq.security import Key
@@ -31,6 +33,7 @@ _wait = click.option(
 
 @click.command()
 @options.scenario
+@click.option("--resume", "stored", type=options.PATH, metavar="DIR", help="Go on with this run.")
 @click.option("--listen", default="127.0.0.1:5570", show_default=True, metavar="HOST:PORT")
 @click.option("--peers", type=options.COUNT, metavar="N", help="By default one for each agent.")
 @_key
@@ -44,6 +47,7 @@ _wait = click.option(
 @options.logging
 def coordinator(
     scenario: Path | None,
+    stored: Path | None,
     listen: str,
     peers: int | None,
     key: Path | None,
@@ -57,10 +61,21 @@ def coordinator(
     progress: bool,
 ) -> None:
     """Lead a run whose peers you start yourself, on any hosts."""
-    from agentsim.engines.zmq.engine import Listen
+    from agentsim.engines.zmq.reception import Listen
 
     engine = ("zmq", peers, Listen(listen, _read_key(key), insecure, wait))
     overrides = options.overrides(sets)
+    if stored:
+        if scenario or out or live or overrides.keys() - {"rounds"}:
+            raise InputError(
+                "--resume takes no scenario, --out or --live, and only --set rounds=N."
+            )
+        from agentsim.engines import signals
+        from agentsim.runs.resume import go_on
+
+        result = signals.blocking(partial(go_on, stored, overrides, *engine, progress))
+        runs.conclude(result, as_json)
+        return
     folder = options.folder_for(out, scenario)
     result = runs.play(scenario, overrides, folder, overwrite, engine, live, progress)
     runs.conclude(result, as_json)
@@ -83,6 +98,10 @@ def coordinator(
     metavar="PORT",
     help="Where to listen for other peers. By default that of --advertise, or a free one.",
 )
+@click.option("--agent", metavar="NAME", help="The label or index to hold. By default a free one.")
+@click.option(
+    "--data", type=options.PATH, metavar="FILE", help="This site's rows, in a private run."
+)
 @options.logging
 def peer(
     address: str,
@@ -91,6 +110,8 @@ def peer(
     wait: float,
     advertise: str | None,
     port: int,
+    agent: str | None,
+    data: Path | None,
     progress: bool,
 ) -> None:
     """Run agents for the coordinator at ADDRESS, and end with the run's exit status."""
@@ -100,6 +121,10 @@ def peer(
     def say(text: str) -> None:
         log.note(text[:1].upper() + text[1:])
 
+    if data and not agent:
+        raise InputError("--data needs --agent, to say whose rows they are.")
+    if data and not data.exists():
+        raise InputError(f"--data: {data} does not exist. Check the path.")
     stop = signals.Stop()
     stop.gentle = True
     with signals.on_signals(stop, last=True):
@@ -111,6 +136,8 @@ def peer(
             advertise=advertise,
             port=port,
             wait=wait,
+            agent=agent,
+            data=data,
             stop=stop,
         ).serve()
     if outcome.status != "done":

@@ -14,7 +14,7 @@ from agentsim.cli import live as viewing
 from agentsim.cli import options, output
 
 if TYPE_CHECKING:
-    from agentsim.engines.zmq.engine import Listen
+    from agentsim.engines.zmq.reception import Listen
     from agentsim.live.steering import Live
     from agentsim.results.result import Result
     from agentsim.support.types import Tables

@@ -1,9 +1,12 @@
 """From a built scenario to what the agents are told."""
 
+import numpy as np
+
 from agentsim.agents.protocol import AgentData, RunConfig
 from agentsim.coordinator.out_of_step import mending_of
 from agentsim.network.loss_policies import policies_of
 from agentsim.network.per_agent.links import LinkRules
+from agentsim.problem_kinds.choice import kind_named
 from agentsim.problems import rows
 from agentsim.problems.cost import CostRecipe
 from agentsim.scenario.setup import Setup
@@ -75,7 +78,10 @@ def agent_data(setup: Setup, agents: range, *, portable: bool = False) -> dict[i
             own = _portable_cost(own, arrays=True)
         start = problem.start[k] if problem.start[k].any() else None
         near = setup.graph.receivers[k]
-        features, targets = problem.data.shards[k]
+        stays_away = portable and setup.scenario.problem.private
+        features, targets = (
+            (np.zeros((0, 0)), np.zeros(0)) if stays_away else setup.evaluator.shard(k)
+        )
         matrix, centre = rows.parts(features)
         found[k] = AgentData(matrix, targets, problem.scales[k], start, near, own, centre)
     return found
@@ -97,6 +103,16 @@ def portable(config: RunConfig) -> RunConfig:
         faults=faults,
         regulariser={key: _reference(value) for key, value in config.regulariser.items()},
     )
+
+
+def portable_keys(problem: Tables) -> Tables:
+    """Those of `[problem]`, with the user's objects as import paths."""
+    kind, options = _named(problem["kind"], problem["options"])
+    for key in kind_named(kind).code_options:
+        if key in options and not isinstance(options[key], str):
+            reference, arguments = _named(options[key], {})
+            options = arguments | options | {key: reference}
+    return problem | {"kind": kind, "options": options}
 
 
 def references(setup: Setup) -> list[str]:

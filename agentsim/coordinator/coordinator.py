@@ -124,6 +124,8 @@ class Coordinator:
         """That of `stop_at_db`, which waits for the last agent that is due to return."""
         if self.goal < 0 or self.round < self.setup.last_return:
             return False
+        if self.setup.scenario.problem.private and self.membership.absent:
+            return False  # the fit of all sites is wanted, and the one that is away may restart
         return self.watcher.judged(self.msd, self.more) <= self.goal
 
     def lately(self) -> Columns:

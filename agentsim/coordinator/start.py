@@ -17,8 +17,8 @@ from agentsim.support.types import Array
 
 
 def start_models(setup: Setup) -> Array:
-    """A user's `start` may move the models that it is given."""
-    if not plugins.is_own(setup.scenario.algorithm.name):
+    """A user's `start` may move the models that it is given. In a private run, that is not seen."""
+    if setup.scenario.problem.private or not plugins.is_own(setup.scenario.algorithm.name):
         return setup.problem.start
     return np.array([agent.state.model for agent in started_agents(setup).values()])
 

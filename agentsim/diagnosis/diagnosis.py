@@ -59,7 +59,7 @@ class Diagnosis(NamedTuple):
 def diagnose(coordinator: Coordinator, measured: Measured) -> Diagnosis:
     """Warn of whatever kept a finished run from the optimum."""
     judgement = judge(coordinator, measured)
-    found = _found(coordinator, [link_causes.missing_messages])
+    found = _found(coordinator, [link_causes.missing_messages, link_causes.lost_sites])
     if not judgement.is_near:
         found += _causes(coordinator, judgement)
     for message in found:

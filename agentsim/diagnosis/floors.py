@@ -23,7 +23,10 @@ def explained_error(setup: Setup, near: Array, rounds: int) -> float:
     is unknown, the agents' mean model."""
     problem, traits = setup.problem, setup.method.traits
     parts = []
-    if problem.is_random and traits.takes_gradients:
+    if setup.evaluator.reported:
+        if (problem.batch or problem.is_random) and traits.takes_gradients:
+            parts.append((np.sqrt([[setup.evaluator.reported_noise(near)]]), True))
+    elif problem.is_random and traits.takes_gradients:
         parts.append((_noise_of_costs(problem, near), True))
     elif problem.batch and traits.takes_gradients and not traits.declared.keeps_row_gradients:
         parts.append((_noise(problem.on_rows, near), True))

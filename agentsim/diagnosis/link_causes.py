@@ -50,6 +50,18 @@ def missing_messages(coordinator: Coordinator) -> str | None:
     )
 
 
+def lost_sites(coordinator: Coordinator) -> str | None:
+    """The error is that of the others, so it would not show this."""
+    setup, absent = coordinator.setup, sorted(coordinator.membership.absent or ())
+    if not (setup.scenario.problem.private and absent):
+        return None
+    names = listing(setup.graph.labels[k] for k in absent)
+    return (
+        f"The run ended without the {plural('site', len(absent))} {names}, so the model is fitted "
+        "to the others' rows only. Start all peers, and go on with `agentsim coordinator --resume`."
+    )
+
+
 def _named(coordinator: Coordinator, links: dict[str, Array], chosen: Array) -> str:
     labels, ends = coordinator.setup.graph.labels, (links["sender"], links["receiver"])
     pairs = np.column_stack(ends)[chosen].tolist()

@@ -1,26 +1,42 @@
 """Which engine plays a scenario. Each is imported only when it is used."""
 
 import threading
+from contextlib import AbstractContextManager, nullcontext
 from typing import TYPE_CHECKING, NamedTuple
 
 from agentsim.coordinator.engine import Engine
+from agentsim.problem_kinds.private.messages import Sites
 from agentsim.scenario.settings import Scenario
 from agentsim.scenario.setup import Setup
 from agentsim.support import log
 from agentsim.support.errors import InputError, suggest
 
 if TYPE_CHECKING:
-    from agentsim.engines.zmq.engine import Listen
+    from agentsim.engines.zmq.reception import Listen
 
 ENGINES = ("asyncio", "zmq", "batch")
 _BATCH_FROM = 32
 """With this many agents, even a single run is faster on the batch engine."""
 
 
-def suited_to(name: str, scenario: Scenario) -> Scenario:
-    """Peers on their own clocks have no common time but the wall's."""
+def sites_of(
+    scenario: Scenario, listen: "Listen | None", stop: threading.Event
+) -> AbstractContextManager[Sites | None]:
+    """Those of a private run whose peers the user starts."""
+    if not (listen and scenario.problem.private):
+        return nullcontext()
+    from agentsim.engines.zmq.remote_sites import remote_sites
+
+    return remote_sites(scenario, listen, stop)
+
+
+def suited_to(choice: "EngineChoice", scenario: Scenario) -> Scenario:
+    if choice.listen and scenario.problem.private and scenario.problem.data is not None:
+        log.note("problem.data is not read: each peer brings its own file.")
+        problem = scenario.problem.model_copy(update={"data": None})
+        scenario = scenario.model_copy(update={"problem": problem})
     network = scenario.network
-    if name != "zmq" or network.sync or network.clock == "wall":
+    if choice.name != "zmq" or network.sync or network.clock == "wall":
         return scenario
     log.note("Peers on their own clocks run on the wall clock, so all times are real.")
     return scenario.model_copy(update={"network": network.model_copy(update={"clock": "wall"})})

@@ -67,6 +67,8 @@ def analyze(
     with blas.one_thread(), shown(progress) as show, np.errstate(all="ignore"):
         settings = load(scenario, overrides)
         with blame_source(scenario):
+            if settings.problem.private:
+                raise InputError("problem.private: `analyze` needs all the rows. Remove the key.")
             if not settings.network.sync:
                 raise InputError(
                     "network.sync: `analyze` predicts common rounds only. Remove the key, or "

@@ -6,6 +6,7 @@ from agentsim.problem_kinds.base import ProblemKind
 from agentsim.problem_kinds.cost_list import CostListKind
 from agentsim.problem_kinds.own_cost import OwnCostKind
 from agentsim.problem_kinds.section import ProblemSection
+from agentsim.problem_kinds.table import TableKind
 from agentsim.support.registry import class_in
 from agentsim.support.types import Tables, UserObject
 
@@ -19,6 +20,12 @@ def kind_named(name: UserObject) -> type[ProblemKind]:
 
 def kind_of(section: ProblemSection) -> type[ProblemKind]:
     return kind_named(section.kind) if section.costs is None else CostListKind
+
+
+def table_kind_of(section: ProblemSection) -> type[TableKind]:
+    kind = kind_of(section)
+    assert issubclass(kind, TableKind)
+    return kind
 
 
 def kind_in(tables: Tables) -> type[ProblemKind]:

@@ -64,8 +64,12 @@ class ProblemSection(Section):
     """For a stream: the standard deviation by which each entry of the true model moves in a
     round."""
     data: UserObject = None
-    """A file, or a folder of IDX files. From Python, also a pandas DataFrame, a pair (features,
-    targets), or a list with such a pair for each agent."""
+    """A file, or a folder of IDX files. A list, pattern or folder of files gives [one to each
+    agent](sites.md). From Python, also a pandas DataFrame, a pair (features, targets), or a list
+    with such a pair for each agent."""
+    private: bool = False
+    """Each agent's rows [stay on its site](sites.md#private-runs). `batch` is then `"full"` by
+    default."""
     test_data: UserObject = None
     """A [separate test set](inputs.md#test-sets), in the form of `data`."""
     target: Name | None = None

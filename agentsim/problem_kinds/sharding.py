@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agentsim.graphs.graph import Graph
+from agentsim.inputs.data import site_files, site_rows
 from agentsim.inputs.data.features import Pooled, label_classes, unseen_class
 from agentsim.inputs.data.given import names_in
 from agentsim.inputs.data.keys import TableKeys
@@ -47,7 +48,7 @@ class Sharder:
             raise InputError("problem.holdout and problem.test_data are two test sets. Drop one.")
         with blame(self.where):
             own_test = raw and section.test_data is None and not section.holdout
-            self.pooled = pooled = read_data(section.data, keys, with_test=own_test)
+            self.pooled = pooled = self._read(with_test=own_test)
             self._check_shards()
         if (test := section.test_data) is not None:
             with blame(test if isinstance(test, str) else "problem.test_data"):
@@ -74,6 +75,11 @@ class Sharder:
             keys.remove("standardize")
         return tuple(keys)
 
+    @property
+    def distinct_targets(self) -> Array | None:
+        """Those of all training rows. None if they are not known, and are no classes."""
+        return np.unique(self.pooled.target.values)
+
     def move_channels_first(self) -> None:
         self.channels_moved = True
         for each in filter(None, (self.pooled, self.pooled.test)):
@@ -84,7 +90,9 @@ class Sharder:
         target = self.pooled.target
         if target.levels or not classes:
             return classes or None
-        values: list[float] = np.unique(target.values).tolist()
+        distinct = self.distinct_targets
+        assert distinct is not None
+        values: list[float] = distinct.tolist()
         return values if len(values) == len(classes) else [float(each) for each in classes]
 
     def make_dense(self) -> None:
@@ -111,6 +119,12 @@ class Sharder:
                 features = rows.stacked([features, self._features(pooled.test)])
             return self._deal_rows(features, targets, classes, random, check)
 
+    def _read(self, *, with_test: bool) -> Pooled:
+        data = self.section.data
+        if not site_files.are_site_files(data):
+            return read_data(data, self.table_keys, with_test=with_test)
+        return site_rows.joined(site_files.by_agent(data, self.graph.labels), self.table_keys)
+
     def _deal_rows(
         self,
         features: Features,
@@ -121,8 +135,7 @@ class Sharder:
     ) -> Dealt:
         """The rows of a separate test set are the last."""
         section, pooled, known = self.section, self.pooled, self.pooled.target.values.size
-        held = round(section.holdout * known) or int(section.holdout > 0)
-        test, training = map(np.sort, np.split(random.permutation(known), [held]))
+        test, training = hold_out(known, section.holdout, random)
         test = np.append(test, np.arange(known, len(targets)))
         if len(training) < self.graph.size:
             raise InputError(
@@ -170,7 +183,7 @@ class Sharder:
     def _targets(self, classify: bool, outputs: int) -> tuple[Array, list[str]]:
         """Of all rows, then of a separate test set; and the classes that they stand for."""
         target, test = self.pooled.target, self.pooled.test
-        values = np.append(target.values, test.target.values if test else [])
+        values = np.append(target.values, self._further_targets())
         if not classify:
             if target.levels:
                 remedy = (
@@ -191,6 +204,9 @@ class Sharder:
         log.note(f"The classes, in order, are {listing(classes, 12)}.")
         return codes, classes
 
+    def _further_targets(self) -> Array:
+        return self.pooled.test.target.values if self.pooled.test else np.empty(0)
+
     def _check_shards(self) -> None:
         pooled, graph = self.pooled, self.graph
         if (
@@ -207,8 +223,10 @@ class Sharder:
         split = section.split
         if site is not None and site.levels:
             if split not in ("iid", "column"):
-                raise InputError(f"problem.split_column contradicts the split {split!r}. Drop one.")
-            return splits.by_site(site.values[training].astype(int), site.levels, self.graph.labels)
+                sites = "problem.split_column" if section.split_column else "a file for each site"
+                raise InputError(f"{sites} contradicts the split {split!r}. Drop one.")
+            labels = tuple(site.levels) if self.pooled.sites_are_in_order else self.graph.labels
+            return splits.by_site(site.values[training].astype(int), site.levels, labels)
         if split == "column":
             raise InputError('the split "column" needs a table, and problem.split_column.')
         if split == "dirichlet":
@@ -226,6 +244,13 @@ class Sharder:
         if split == "sorted":
             return splits.by_target(targets, agents)
         return splits.iid(len(targets), agents, random)
+
+
+def hold_out(rows: int, share: float, random: np.random.Generator) -> tuple[Array, Array]:
+    """The numbers of the test rows, and of the training rows."""
+    held = round(share * rows) or int(share > 0)
+    test, training = np.split(random.permutation(rows), [held])
+    return np.sort(test), np.sort(training)
 
 
 def unused_by_split(section: ProblemSection) -> list[str]:

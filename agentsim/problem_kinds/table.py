@@ -7,6 +7,7 @@ import numpy as np
 from agentsim.graphs.graph import Graph
 from agentsim.inputs.data.given import STORED_DATA
 from agentsim.inputs.data.keys import TableKeys
+from agentsim.inputs.data.site_files import is_list_of_files
 from agentsim.problem_kinds.base import ProblemKind
 from agentsim.problem_kinds.section import ProblemSection
 from agentsim.problem_kinds.sharding import SPLIT_KEYS, Dealt, Sharder
@@ -40,7 +41,9 @@ class TableKind(ProblemKind):
     def __init__(self, section: ProblemSection, graph: Graph, seed: int) -> None:
         super().__init__(section, graph, seed)
         self.sharder = None
-        if section.data is not None:
+        if isinstance(section.data, Sharder):  # at a private site
+            self.sharder = section.data
+        elif section.data is not None:
             self.sharder = Sharder(section, graph, raw=self.takes_raw_rows)
 
     @property
@@ -123,7 +126,8 @@ class TableKind(ProblemKind):
         section = self.section
         rows = count(problem.rows, "row")
         if "split" in self.data_keys:
-            rows += f" split {section.split if section.split_column is None else 'by site'}"
+            by_site = self.sharder and self.sharder.pooled.site
+            rows += f" split {'by site' if by_site else section.split}"
         batch = f"batch {problem.batch:,}" if problem.batch else "full gradients"
         opening = f"{self.name} on {self._data_name()}"
         if section.stream:
@@ -139,6 +143,8 @@ class TableKind(ProblemKind):
         data = self.section.data
         if data is None:
             return "synthetic data"
+        if is_list_of_files(data):
+            return count(len(data), "file")
         if isinstance(data, str) and Path(data).name != STORED_DATA:
             return Path(data).name
         return "given data"

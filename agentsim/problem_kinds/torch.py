@@ -129,9 +129,13 @@ class TorchKind(TableKind):
     def _choose_task(self) -> None:
         """Whether the module classifies, from its outputs and the targets."""
         target, is_own = self.sharder.pooled.target, "loss" in self.section.options
-        values = np.unique(target.values)
-        are_labels = bool(target.levels) or bool((values == values.round()).all())
-        self.classifies = len(values) == 2 if self.outputs == 1 else are_labels
+        known = self.sharder.distinct_targets
+        values = np.unique(target.values) if known is None else known
+        are_whole = bool(target.levels) or bool((values == values.round()).all())
+        are_labels = known is not None and are_whole
+        self.classifies = (
+            known is not None and len(values) == 2 if self.outputs == 1 else are_labels
+        )
         if self.outputs > 1 and not is_own and not (are_labels and len(values) <= self.outputs):
             raise InputError(
                 f"{_MODEL} has {self.outputs:,} outputs, but the target {target.name!r} has "

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from typing import NotRequired, TypedDict
+from typing import NamedTuple, NotRequired, TypedDict
 
 import numpy as np
 
@@ -24,6 +24,23 @@ class Scores(TypedDict):
     accuracy: NotRequired[float]
 
 
+class SiteSummary(TypedDict):
+    name: str
+    rows: int
+    """For training."""
+    loss: float | None
+    """The mean on those, without `l2`. None, as is `test`, for a site that was gone."""
+    test: Scores | None
+
+
+class Curvature(NamedTuple):
+    """What the choice of a step needs of one agent's cost."""
+
+    smoothness: float
+    of_a_row: float
+    has_kink: bool
+
+
 @dataclass(eq=False)
 class Evaluator:
     problem: Problem
@@ -36,6 +53,8 @@ class Evaluator:
     """None for a problem without rows of features."""
     given_in: Callable[[int], Array] | None = None
     """The optimum in each round, where the user gives that."""
+    reported: list[Curvature] | None = None
+    """Each agent's, where the rows are private and so cannot be looked at."""
     is_beaten: bool = False
     """Whether a model has been seen whose cost is below that of the `given` optimum."""
 
@@ -149,3 +168,23 @@ class Evaluator:
     def named_weights(self, model: Array) -> dict[str, Array]:
         """The model as named arrays, for a cost whose model has parts with names."""
         return {}
+
+    def shard(self, agent: int) -> Shard:
+        """The rows on which that agent trains, if it plays in this process."""
+        return self.problem.data.shards[agent]
+
+    def reported_noise(self, model: Array) -> float:
+        """Where the curvature is `reported`: the mean variance of an agent's gradient."""
+        raise NotImplementedError
+
+    def by_site(self, model: Array) -> list[SiteSummary]:
+        """Empty unless the rows are private."""
+        return []
+
+    @property
+    def fingerprints(self) -> dict[str, str]:
+        """By name, those of the private sites' files."""
+        return {}
+
+    def release(self, status: str, reason: str | None) -> None:
+        """Nothing more will be asked, so private sites may leave."""

@@ -74,6 +74,7 @@ def write_run_report(
         # A family's name gives its layout.
         page.figure(*_network_figure(replace(graph, name=summary["graph"]), result))
     _add_worst_links(page, result)
+    _add_sites(page, result)
     _add_coefficients(page, result)
     if result.events:
         page.heading("Events")
@@ -82,6 +83,28 @@ def write_run_report(
     page.heading("Scenario")
     page.code(read_text(result.folder / "scenario.toml"))
     page.save(path)
+
+
+def _add_sites(page: Page, result: RunData) -> None:
+    if not (sites := result.summary.get("sites")):
+        return
+    page.heading("Sites")
+    page.paragraph("Each site has scored the agents' mean model on its own rows.")
+    pooled = result.summary["test"]
+    header = ["site", "training rows", "training loss"]
+    header += ["test rows", "test loss"] if pooled else []
+    header += ["test accuracy"] if pooled and "accuracy" in pooled else []
+    rows = []
+    for site in sites:
+        cells = [site["name"], f"{site['rows']:,}", _loss(site["loss"])]
+        if test := site["test"]:
+            cells += [f"{test['rows']:,}", _loss(test["loss"]), f"{test.get('accuracy', 0):.1%}"]
+        rows.append((cells + ["not known"] * 3)[: len(header)])
+    page.table(header, rows, "summary.json")
+
+
+def _loss(value: float | None) -> str:
+    return "not known" if value is None else f"{value:.4g}"
 
 
 def _add_coefficients(page: Page, result: RunData) -> None:

@@ -106,7 +106,7 @@ class FolderRecorder(Recorder):
             agents,
             setup.code.digest,
         )
-        whole.exchanges = setup.exchanges
+        whole.exchanges, whole.sites = setup.exchanges, setup.evaluator.fingerprints or None
         whole.open_after = coordinator.round if folder.is_live else None
         whole.write(folder.path)
 

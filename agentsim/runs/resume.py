@@ -1,18 +1,21 @@
 """A stored run, taken up at its last checkpoint."""
 
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from agentsim.coordinator.metrics import Work
 from agentsim.coordinator.watcher import Observer
 from agentsim.engines import signals
-from agentsim.engines.choice import make_engine
+from agentsim.engines.choice import make_engine, sites_of
 from agentsim.engines.signals import Stop
 from agentsim.results.result import Result
 from agentsim.runs.recorders import FolderRecorder
 from agentsim.runs.recount import recount
 from agentsim.runs.run import play_into, run_context, with_observer
 from agentsim.runs.session import Session
+from agentsim.scenario.load import load
 from agentsim.storage import places, run_folder
 from agentsim.storage.metrics_file import METRICS, further_names, length_up_to
 from agentsim.storage.own_method import check_attributes
@@ -21,6 +24,9 @@ from agentsim.storage.run_data import read_run, read_summary
 from agentsim.support import log
 from agentsim.support.errors import InputError
 from agentsim.support.types import FilePath, Tables
+
+if TYPE_CHECKING:
+    from agentsim.engines.zmq.reception import Listen
 
 
 def resume(
@@ -44,27 +50,37 @@ def resume(
     20
     """
     overrides = with_observer({} if rounds is None else {"rounds": rounds}, observe)
-    return signals.blocking(partial(_resume, Path(folder), overrides, engine, workers, progress))
+    return signals.blocking(
+        partial(go_on, Path(folder), overrides, engine, workers, None, progress)
+    )
 
 
-def _resume(
+def go_on(
     path: Path,
     overrides: Tables,
     engine: str | None,
     workers: int | None,
+    listen: "Listen | None",
     show_progress: bool,
     stop: Stop,
 ) -> Result:
     read_summary(path)
     total = overrides.get("rounds")
-    with places.locked(path), run_context(show_progress) as (events, progress):
+    with (
+        places.locked(path),
+        run_context(show_progress) as (events, progress),
+        ExitStack() as stack,
+    ):
         summary = read_summary(path)
         status, stopped = summary["status"], summary.get("stopped")
         if status == "diverged":
             raise InputError(
                 f"the run in {path} diverged. Start anew; its summary says what to try."
             )
-        setup, checkpoint = reopen(path, overrides)
+        sites = None
+        if listen:
+            sites = stack.enter_context(sites_of(load(path, overrides), listen, stop))
+        setup, checkpoint = reopen(path, overrides, sites)
         reached = checkpoint.coordinator.round
         if setup.scenario.rounds < reached:
             raise InputError(f"{path} has reached round {reached:,}. --rounds counts from round 1.")
@@ -82,7 +98,7 @@ def _resume(
             path, 100 * (setup.scenario.rounds - reached) // setup.scenario.metrics_every
         )
         recount(setup, checkpoint)
-        chosen = make_engine(engine or before, workers, None, setup, stop)
+        chosen = make_engine(engine or before, workers, listen, setup, stop)
         folder = run_folder.RunFolder(path)
         folder.identity = checkpoint.identity
         session = Session(setup, chosen, stop, FolderRecorder(folder, events), progress)

@@ -1,7 +1,7 @@
 """One run, from its scenario to its folder and report."""
 
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from functools import partial
 from pathlib import Path
 from typing import Protocol
@@ -9,7 +9,7 @@ from typing import Protocol
 from agentsim.assembly.build import build
 from agentsim.coordinator.watcher import Observer
 from agentsim.engines import signals
-from agentsim.engines.choice import EngineChoice, make_engine, suited_to
+from agentsim.engines.choice import EngineChoice, make_engine, sites_of, suited_to
 from agentsim.engines.signals import Stop
 from agentsim.faults.base import Fault
 from agentsim.reports.page import results_are_safe
@@ -117,12 +117,13 @@ def start(
     stop: Stop,
     live: Viewer | None = None,
 ) -> Result:
-    with run_context(show_progress) as (events, progress):
-        scenario = suited_to(choice.name, load(source, overrides))
+    with run_context(show_progress) as (events, progress), ExitStack() as stack:
+        scenario = suited_to(choice, load(source, overrides))
         if out is not None:
             run_folder.check_free(Path(out), overwrite)
+        sites = stack.enter_context(sites_of(scenario, choice.listen, stop))
         with blame_source(source):
-            setup = build(scenario, progress)
+            setup = build(scenario, progress, sites=sites)
         of_building = list(events)
 
         def session_of(setup: Setup) -> Session:

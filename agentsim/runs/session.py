@@ -82,6 +82,12 @@ class Session:
 
     def play(self) -> Result:
         """Whatever ends the rounds, the result says so; `ending` keeps what should be raised."""
+        try:
+            return self._played()
+        finally:
+            self.setup.evaluator.release(self.ending.status, self.ending.message)
+
+    def _played(self) -> Result:
         self.stop.gentle = True
         self.ending = ending_of("interrupted", self.coordinator)  # unless the rounds say otherwise
         with suppress(KeyboardInterrupt):

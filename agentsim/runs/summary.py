@@ -70,6 +70,8 @@ def summarise(
     if setup.tick and (updates := coordinator.updates):
         summary["tick"], summary["updates"] = setup.tick, updates.counts
         summary["mean_age"], summary["oldest_age"] = updates.mean_ages, updates.oldest_ages
+    if sites := evaluator.by_site(coordinator.mean_model):
+        summary["sites"] = sites
     if setup.score:
         summary["score"] = setup.score
     if not evaluator.known:

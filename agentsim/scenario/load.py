@@ -6,11 +6,13 @@ import tomllib
 from collections.abc import Mapping
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 
 from agentsim.faults.kinds import KINDS
 from agentsim.inputs import cost_lists
+from agentsim.inputs.data import site_files
 from agentsim.inputs.files import bundled
 from agentsim.inputs.graphs.source import is_file
 from agentsim.inputs.toml_file import read_toml
@@ -104,13 +106,17 @@ def _with_zeros(match: re.Match[str]) -> str:
 
 
 def entries(tables: Tables, keys: tuple[tuple[str, str], ...]) -> list[tuple[Tables, str]]:
-    """The tables that hold one of these keys, each with the key."""
+    """The tables that hold one of these keys, each with the key. A list of data files
+    counts as a table, with their places as its keys."""
     found = []
     for section, key in keys:
         holders = tables.get(section) if section else tables
         for table in holders if isinstance(holders, list) else [holders]:
             if isinstance(table, dict) and key in table and _is_of(keys, key, table):
-                found.append((table, key))
+                if key == "data" and site_files.is_list_of_files(table[key]):
+                    found += [(table[key], cast(str, place)) for place in range(len(table[key]))]
+                else:
+                    found.append((table, key))
     if keys is PLUGIN_KEYS and (code_options := kind_in(tables).code_options):
         options = tables["problem"].get("options")
         if isinstance(options, dict):
@@ -160,8 +166,11 @@ def anchored(tables: Tables, folder: Path) -> Tables:
     for table, key in all_entries(tables):
         if isinstance(table[key], str):
             table[key] = paths.from_text(table[key])
+    for table, key in entries(tables, (("problem", "data"),)):
+        if key == "data" and isinstance(table[key], str):
+            table[key] = site_files.expanded(table[key].replace("\\", "/"), folder)
     for table, key in entries(tables, FILE_KEYS):
-        if isinstance(table[key], list) and key in ("graph", "data"):
+        if isinstance(table[key], list) and key == "graph":
             table[key] = [_anchored_path(key, each, folder) for each in table[key]]
         else:
             table[key] = _anchored_path(key, table[key], folder)

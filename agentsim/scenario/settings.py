@@ -216,6 +216,9 @@ class Scenario(Section):
         has_list = isinstance(topology, dict) and isinstance(topology.get("graph"), list)
         if has_list and isinstance(mixing, dict) and mixing.get("rule", "auto") == "auto":
             tables = tables | {"mixing": mixing | {"rule": CONTACTS}}
+        problem = tables.get("problem")
+        if isinstance(problem, dict) and problem.get("private") is True:
+            tables = tables | {"problem": {"batch": "full"} | problem}
         every = kind_in(tables).metrics_every
         return tables if every is None else {"metrics_every": every} | tables
 

@@ -34,6 +34,8 @@ class Checkpoint(Record):
     """Of a live run: this round, after which the scenario's faults may have been amended."""
     exchanges: list[Exchange] | None = None
     """Those of a round, by which the agents' part is laid out. Earlier formats do not say."""
+    sites: dict[str, str] | None = None
+    """The fingerprints of the private sites' files."""
 
     def write(self, folder: Path) -> None:
         writing.write(folder / CHECKPOINT, packing.seal(FORMAT, self))
@@ -45,6 +47,7 @@ class Heading(Record):
     identity: dict[str, str]
     code: Digest | None = None
     open_after: int | None = None
+    sites: dict[str, str] | None = None
 
 
 class _BlockLayout(Record):

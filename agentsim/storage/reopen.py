@@ -10,6 +10,7 @@ from agentsim.assembly.build import build
 from agentsim.coordinator.start import start_error
 from agentsim.inputs.graphs.formats import read_own_graph
 from agentsim.inputs.sequences import load_sequence
+from agentsim.problem_kinds.private.messages import Sites
 from agentsim.scenario.load import blame_source, load
 from agentsim.scenario.own_code import OwnCode, as_imported
 from agentsim.scenario.settings import Scenario
@@ -21,11 +22,11 @@ from agentsim.storage.run_data import read_summary
 from agentsim.storage.run_folder import SEQUENCE, read_arrivals, run_identity
 from agentsim.support import code_digest, log, plugins
 from agentsim.support.code_digest import Digest
-from agentsim.support.errors import InputError, command
+from agentsim.support.errors import InputError, command, listing
 from agentsim.support.types import Tables
 
 
-def reopen(path: Path, overrides: Tables) -> tuple[Setup, Checkpoint]:
+def reopen(path: Path, overrides: Tables, sites: Sites | None = None) -> tuple[Setup, Checkpoint]:
     """With the folder's own scenario, graph and sequence, if nothing they depend on has changed."""
     stored = StoredCheckpoint.read(path)
     identity = run_identity(path)
@@ -39,9 +40,18 @@ def reopen(path: Path, overrides: Tables) -> tuple[Setup, Checkpoint]:
         )
     scenario = _with_its_code(path, overrides, stored.heading.code)
     with log.collect(quiet=True), blame_source(path / "scenario.toml"):
-        setup = _as_it_was(scenario, path, look_ahead=False)
+        setup = _as_it_was(scenario, path, sites, look_ahead=False)
         if setup.method.traits.is_own and stored.exchanges_in_a_round > len(setup.exchanges):
-            setup = _as_it_was(scenario, path, look_ahead=True)
+            setup = _as_it_was(scenario, path, sites, look_ahead=True)
+    before, now = stored.heading.sites or {}, setup.evaluator.fingerprints
+    if changed := [
+        name for name, old in zip(now, before.values(), strict=False) if now[name] != old
+    ]:
+        raise InputError(
+            f"{path}: since the run began, the file of the site {listing(changed)} has changed. "
+            "Put "
+            "that back, or start anew."
+        )
     checkpoint = stored.for_setup(setup)
     checkpoint.identity = identity
     fit_exchanges(path, setup, checkpoint)
@@ -82,7 +92,7 @@ def _with_its_code(path: Path, overrides: Tables, code: Digest | None) -> Scenar
     return scenario
 
 
-def _as_it_was(scenario: Scenario, path: Path, *, look_ahead: bool) -> Setup:
+def _as_it_was(scenario: Scenario, path: Path, sites: Sites | None, *, look_ahead: bool) -> Setup:
     """The release that began the run may have read its files otherwise; that reading holds."""
     summary = read_summary(path)
     graph = replace(
@@ -94,6 +104,7 @@ def _as_it_was(scenario: Scenario, path: Path, *, look_ahead: bool) -> Setup:
         sequence=load_sequence(path / SEQUENCE),
         foresee=False,
         look_ahead=look_ahead,
+        sites=sites,
     )
     setup = rebuild(scenario)
     names = set(setup.problem.data.feature_names)

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import re
+from copy import copy
 from functools import partial
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from agentsim.inputs import cost_lists
 from agentsim.inputs.arrays import in_pieces
 from agentsim.inputs.data import idx
 from agentsim.inputs.data.given import STORED_DATA, given_arrays
+from agentsim.inputs.data.site_files import is_list_of_files
 from agentsim.inputs.fields import Section
 from agentsim.inputs.files import fingerprint, raw_bytes
 from agentsim.inputs.graphs.assemble import from_networkx
@@ -147,7 +149,8 @@ def table_of(section: Section, *, defaults: bool = True) -> Tables:
     plain = (bool, int, float, str, list, dict)
     usual = {key: field.get_default(call_default_factory=True) for key, field in fields.items()}
     return {
-        key: dict(value) if key == "options" else value  # its objects may be replaced by names
+        # Their objects may be replaced by names, and their files by hashes.
+        key: copy(value) if key == "options" or is_list_of_files(value) else value
         for key, value in section
         if value is not None and (key != "options" or value)
         if defaults or type(value) not in plain or not _equal(value, usual.get(key))

@@ -3,7 +3,7 @@
 from typing import NotRequired, TypedDict
 
 from agentsim.agents.snapshots import LinkOutage
-from agentsim.problems.evaluator import Scores
+from agentsim.problems.evaluator import Scores, SiteSummary
 
 
 class FaultWindow(TypedDict):
@@ -68,6 +68,8 @@ class Summary(TypedDict):
     mean_age: NotRequired[list[float | None]]
     oldest_age: NotRequired[list[float | None]]
     """For each agent, the seconds from the sending of a vector to its use."""
+    sites: NotRequired[list[SiteSummary]]
+    """Of a private run."""
     features: list[str]
     classes: list[str]
     warnings: list[str]

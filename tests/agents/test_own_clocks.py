@@ -243,6 +243,7 @@ def test_the_batch_engine_and_analyze_refuse():
         agentsim.analyze(free())
 
 
+@pytest.mark.slow
 def test_a_sweep_has_the_numbers_of_single_runs_and_tunes():
     tables = free(faults=RANDOM, algorithm__step="auto")
     tune = {"algorithm.step": [0.001, 0.05]}

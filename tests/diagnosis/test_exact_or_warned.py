@@ -189,3 +189,27 @@ def test_a_run_is_exact_or_warned_of(seed):
     longer = agentsim.run({}, keys, engine=engine)
     has_floor = longer.summary["verdict"] == "floor"
     assert longer.summary["warnings"] or has_floor or error_db(keys, longer) < error - 1
+
+
+@pytest.mark.parametrize("seed", range(DRAWS // 4))
+def test_a_private_run_has_the_same_models_and_arrives_only_where_it_is_exact(seed):
+    keys = drawn(seed)
+    if "problem.data" not in keys:
+        keys = drawn(seed + 10**6) | {"algorithm.name": "aug-dgm"}
+    for k, (features, targets) in enumerate(keys["problem.data"]):
+        np.savez(f"site{k}.npz", X=features, y=targets)
+    as_they_are = {"problem.intercept": False, "problem.standardize": False}
+    private = keys | as_they_are | {"problem.data": "site*.npz", "problem.private": True}
+    try:
+        result = agentsim.run({}, private)
+    except (agentsim.InputError, agentsim.RunError) as refusal:
+        assert "failed:" not in str(refusal)
+        return
+    if result.status == "done":
+        open_run = agentsim.run({}, keys)
+        assert np.array_equal(result.models, open_run.models)
+        is_silent = not result.summary["warnings"]
+        if is_silent and result.summary["verdict"] == "arrived":
+            assert error_db(keys, open_run) < -75
+        elif is_silent:
+            assert result.summary["verdict"] in ("falling", "floor")

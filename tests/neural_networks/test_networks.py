@@ -317,3 +317,24 @@ def test_the_figure_is_made_from_a_named_folder():
     table = rows("f/fashion-mnist.table.csv")
     assert len(table) == 5 and len({row["samples"] for row in table}) == 1
     assert float(table[0]["test_accuracy"]) > 0.2
+
+
+def test_private_sites_train_as_pooled_ones_do_on_peers_too():
+    features, targets = images()
+    order = np.argsort(targets, kind="stable")  # so that each site lacks some class
+    Path("sites").mkdir()
+    for k, own in enumerate(np.split(order, [20, 45, 70])):
+        np.savez(f"sites/{k}.npz", X=features[own], y=targets[own])
+    given = keys(problem__data="sites", problem__test_data=None)
+    pooled = run(rounds=10, **given)
+    for engine, workers in (("asyncio", None), ("zmq", 1)):
+        private = run(rounds=10, engine=engine, workers=workers, problem__private=True, **given)
+        assert np.array_equal(private.models, pooled.models)
+        assert private.summary["last"]["loss"] == pytest.approx(pooled.summary["last"]["loss"])
+        assert np.array_equal(private.predict(features), pooled.predict(features))
+
+
+def test_own_clocks_train_a_network():
+    given = keys(network__sync=False, faults=[{"kind": "compute", "time": "1s"}])
+    losses = run(rounds=40, **given).metrics["loss"]
+    assert losses[-1] < losses[0]

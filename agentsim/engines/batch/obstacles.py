@@ -16,6 +16,8 @@ def obstacle(setup: Setup) -> str | None:
         return "the wall clock"
     if not network.sync:
         return "agents on their own clocks"
+    if setup.scenario.problem.private:
+        return "private sites"
     if network.trace:
         return "a trace of messages"
     for fault in setup.faults.injectors:

@@ -1,13 +1,8 @@
 """The zmq engine, on the coordinator's side. Vectors never pass through here on their way."""
 
-import secrets
-import sys
 import threading
 from collections.abc import Collection
-from dataclasses import dataclass
 from itertools import chain, pairwise
-
-import zmq
 
 from agentsim.agents.protocol import FaultUpdate, OrphanFrame, Outcome, PeerProcess, RoundReport
 from agentsim.agents.snapshots import AgentSnapshot, Snapshot
@@ -15,35 +10,18 @@ from agentsim.coordinator import briefing
 from agentsim.coordinator.engine import Engine
 from agentsim.coordinator.membership import Membership
 from agentsim.engines.zmq.asking import Asker, merged
-from agentsim.engines.zmq.children import Children, default_workers
+from agentsim.engines.zmq.children import default_workers
 from agentsim.engines.zmq.lobby import Lobby, Seat
-from agentsim.engines.zmq.messages import Tick, Welcome
-from agentsim.engines.zmq.security import Key
-from agentsim.engines.zmq.sockets import (
-    Sockets,
-    heartbeat,
-    require_key,
-    reserve_files,
-    resolve,
-)
+from agentsim.engines.zmq.messages import SiteOrder, Tick, Welcome
+from agentsim.engines.zmq.reception import Listen, Reception
+from agentsim.engines.zmq.remote_sites import RemoteSites
+from agentsim.problem_kinds.private.evaluator import PrivateEvaluator
+from agentsim.problem_kinds.private.kind import PrivateKind
+from agentsim.problem_kinds.private.site import LocalSites
 from agentsim.scenario.setup import Setup
 from agentsim.support import log, units
-from agentsim.support.addresses import is_loopback, parse_address
-from agentsim.support.errors import InputError, RunError, count, listing
-from agentsim.support.waiting import Wait
-
-
-@dataclass(frozen=True)
-class Listen:
-    """Wait for peers that the user starts, rather than starting them."""
-
-    address: str
-    key: Key | None = None
-    insecure: bool = False
-    wait: float = 120.0
-
-    def __post_init__(self) -> None:
-        require_key(parse_address(self.address)[0], self.key, self.insecure)
+from agentsim.support.errors import InputError
+from agentsim.support.packing import replace
 
 
 class ZmqEngine(Engine):
@@ -52,7 +30,7 @@ class ZmqEngine(Engine):
     def __init__(
         self, setup: Setup, workers: int | None, listen: Listen | None, stop: threading.Event
     ) -> None:
-        self.setup, self.listen, self.interrupted = setup, listen, stop
+        self.setup = setup
         setup.check_storable()
         if setup.tick and setup.scenario.network.clock != "wall":
             raise InputError(
@@ -63,17 +41,23 @@ class ZmqEngine(Engine):
         self.parts = briefing.references(setup)
         agents, network = setup.graph.size, setup.scenario.network
         peers = workers or (agents if listen else default_workers(agents))
+        self.sites = sites = _remote_sites(setup)
+        if sites and peers != agents:
+            raise InputError("--peers: a private run has one peer for each agent. Remove the flag.")
         if not 1 <= peers <= agents:
             raise InputError(f"{peers} peers are too many for {agents} agents. Ask for fewer.")
         if setup.tick and peers < agents:
             log.note("Agents that share a process take turns, so a slow one holds up the others.")
         cuts = [agents * seat // peers for seat in range(peers + 1)]
-        self.seats = [Seat(number, range(*ends)) for number, ends in enumerate(pairwise(cuts))]
+        labels = setup.graph.labels
+        self.seats = [
+            Seat(number, range(first, end), labels[first])
+            for number, (first, end) in enumerate(pairwise(cuts))
+        ]
         self.timeout = units.seconds(network.heartbeat_timeout)
         slots = len(setup.exchanges) * (setup.deadline or 0) if self.config.wall_clock else 0
         self.round_timeout = units.seconds(network.round_timeout) + (setup.tick or slots)
-        self.children = Children()
-        self.sockets: Sockets | None = None
+        self.reception = sites.reception if sites else Reception(listen, self.timeout, stop)
         self.lobby: Lobby | None = None
         self.addresses: dict[int, str] = {}
         self.vacated: set[Seat] = set()
@@ -83,52 +67,18 @@ class ZmqEngine(Engine):
         self.is_holding = False
 
     async def start(self, saved: Snapshot | None) -> None:
-        self.saved, listen = saved.agents if saved else {}, self.listen
-        host, port = parse_address(listen.address) if listen else ("127.0.0.1", 0)
-        self.public = not is_loopback(resolve(host))
-        if not (self.public or is_loopback(host)):
-            log.warn(
-                f"On this machine {host} is {resolve(host)}, which no other machine can reach. "
-                f"For peers elsewhere, use --listen 0.0.0.0:{port}."
-            )
-        reserve_files(
-            len(self.seats) * (1 + (not listen and sys.platform != "linux")) + 16, "the coordinator"
+        self.saved = saved.agents if saved else {}
+        modules = ["agentsim.faults.kinds"] if self.config.faults else []
+        if self.setup.scenario.problem.private:
+            modules.append("agentsim.problem_kinds.private.site")
+        # Private sites have come in for the survey.
+        lobby = self.reception.lobby or self.reception.open(
+            self.seats, self.setup.graph.labels, modules
         )
-        self.sockets = Sockets(listen.key if listen else None)
-        options = {"router_mandatory": 1, "maxmsgsize": 2**22, "backlog": 1024}
-        # Heartbeats would take local peers for dead once this process has been suspended.
-        options |= heartbeat(self.timeout) if listen else {}
-        router, port = self.sockets.listen(zmq.ROUTER, host, port, **options)
-        ticket = None if listen else secrets.token_hex(16)
-        self.lobby = lobby = Lobby(router, self.seats, ticket, self._welcome, self.interrupted)
+        self.lobby, self.seats = lobby, lobby.seats
         self.asker = Asker(lobby, self.config.size, self.timeout, self.round_timeout)
-        lobby.patience = 2 * self.timeout
-        if ticket:
-            modules = ["agentsim.faults.kinds"] if self.config.faults else []
-            self.children.start(len(self.seats), f"{host}:{port}", ticket, modules)
-        else:
-            log.logger().info(f"Listening on {host}:{port} for {count(len(self.seats), 'peer')}.")
-        self._await_peers(lobby, port, listen.wait if listen else 60 + 2 * len(self.seats))
-
-    def _await_peers(self, lobby: Lobby, port: int, wait: float) -> None:
-        waiting, told = Wait(), 0.0
-        while empty := [seat for seat in self.seats if not seat.address]:
-            lobby.listen()
-            self.children.check()
-            if self.interrupted.is_set():
-                raise KeyboardInterrupt
-            if (now := waiting.seconds()) > min(told + 5, wait):
-                here = listing(seat.name for seat in self.seats if seat.address) or "none"
-                state = (
-                    f"{len(empty)} of {len(self.seats)} peers, for {listing(empty)}; here: {here}"
-                )
-                if now > wait:
-                    raise RunError(
-                        f"gave up after {wait:g} s on {state}. Start each with `agentsim peer "
-                        f"HOST:{port}` and the same key, or raise --wait."
-                    )
-                told = now
-                log.logger().info(log.printable(f"Waiting for {state}."))
+        lobby.begin(self._welcome)
+        self.reception.await_peers(lambda seat: seat.address)
         self.saved = {}
         for seat in self.seats:
             seat.playing = True
@@ -196,13 +146,9 @@ class ZmqEngine(Engine):
         return Snapshot({k: state for part in parts.values() for k, state in part.items()})
 
     async def stop(self, outcome: Outcome) -> None:
-        try:
-            if self.lobby:
-                self.lobby.dismiss(outcome)
-        finally:
-            self.children.end(grace=2)
-            if self.sockets:
-                self.sockets.close()
+        """Private sites stay for the last questions, and are then released."""
+        if not self.sites:
+            self.reception.close(outcome)
 
     def _welcome(self, seat: Seat, run: bytes) -> Welcome:
         return Welcome(
@@ -214,7 +160,29 @@ class ZmqEngine(Engine):
             saved={k: self.saved[k] for k in seat.agents if k in self.saved},
             seats=[other.number for other in self.seats for _ in other.agents],
             links=sum(len(self.setup.graph.neighbours[k]) for k in seat.agents),
-            public=self.public,
+            public=self.reception.public,
             timeout=self.timeout,
             seat=seat.number,
+            sites=self._site_orders(seat),
         )
+
+    def _site_orders(self, seat: Seat) -> dict[int, SiteOrder]:
+        evaluator = self.setup.evaluator
+        if not isinstance(evaluator, PrivateEvaluator):
+            return {}
+        terms, sites = evaluator.survey.terms, evaluator.reports.sites
+        terms = replace(terms, problem=briefing.portable_keys(terms.problem))
+        return {
+            k: SiteOrder(
+                label=self.setup.graph.labels[k],
+                terms=terms,
+                fingerprint=evaluator.survey.facts[k].fingerprint,
+                file=sites.sites[k].file if isinstance(sites, LocalSites) else None,
+            )
+            for k in seat.agents
+        }
+
+
+def _remote_sites(setup: Setup) -> RemoteSites | None:
+    sites = setup.kind.sites if isinstance(setup.kind, PrivateKind) else None
+    return sites if isinstance(sites, RemoteSites) else None

@@ -65,8 +65,16 @@ class FreeMesh(Mesh):
 
 
 class FreeRunning:
-    def __init__(self, line: Line, mesh: FreeMesh, follow: Callable[[Tick], None]) -> None:
-        """`follow` takes a round's addresses and faults."""
+    def __init__(
+        self,
+        line: Line,
+        mesh: FreeMesh,
+        follow: Callable[[Tick], None],
+        other: Callable[[str, object], None],
+    ) -> None:
+        """`follow` takes a round's addresses and faults, and `other` the messages not known
+        here."""
+        self.other = other
         self.line, self.mesh, self.host, self.follow = line, mesh, mesh.host, follow
         self.tick = nanoseconds(self.host.config.tick or 0)
         self.is_holding, self.measured = True, True
@@ -107,6 +115,8 @@ class FreeRunning:
             self.line.send("snapshot", self.states)
         elif kind == "heard":
             self.line.send("heard", self.host.heard_from(typed(list[int], body)))
+        else:
+            self.other(kind, body)
 
     def _open(self, tick: Tick) -> None:
         now = monotonic_ns()

@@ -67,8 +67,15 @@ class Line:
         self.monitor.linger = 0
         self.socket.connect(f"tcp://{self.address}")
 
-    def join(self, hello: Hello, wait: float, say: Callable[[str], None]) -> Welcome:
-        """Knock until the coordinator answers, and return its welcome."""
+    def join(
+        self,
+        hello: Hello,
+        wait: float,
+        say: Callable[[str], None],
+        meanwhile: Callable[[str, object], None],
+    ) -> Welcome:
+        """Knock until the coordinator answers, and return its welcome. `meanwhile` is given
+        the messages of a private run's survey."""
         end, hung_up = time.monotonic() + wait, None
         while time.monotonic() < end:
             if self.stop.is_set():
@@ -78,6 +85,9 @@ class Line:
                     self.send("hello", hello)
                     try:
                         kind, body = self.receive(end + _LONG_SILENCE)
+                        while kind in ("seated", "question"):
+                            meanwhile(kind, body)
+                            kind, body = self.receive()
                     except Disconnected:
                         break
                     if kind == "welcome":

@@ -14,7 +14,8 @@ from agentsim.agents.protocol import NotFinite, Outcome
 from agentsim.engines.zmq.messages import Hello, Welcome, control_message, read_control
 from agentsim.engines.zmq.sockets import MORE, Socket, receive_pieces, send, send_in_pieces
 from agentsim.support import log
-from agentsim.support.errors import RunError
+from agentsim.support.errors import InputError, RunError, suggest
+from agentsim.support.names import fold
 from agentsim.support.packing import typed
 
 PING_EVERY = 0.2
@@ -28,6 +29,8 @@ class Seat:
 
     number: int
     agents: range
+    label: str = ""
+    """Of its first agent."""
     identity: bytes | None = None
     name: str = ""
     pid: int = 0
@@ -41,7 +44,7 @@ class Seat:
 
     def __str__(self) -> str:
         first, last = self.agents[0], self.agents[-1]
-        return f"agent {first}" if first == last else f"agents {first}-{last}"
+        return f"agent {self.label or first}" if first == last else f"agents {first}-{last}"
 
 
 class Applicant(NamedTuple):
@@ -55,15 +58,20 @@ class Lobby:
         self,
         router: Socket,
         seats: list[Seat],
+        labels: tuple[str, ...],
         ticket: str | None,
-        welcome: Callable[[Seat, bytes], Welcome],
         stop: Event,
     ) -> None:
         self.stop = stop
         self.router = router
         self.seats = seats
         self.ticket = ticket
-        self.welcome = welcome
+        self.labels = labels
+        self.welcome: Callable[[Seat, bytes], Welcome] | None = None
+        """None during the survey of a private run."""
+        self.is_private = False
+        """Whether each peer must bring its own rows."""
+        self.last_refusal = ""
         self.run = secrets.token_bytes(16)
         self.seated: dict[bytes, Seat] = {}
         self.queue: dict[bytes, Applicant] = {}
@@ -73,6 +81,17 @@ class Lobby:
         self.vacancies = 0
         """How often a seat has been given up."""
         self._pinged = time.monotonic()
+
+    def begin(self, welcome: Callable[[Seat, bytes], Welcome]) -> None:
+        self.welcome = welcome
+        for seat in self.seats:
+            if seat.identity:
+                self.send(seat, "welcome", welcome(seat, self.run))
+
+    def turn_away(self, seat: Seat, reason: str) -> None:
+        if seat.identity:
+            self._refuse(seat.identity, seat.name, reason)
+        self.vacate(seat)
 
     def send(self, seat: Seat, kind: str, body: object = None) -> None:
         if seat.identity and not self._send(seat.identity, kind, body):
@@ -107,9 +126,10 @@ class Lobby:
         elif kind == "overflow":
             raise NotFinite
         elif kind == "failed":
-            if seat.playing or not any(other.playing for other in self.seats):
+            is_first = not (self.is_private or any(other.playing for other in self.seats))
+            if seat.playing or is_first:
                 raise RunError(f"the peer with {seat} ({seat.name}) failed: {body}")
-            log.warn(f"A peer that came for {seat} ({seat.name}) failed: {body}")
+            self._tell(f"A peer that came for {seat} ({seat.name}) failed: {body}")
             self.vacate(seat)
         else:
             return seat, kind, body
@@ -159,16 +179,50 @@ class Lobby:
 
     def _seat_queue(self) -> None:
         for identity, (hello, until) in list(self.queue.items()):
-            seat = next((seat for seat in self.seats if seat.identity is None), None)
+            name = f"{hello.host[:64]} pid {hello.pid}"
+            try:
+                wanted = self._wanted_by(hello)
+            except InputError as error:
+                del self.queue[identity]
+                self._refuse(identity, name, str(error))
+                continue
+            seat = next((seat for seat in wanted if seat.identity is None), None)
             if seat is None and time.monotonic() < until:
                 continue
             del self.queue[identity]
-            if seat is None:
+            if seat is None and hello.agent is None:
                 self._send(identity, "refuse", "all agents have a peer already.")
-                continue
-            seat.identity, seat.pid, self.seated[identity] = identity, hello.pid, seat
-            seat.name = f"{hello.host[:64]} pid {hello.pid}"
-            self.send(seat, "welcome", self.welcome(seat, self.run))
+            elif seat is None:
+                self._refuse(identity, name, f"{wanted[0]} has a peer already ({wanted[0].name}).")
+            else:
+                seat.identity, seat.pid, seat.name = identity, hello.pid, name
+                self.seated[identity] = seat
+                if self.welcome:
+                    self.send(seat, "welcome", self.welcome(seat, self.run))
+                else:
+                    self.send(seat, "seated", (seat.number, seat.label))
+
+    def _wanted_by(self, hello: Hello) -> list[Seat]:
+        if self.is_private and not (hello.has_data and hello.agent):
+            raise InputError("the run is private. Start the peer with --agent NAME --data FILE.")
+        if hello.has_data and not self.is_private:
+            raise InputError("the run sends each agent its rows. For --data, set problem.private.")
+        if hello.agent is None:
+            return self.seats
+        agent = _agent_named(hello.agent, self.labels)
+        return [seat for seat in self.seats if agent in seat.agents]
+
+    def _refuse(self, identity: bytes, name: str, reason: str) -> None:
+        self._send(identity, "refuse", reason)
+        self._tell(f"A peer ({name}) was refused: {reason}")
+
+    def _tell(self, trouble: str) -> None:
+        """Also where a run is being built, and its notices are held back."""
+        self.last_refusal = f" {trouble}"
+        if self.welcome:
+            log.warn(trouble)
+        else:
+            log.logger().warning(log.printable(trouble))
 
     def _send(self, identity: bytes, kind: str, body: object = None) -> bool:
         try:
@@ -181,3 +235,13 @@ class Lobby:
                 raise
             return False
         return True
+
+
+def _agent_named(claim: str, labels: tuple[str, ...]) -> int:
+    """A label comes before an index."""
+    for same in (str, fold):
+        if same(claim) in (known := list(map(same, labels))):
+            return known.index(same(claim))
+    if claim.isdecimal() and len(claim) < 10 and int(claim) < len(labels):
+        return int(claim)
+    raise InputError(f"the graph has no agent {claim[:64]!r}. {suggest(claim[:64], labels)}")

@@ -3,6 +3,7 @@
 peer         hello -> <- welcome, or refuse;  ready ->
 each round   <- round;  report ->, and meanwhile waiting ->, <- probe, again ->, <- again, <- lost
 at times     <- snapshot ->;  <- heard ->;  <- ping;  overflow ->;  failed ->;  leaving ->;  <- stop
+private      <- seated, before the welcome;  at any time <- question, answer ->
 own clocks   <- hold, until the next round
 """
 
@@ -11,12 +12,18 @@ from typing import NamedTuple, cast
 from agentsim.agents.protocol import AgentData, Assignment, FaultUpdate, RunConfig
 from agentsim.agents.snapshots import AgentSnapshot
 from agentsim.support.code_digest import Digest
+from agentsim.support.errors import InputError
 from agentsim.support.packing import Record, pack, typed, unpack
+from agentsim.support.types import UserObject
 
 VERSION = 6
 
 Control = tuple[str, object]
 """Kind and body. A plain tuple, as several are made in every round."""
+
+
+class FileChanged(InputError):
+    """The one error of a private site whose words are sent to the coordinator."""
 
 
 class Hello(Record):
@@ -25,6 +32,20 @@ class Hello(Record):
     run: bytes | None
     """That which the peer has been in before."""
     ticket: str | None
+    agent: str | None = None
+    """The label or index that it claims."""
+    has_data: bool = False
+
+
+class SiteOrder(Record):
+    """For one agent of a private run. The types are left open, so that other peers start fast."""
+
+    label: str
+    terms: UserObject
+    fingerprint: str
+    """That which its file must have."""
+    file: UserObject
+    """In a rehearsal, where the peer was given none."""
 
 
 class Welcome(Record):
@@ -43,6 +64,7 @@ class Welcome(Record):
     """Whether the coordinator listens beyond loopback."""
     timeout: float
     seat: int
+    sites: dict[int, SiteOrder]
 
 
 class Tick(NamedTuple):

@@ -9,6 +9,8 @@ import time
 from collections.abc import Callable, Generator
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
 from threading import Event
 from typing import TYPE_CHECKING
 
@@ -20,7 +22,7 @@ from agentsim.agents.protocol import NotFinite, Outcome
 from agentsim.engines.zmq.free_peer import FreeMesh, FreeRunning
 from agentsim.engines.zmq.line import Disconnected, Dismissed, Line, NoAnswer
 from agentsim.engines.zmq.mesh import Mesh
-from agentsim.engines.zmq.messages import Again, Hello, Tick, Welcome
+from agentsim.engines.zmq.messages import Again, FileChanged, Hello, Tick, Welcome
 from agentsim.engines.zmq.sockets import (
     Sockets,
     require_key,
@@ -33,6 +35,7 @@ from agentsim.support.errors import InputError, RunError, explain, listing, plur
 from agentsim.support.packing import typed
 
 if TYPE_CHECKING:
+    from agentsim.engines.zmq.own_site import OwnSite
     from agentsim.engines.zmq.security import Key
 
 
@@ -45,6 +48,10 @@ class Peer:
     advertise: str | None = None
     port: int = 0
     wait: float = 120.0
+    agent: str | None = None
+    """The label or index that it claims."""
+    data: Path | None = None
+    """Its own file, in a private run."""
     ticket: str | None = None
     is_orphan: Callable[[], bool] | None = None
     """Whether the coordinator that started this process has died."""
@@ -63,9 +70,16 @@ class Peer:
             sockets = Sockets(self.key)
             try:
                 self.line = Line(sockets, self.host_name, port, self.stop, self.is_orphan)
-                hello = Hello(socket.gethostname(), os.getpid(), self.run, self.ticket)
+                hello = Hello(
+                    socket.gethostname(),
+                    os.getpid(),
+                    self.run,
+                    self.ticket,
+                    self.agent,
+                    bool(self.data),
+                )
                 try:
-                    welcome = self.line.join(hello, wait, self.say)
+                    welcome = self.line.join(hello, wait, self.say, self._in_survey)
                 except NoAnswer:
                     if not rejoining:
                         raise
@@ -86,7 +100,7 @@ class Peer:
         try:
             self._settle(sockets, welcome)
             if isinstance(self.mesh, FreeMesh):
-                FreeRunning(self.line, self.mesh, self._follow).serve()
+                FreeRunning(self.line, self.mesh, self._follow, self._mend).serve()
             while True:
                 kind, body = self.line.receive()
                 if kind == "round":
@@ -105,16 +119,41 @@ class Peer:
             while True:
                 self.line.receive(end)
         except Exception as error:
-            text = str(error) if isinstance(error, InputError | RunError) else explain(error)
-            with suppress(Dismissed, Disconnected, RunError):
-                self.line.send("failed", text)
-                self.line.receive(time.monotonic() + 2)  # gives the message time to leave
-            raise RunError(text) from error
+            raise self._failure(error) from error
+
+    def _in_survey(self, kind: str, body: object) -> None:
+        try:
+            if kind == "seated":
+                self.site.sit(*typed(tuple[int, str], body))
+            else:
+                self._mend(kind, body)
+        except (Dismissed, Disconnected):
+            raise
+        except Exception as error:
+            raise self._failure(error) from error
+
+    def _failure(self, error: Exception) -> RunError:
+        """Tell the coordinator. An error's words may quote a row, so a private site keeps them."""
+        text = told = str(error) if isinstance(error, InputError | RunError) else explain(error)
+        if self.data and not isinstance(error, FileChanged):
+            told = "it met an error, which its own log explains."
+        with suppress(Dismissed, Disconnected, RunError):
+            self.line.send("failed", told)
+            self.line.receive(time.monotonic() + 2)  # gives the message time to leave
+        return RunError(text)
+
+    @cached_property
+    def site(self) -> "OwnSite":
+        from agentsim.engines.zmq.own_site import OwnSite
+
+        return OwnSite(self.data)
 
     def _settle(self, sockets: Sockets, welcome: Welcome) -> None:
         if self.code != welcome.code:  # on rejoining, running may have filled its caches
             _check_code(welcome)
         self.code = welcome.code
+        if welcome.sites:
+            welcome.agent_data = self.site.with_rows(welcome)
         self.host: Host
         self.mesh: Mesh
         if welcome.config.tick:
@@ -172,6 +211,8 @@ class Peer:
     def _mend(self, kind: str, body: object) -> None:
         if kind == "lost":
             self.mesh.lost.update(typed(list[int], body))
+        elif kind == "question":
+            self.line.send("answer", self.site.answer(body))
         elif kind == "probe":
             self.mesh.probe(typed(int, body))
         elif kind == "again":

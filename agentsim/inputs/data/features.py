@@ -37,6 +37,8 @@ class Pooled:
     """The table's columns that the features were made from, if the source was a table."""
     test: "Pooled | None" = None
     """A separate test set, with the same features and the same levels of the target."""
+    sites_are_in_order: bool = False
+    """Whether the levels of `site` have been matched to the agents."""
 
     @property
     def is_sharded(self) -> bool:
@@ -87,17 +89,9 @@ def encode(table: Table, keys: TableKeys) -> Pooled:
     offered = sorted(set(range(len(table.names))) - unused)
     for j in offered:
         column = table.column(j, as_text=j in as_text)
-        reason = None if j in kept else _why_useless(column)
-        if not (reason or j in kept) and len(offered) > 1 and _is_index(table, j, column):
-            reason = "it is a data frame's index (problem.keep keeps it)"
-        if not (reason or j in kept) and len(offered) > 1:
-            name = column.name if table.headed else None
-            # The codes of text are whole numbers too, but only its name can give it away.
-            if not column.levels or (j == 0 and name is not None and fold(name) in UNNAMED):
-                filled = ~(np.isnan(column.values) & np.isnan(roles[0].values))
-                values = column.values[filled]
-                reason = why_identifier(name, values, roles[0].values[filled], first=j == 0)
-                reason = reason and f"{reason} (problem.keep keeps it)"
+        reason = None
+        if j not in kept:
+            reason = why_left_out(table, j, column, roles[0], is_alone=len(offered) == 1)
         column.name = column.name or f"column {j + 1}"
         if reason:
             note(f"left out {column.name!r}: {reason}.")
@@ -108,7 +102,7 @@ def encode(table: Table, keys: TableKeys) -> Pooled:
         features_named = [column.name for column in columns if column.name in table.names]
         if doubt := targets.doubt(roles[0], features_named):
             log.warn(f"{table.file}: {doubt}")
-    _drop_gaps(roles, columns, fill_missing, note)
+    drop_gaps(roles, columns, fill_missing, note)
     features, names = as_features(columns, len(roles[0].values), keys.intercept)
     for column in columns:
         if column.levels:
@@ -125,6 +119,28 @@ def encode(table: Table, keys: TableKeys) -> Pooled:
         used_keys=TableKeys._fields,
         columns=columns,
     )
+
+
+def why_left_out(
+    table: Table, j: int, column: Column, target: Column, *, is_alone: bool
+) -> str | None:
+    """None for a column that is of use. One that `is_alone` is not taken for an identifier."""
+    if (reason := _why_useless(column)) or is_alone:
+        return reason
+    if _is_index(table, j, column):
+        return "it is a data frame's index (problem.keep keeps it)"
+    name = column.name if table.headed else None
+    # The codes of text are whole numbers too, but only its name can give it away.
+    if column.levels and not (j == 0 and name is not None and fold(name) in UNNAMED):
+        return None
+    filled = ~(np.isnan(column.values) & np.isnan(target.values))
+    reason = why_identifier(name, column.values[filled], target.values[filled], first=j == 0)
+    return reason and f"{reason} (problem.keep keeps it)"
+
+
+def level_identity(level: str) -> str | float:
+    """`Male` and `MALE` are one level, and so are 1 and 1.0."""
+    return fold(level) if (value := number(level, ".")) is None else value
 
 
 def encode_like(training: Pooled, table: Table, keys: TableKeys) -> Pooled:
@@ -144,7 +160,7 @@ def encode_like(training: Pooled, table: Table, keys: TableKeys) -> Pooled:
     note(f"read as {table.form}: {count(len(table.lines), 'row')} for testing.")
     target = alike(training.target)
     columns = [alike(column) for column in training.columns]
-    _drop_gaps([target], columns, keys.missing == "mean", note)
+    drop_gaps([target], columns, keys.missing == "mean", note)
     for column, model in zip(columns, training.columns, strict=True):
         if model.levels and (unseen := recode(column, model.levels)):
             note(f"no training row has {column.name} = {listing(unseen)}; its 0/1 columns are 0.")
@@ -156,19 +172,16 @@ def recode(column: Column, levels: list[str]) -> list[str]:
     """Renumber a text column in place by these levels. A value that is not among them becomes -1,
     and all such values are returned."""
 
-    def identity(level: str) -> str | float:
-        return fold(level) if (value := number(level, ".")) is None else value
-
     own = column.levels or []
     known = ~np.isnan(column.values)
-    position = {identity(level): j for j, level in enumerate(levels)}
-    codes = np.array([position.get(identity(level), -1) for level in own])
+    position = {level_identity(level): j for j, level in enumerate(levels)}
+    codes = np.array([position.get(level_identity(level), -1) for level in own])
     column.values[known] = codes[column.values[known].astype(int)]
     column.levels = levels
     return [level for level, code in zip(own, codes, strict=True) if code < 0]
 
 
-def _drop_gaps(
+def drop_gaps(
     roles: list[Column], columns: list[Column], fill_missing: bool, note: Callable[[str], None]
 ) -> None:
     """Leave out the rows that lack a target or a site, or a feature that will not be filled in."""

@@ -25,6 +25,10 @@ def members(path: Path) -> list[Path]:
     return [path] if labels is None else [path, labels]
 
 
+def has_images(folder: Path) -> bool:
+    return bool(_by_set(folder, "images"))
+
+
 def of_folder(folder: Path) -> Arrays:
     """The training images and labels in a folder, and its test set if there is one."""
     training, *tests = _in_folder(folder)
@@ -90,7 +94,7 @@ def _in_folder(folder: Path) -> list[Path]:
     tests = [path for name, path in sets.items() if _TEST.search(name)]
     training = [path for path in sets.values() if path not in tests]
     if not sets:
-        raise InputError("it is a folder with no IDX images in it. Name a file.")
+        raise InputError("it is a folder with no tables and no IDX images in it. Name a file.")
     if len(training) != 1 or len(tests) > 1:
         names = listing(sorted(path.name for path in sets.values()), 4)
         raise InputError(f"it holds {names}, not one training set. Name the file of images.")

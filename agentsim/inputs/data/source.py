@@ -36,11 +36,18 @@ def read_data(data: UserObject, keys: TableKeys, *, with_test: bool = False) -> 
     found, name = open_data(data, keys)
     if isinstance(found, table.Table):
         return encode(found, keys)
+    return pooled_of(found, name, keys, with_test=with_test or _is_folder(data))
+
+
+def pooled_of(
+    found: arrays.Arrays | str, name: str | None, keys: TableKeys, *, with_test: bool = False
+) -> Pooled:
+    """From what `open_data` gave, if that is no table."""
     if isinstance(found, str):
         return _from_libsvm(found, name)
     if len(found) == 1 and arrays.stays_sparse(*found.values()):
         return _from_sparse_table(found, name, keys)
-    test = array_data.for_testing(found) if with_test or _is_folder(data) else {}
+    test = array_data.for_testing(found) if with_test else {}
     pooled = array_data.pooled(found, name, tested=bool(test))
     if test:
         pooled.test = _matched(array_data.pooled(test, None), pooled)
