@@ -27,7 +27,7 @@ containers() {
 }
 
 clean() {
-  for service in peer coordinator setup; do
+  for service in peer north east south west coordinator setup; do
     containers --filter "label=com.docker.compose.service=$service" |
       xargs -r "$ENGINE" rm --force >/dev/null
   done
@@ -48,7 +48,7 @@ await() {
 
 first_demo() {
   export RUN_NAME=$project-first
-  timeout 600 "${compose[@]}" up --no-build
+  timeout 900 "${compose[@]}" up ${built:+--no-build}
   [ "$(containers --filter status=exited --filter exited=0 | wc -l)" = 10 ] ||
     fail "setup, the coordinator and eight peers should have ended with status 0"
   [ -s "runs/compose/$RUN_NAME/report.html" ] || fail "there is no report"
@@ -102,7 +102,7 @@ print(f"Interrupted in round {rounds}, and resumed from there")'
 
 live_demo() {
   export RUN_NAME=$project-live SCENARIO=scenarios/live.toml
-  compose+=(-f docker-compose.yml -f docker-compose.live.yml)
+  local compose=("${compose[@]}" -f docker-compose.yml -f docker-compose.live.yml)
   timeout 600 "${compose[@]}" up --no-build &
   local up=$! coordinator address
   await '^5,' metrics.csv
@@ -114,6 +114,37 @@ live_demo() {
   "$ENGINE" stop "$coordinator" >/dev/null
   wait "$up" || true
   inside "$image" replay /run-folder
+  clean
+}
+
+private_sites() {
+  export RUN_NAME=$project-sites SPEED=20
+  local compose=("${compose[@]}" -f docker-compose.sites.yml)
+  timeout 600 "${compose[@]}" up --no-build &
+  local up=$! east coordinator address
+  await '^5,' metrics.csv
+  east=$(containers --filter label=com.docker.compose.service=east)
+  coordinator=$(containers --filter label=com.docker.compose.service=coordinator)
+  [ "$("$ENGINE" exec "$east" ls /site)" = east.csv ] || fail "a site sees more than its file"
+  [ -z "$("$ENGINE" exec "$coordinator" find /study /site -name '*.csv' 2>/dev/null)" ] ||
+    fail "the coordinator sees rows"
+  address=$("$ENGINE" logs "$coordinator" 2>&1 | grep -o 'http://127.0.0.1:8570/.*/')
+  "$ENGINE" stop "$east" >/dev/null
+  watch_peers "$address" 3
+  "$ENGINE" start "$east" >/dev/null
+  await 'back without state' events.jsonl
+  await '"status": "done"' summary.json
+  wait "$up" || true
+  inside --volume "$PWD/examples/sites/data:/rows:ro" --entrypoint python "$image" -c '
+import csv, glob, agentsim, numpy as np
+rows = [row for name in glob.glob("/rows/*") for row in csv.DictReader(open(name))]
+kinds = "heat pump", "oil"
+table = [[r["area"], r["age"], *(int(r["heating"] == k) for k in kinds), 1, r["energy"]] for r in rows]
+table = np.array(table, float)
+found = list(agentsim.load("/run-folder").coefficients.values())
+gap = abs(found - np.linalg.lstsq(table[:, :-1], table[:, -1])[0]).max()
+assert gap < 1e-6, gap
+print(f"A site was stopped and started, and the fit is the pooled one to {gap:.0e}")'
   clean
 }
 
@@ -130,7 +161,11 @@ async def watch(address, peers):
 asyncio.run(watch(*sys.argv[1:]))' "$@" || fail "the page never showed $2 peers"
 }
 
-if [ "${1:-}" != run ]; then
+# Docker's first `up` builds the image, as it does for a user.
+built=yes
+if [ "$ENGINE" = docker ] && [ -z "${1:-}" ]; then
+  built=
+elif [ "${1:-}" != run ]; then
   "$ENGINE" build --network host ${BASE_IMAGE:+--build-arg "BASE_IMAGE=$BASE_IMAGE"} --tag "$image" .
 fi
 if [ "${1:-}" != build ]; then
@@ -139,5 +174,6 @@ if [ "${1:-}" != build ]; then
   second_demo
   stopped_together
   live_demo
+  private_sites
   echo "The demos and the interruption passed on $ENGINE."
 fi
