@@ -136,6 +136,7 @@ CROSSINGS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CROSSINGS)
 def test_every_fault_leaves_it_exact_and_a_resumed_run_has_the_same_bits(case):
     faults, network = CROSSINGS[case]
@@ -175,6 +176,7 @@ def test_bandwidth_queues_in_real_seconds():
     assert summary["messages"]["delivered"] * size == pytest.approx(2 * 25 * 400, rel=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("network", [{}, {"compress": "8bit", "link_timeout": 20}])
 def test_a_hundredfold_speed_is_exact_and_keeps_little(network):
     faults = [

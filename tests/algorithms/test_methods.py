@@ -382,6 +382,7 @@ def test_averaging_is_over_after_one_period_of_an_exact_sequence():
     assert errors[2] > 0.1 and errors[3] < 1e-28
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("no_report")
 @pytest.mark.parametrize("rule", ["random-matching", "random-subgraph"])
 def test_random_gossip_is_new_in_each_round_and_exact(rule):

@@ -191,6 +191,7 @@ def test_a_run_is_exact_or_warned_of(seed):
     assert longer.summary["warnings"] or has_floor or error_db(keys, longer) < error - 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(DRAWS // 4))
 def test_a_private_run_has_the_same_models_and_arrives_only_where_it_is_exact(seed):
     keys = drawn(seed)

@@ -53,6 +53,7 @@ def test_a_peer_that_really_sleeps_holds_nobody_up(monkeypatch):
     assert_replays("run", result)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("engine", "workers"), [("zmq", 3), ("asyncio", None)])
 def test_a_resumed_run_with_faults_replays(engine, workers):
     faults = [

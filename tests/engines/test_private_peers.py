@@ -161,6 +161,7 @@ def test_a_site_that_restarts_takes_its_place_unless_its_file_has_changed(networ
     assert result.coefficients == pytest.approx(pooled_fit(rows), abs=1e-6)
 
 
+@pytest.mark.slow
 def test_a_run_goes_on_across_the_same_hosts_and_notices_a_changed_file():
     write_sites(3)
     at = address()

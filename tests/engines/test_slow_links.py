@@ -107,7 +107,7 @@ def test_a_peer_says_what_keeps_it_from_the_coordinator():
 def test_a_name_that_means_loopback_is_warned_of(monkeypatch):
     monkeypatch.setattr("socket.gethostbyname", lambda name: "127.0.0.1")
     port = free_port()
-    monkeypatch.setattr("agentsim.engines.zmq.engine.require_key", lambda *_: None)
+    monkeypatch.setattr("agentsim.engines.zmq.reception.require_key", lambda *_: None)
     with ExitStack() as stack:
         finish = stack.enter_context(coordinator(scenario(), 1, f"lab-pc:{port}"))
         peer_thread(f"127.0.0.1:{port}").join(PATIENCE)

@@ -146,6 +146,7 @@ def test_each_site_scores_its_own_test_rows_and_names_stay_home():
     assert stored.predict("sites/site2.csv").tolist() == np.where(scores > 0, "yes", "no").tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("keys", "verdict"),
     [

@@ -79,6 +79,7 @@ class Dither:
 """
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("no_report")
 @pytest.mark.parametrize("name", ["rand:50%", "qsgd:4", "mine.py:Dither"])
 def test_a_random_compressor_is_exact_through_loss_and_alike_on_every_engine(name):

@@ -23,6 +23,7 @@ def formula(drift):
     return 10 * np.log10(noise + SIZE * drift**2 * (1 - STEP) ** 2 / (1 - (1 - STEP) ** 2))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("drift", [0.0, 0.001])
 def test_diffusion_lms_settles_where_the_formula_and_analyze_say(drift):
     tables = scenario("ring:16", 3000, algorithm__name="atc-diffusion", problem__drift=drift, **LMS)
