@@ -74,7 +74,10 @@ def test_a_resumed_run_with_faults_replays(engine, workers):
 def test_the_others_go_on_when_a_peer_is_killed():
     def kill_one(now):
         if now.round == 3:
-            max(children(os.getpid()), key=lambda peer: peer.pid).kill()
+            peers = [
+                each for each in children(os.getpid()) if "zmq.children" in str(each.cmdline())
+            ]
+            max(peers, key=lambda peer: peer.pid).kill()
 
     tables = free(rounds=600, stop_at_db=-150, problem__features=2)
     result = agentsim.run(tables, engine="zmq", out="run", observe=kill_one)

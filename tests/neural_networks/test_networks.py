@@ -170,11 +170,14 @@ def test_a_norm_left_in_evaluation_mode_keeps_its_statistics():
 @pytest.mark.parametrize("name", sorted(set(BUILT_IN) - {"admm", "consensus"}))
 def test_every_gradient_method_lowers_the_loss_alike_in_both_engines(name):
     model = nn.Sequential(nn.Dropout(0.1), nn.Linear(16, 3)).double()
-    alone, block = (
-        run(engine=e, **keys(model, algorithm__name=name)) for e in ("asyncio", "batch")
-    )
+    given = keys(model, algorithm__name=name)
+    alone = run(**given)
     assert alone.metrics["loss"][-1] < 0.9 * alone.metrics["loss"][0]
-    assert np.allclose(alone.models, block.models, 0, 1e-10)
+    if name in ("choco-sgd", "relay-sum", "trimmed-mean"):  # they speak to single neighbours
+        with pytest.raises(agentsim.InputError, match="batch engine cannot"):
+            run(engine="batch", **given)
+    else:
+        assert np.allclose(alone.models, run(engine="batch", **given).models, 0, 1e-10)
 
 
 def test_colour_images_come_with_their_channels_first():

@@ -18,7 +18,7 @@ from agentsim.inputs.data.table import Column, Table
 from agentsim.problems import rows
 from agentsim.problems.preparation import Source
 from agentsim.support import log
-from agentsim.support.errors import InputError, blame, count
+from agentsim.support.errors import InputError, blame, count, listing
 from agentsim.support.names import find_column, fold
 
 
@@ -156,7 +156,7 @@ def say_what_is_fitted(layout: Layout, keys: TableKeys) -> None:
     for source in layout.columns:
         if source.levels:
             made = count(len(source.levels) - keys.intercept, "0/1 column")
-            log.note(f"The text column {source.name!r} became {made}.")
+            log.note(f"The text column {source.name!r} ({listing(source.levels)}) became {made}.")
 
 
 def _places(table: Table, named: Sequence[str | int]) -> set[int]:
