@@ -126,8 +126,10 @@ class Edits:
         self._replace(fault, bool(seconds))
 
     def heal_all(self) -> None:
+        """Own clocks cannot run without the time of the gradients, so that stays."""
         for entry in list(self._active()):
-            self._end(entry)
+            if self.scenario.network.sync or not entry.fault.gradient_seconds:
+                self._end(entry)
 
     def _active(self) -> Iterator[_Entry]:
         for entry in self.entries:

@@ -208,7 +208,8 @@ class Painter:
 
     def _mixing(self) -> str:
         sequence, round = self.coordinator.membership.sequence, self.coordinator.round
-        if sequence.tau == 1 or not round or self.coordinator.links.advance:
+        has_no_one_matrix = self.coordinator.links.advance or self.coordinator.updates
+        if sequence.tau == 1 or not round or has_no_one_matrix:
             return f"{sequence.rule} weights"
         return (
             f"{sequence.rule} sequence, matrix {(round - 1) % sequence.tau + 1} of {sequence.tau}"

@@ -175,7 +175,7 @@ def test_agents_on_their_own_clocks_can_be_steered_and_held(engine):
             edits.cut(0, 1)
         if round == 5:
             viewer.session.engine.attend()
-            edits.heal(0, 1)
+            edits.heal_all()
 
     keys = {"network__sync": False, "network__tick": "30ms"}
     tables = scenario(rounds=7, faults=[{"kind": "compute", "time": "3ms"}], **keys)
