@@ -1,6 +1,7 @@
 """The agents of one process. It touches no socket and no event loop: an engine gives it `wait`."""
 
 from collections import defaultdict
+from collections.abc import Collection
 
 from agentsim.agents.agent import Agent
 from agentsim.agents.parts import make_algorithm, make_compressor, make_schedule
@@ -81,6 +82,12 @@ class Host:
                 self.agents[index].forget(neighbour, round)
         self.agents = dict(sorted(self.agents.items()))
         self.playing = {k: agent for k, agent in self.agents.items() if agent.status == UP}
+
+    def keep_only(self, agents: Collection[int]) -> None:
+        """In a replay: the others' process died."""
+        for dead in self.agents.keys() - agents:
+            del self.agents[dead]
+            self.playing.pop(dead, None)
 
     def amend(self, update: FaultUpdate) -> None:
         self.config = self.config._replace(**update._asdict())

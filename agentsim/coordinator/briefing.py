@@ -128,8 +128,7 @@ def _reference(value: UserObject) -> UserObject:
     if options:
         raise InputError(
             f"{plugins.short_name(value)} has arguments, which cannot be sent to a peer. Wrap it "
-            "in "
-            "a plain function."
+            "in a plain function."
         )
     return source
 

@@ -29,6 +29,11 @@ class RunTotals(NamedTuple):
     counts: Counts
 
 
+def work_of(gradient_rows: OneOrMany, solves: OneOrMany, setup: Setup) -> OneOrMany:
+    """An agent's passes over its data and its local solves, on average."""
+    return gradient_rows / setup.problem.rows + solves / setup.graph.size
+
+
 class Ledger:
     def __init__(self, setup: Setup, optimum: Array, start: float | Array) -> None:
         """`optimum` is M, or trials x M, and `start` the error before the first round."""
@@ -38,7 +43,7 @@ class Ledger:
         self.tick = setup.tick
         self.waits = scenario.algorithm.policy.waits
         self.has_network = not setup.method.traits.declared.centralized
-        self.agents, self.rows = setup.graph.size, setup.problem.rows
+        self.setup = setup
         self.optimum, self.start = optimum, start
         self.limit = DIVERGED * self._scale()
         self.now = RunTotals(0, 0.0, start, Counts())
@@ -56,9 +61,12 @@ class Ledger:
         before = self.now
         if not self.has_network:
             counts = counts._replace(sent=0, bytes=0, exchanges=0)
-        time = before.time + (seconds if self.wall_clock else self._duration(slowest) + work)
-        if self.tick and not self.wall_clock:
+        if self.wall_clock:
+            time = before.time + seconds
+        elif self.tick:
             time = (before.round + 1) * self.tick
+        else:
+            time = before.time + (self._duration(slowest) + work)
         self.now = RunTotals(before.round + 1, time, msd, before.counts.plus(counts))
         return self.now
 
@@ -70,10 +78,10 @@ class Ledger:
 
     def work(self, counts: Counts) -> Work:
         """Of one run. What an earlier release did not count is NaN."""
-        gradients = counts.gradient_rows / self.rows + counts.solves / self.agents
+        gradients = work_of(counts.gradient_rows, counts.solves, self.setup)
         return Work(
             total_gradients=float(gradients) if counts.gradient_rows >= 0 else math.nan,
-            total_exchanges=float(counts.exchanges / self.agents)
+            total_exchanges=float(counts.exchanges / self.setup.graph.size)
             if counts.exchanges >= 0
             else math.nan,
         )

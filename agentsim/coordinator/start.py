@@ -26,7 +26,7 @@ def start_models(setup: Setup) -> Array:
 def started_agents(setup: Setup) -> dict[int, Agent]:
     """Agents that are only to be looked at. They share nothing with those of a run."""
     config = briefing.config(setup)
-    config = config._replace(tick=None, algorithm=Part(copy_of(setup.algorithm), {}))
+    config = config._replace(algorithm=Part(copy_of(setup.algorithm), {}))
     host = Host(config, briefing.agent_data(setup, range(setup.graph.size)), {}, _no_wait)
     change = MembershipTracker(setup.graph, setup.sequence, [], setup.draw).update(1, ())
     assert change

@@ -14,7 +14,7 @@ from agentsim.agents.snapshots import Snapshot
 from agentsim.coordinator import briefing
 from agentsim.coordinator.engine import Engine
 from agentsim.coordinator.membership import Membership
-from agentsim.engines.replay import RoundRecord, next_record
+from agentsim.engines.replay import FollowsRecord, RoundRecord
 from agentsim.network.own_clocks import Turn, nanoseconds
 from agentsim.network.per_agent.free_links import FreeLinks, FreeReplayLinks
 from agentsim.scenario.setup import Setup
@@ -63,7 +63,7 @@ class OwnClocksEngine(Engine):
                 await self.host.play_next(time.monotonic_ns)
 
 
-class OwnClocksReplay(OwnClocksEngine):
+class OwnClocksReplay(FollowsRecord, OwnClocksEngine):
     """The record gives each agent's updates in order, and what each had taken. An update is
     played as soon as all of that has been sent."""
 
@@ -72,12 +72,7 @@ class OwnClocksReplay(OwnClocksEngine):
 
     def __init__(self, setup: Setup, records: Iterator[RoundRecord]) -> None:
         super().__init__(setup)
-        self.config = self.config._replace(wall_clock=False)
-        self.records = records
-
-    def absent(self) -> Collection[int]:
-        self.record = next_record(self.records)
-        return self.record.absent
+        self.follow(records)
 
     async def play(self, round: int, change: Membership | None, measured: bool) -> RoundReport:
         host, record = self.host, self.record
@@ -95,9 +90,7 @@ class OwnClocksReplay(OwnClocksEngine):
             if not sum([await self._play_turns(own, news, round) for own in turns.values()]):
                 raise RunError(f"the record of round {round} names a message that nobody sent.")
         host.obey(round, news)
-        for dead in host.agents.keys() - record.agents:
-            del host.agents[dead]
-            host.playing.pop(dead, None)
+        host.keep_only(record.agents)
         return record.laid_over(host.report(measured))
 
     async def _play_turns(self, turns: deque[Turn], news: dict[int, Assignment], round: int) -> int:

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterator, Sequence
 
-from agentsim.agents.protocol import OrphanFrame, RoundReport
+from agentsim.agents.protocol import OrphanFrame, RoundReport, RunConfig
 from agentsim.coordinator.coordinator import PlayedRound
 from agentsim.coordinator.membership import Membership
 from agentsim.engines.asyncio_engine import AsyncioEngine
@@ -69,24 +69,29 @@ class RoundRecord(Record):
         )
 
 
-def next_record(records: Iterator[RoundRecord]) -> RoundRecord:
-    if (record := next(records, None)) is None:
-        raise RunError("the record of arrivals ends before the run does.")
-    return record
+class FollowsRecord:
+    """What both replays add to their engine: each round's record, and who had no process."""
+
+    config: RunConfig
+
+    def follow(self, records: Iterator[RoundRecord]) -> None:
+        self.config = self.config._replace(wall_clock=False)
+        self.records = records
+
+    def absent(self) -> Collection[int]:
+        if (record := next(self.records, None)) is None:
+            raise RunError("the record of arrivals ends before the run does.")
+        self.record = record
+        return record.absent
 
 
-class ReplayEngine(AsyncioEngine):
+class ReplayEngine(FollowsRecord, AsyncioEngine):
     name = "replay"
     links = ReplayLinks
 
     def __init__(self, setup: Setup, records: Iterator[RoundRecord]) -> None:
         super().__init__(setup)
-        self.config = self.config._replace(wall_clock=False)
-        self.records = records
-
-    def absent(self) -> Collection[int]:
-        self.record = next_record(self.records)
-        return self.record.absent
+        self.follow(records)
 
     async def play(self, round: int, change: Membership | None, measured: bool) -> RoundReport:
         assignments = change.assignments() if change else {}
@@ -94,9 +99,7 @@ class ReplayEngine(AsyncioEngine):
         host.obey(round, assignments)
         # An agent that died in this round never said what it had heard, so it cannot be played.
         # The record has the frames that it still got out.
-        for dead in host.agents.keys() - record.agents:
-            del host.agents[dead]
-            host.playing.pop(dead, None)
+        host.keep_only(record.agents)
         for receiver, frame in record.orphans:
             _, _, exchange, _ = decode(frame)
             host.mail[exchange][receiver].append(frame)

@@ -9,9 +9,8 @@ from agentsim.coordinator.metrics import Columns
 from agentsim.diagnosis.diagnosis import diagnose, standing_warnings
 from agentsim.diagnosis.ending import Ending
 from agentsim.network.tally import Counts
-from agentsim.scenario.setup import Setup
 from agentsim.support import log
-from agentsim.support.types import Array, OneOrMany
+from agentsim.support.types import Array
 
 
 class TrialHistory(NamedTuple):
@@ -57,10 +56,6 @@ def failed(error: Exception) -> TrialHistory:
         counts=Counts(),
         more={},
     )
-
-
-def work_of(gradient_rows: OneOrMany, solves: OneOrMany, setup: Setup) -> OneOrMany:
-    return gradient_rows / setup.problem.rows + solves / setup.graph.size
 
 
 def message_of(ending: Ending, events: list[log.Event]) -> str:

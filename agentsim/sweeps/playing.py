@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from agentsim.coordinator.coordinator import Coordinator, PlayedRound
-from agentsim.coordinator.ledger import RunTotals
+from agentsim.coordinator.ledger import RunTotals, work_of
 from agentsim.coordinator.metrics import with_gaps
 from agentsim.coordinator.out_of_step import Mending, mending_of
 from agentsim.diagnosis.ending import ending_of
@@ -18,7 +18,7 @@ from agentsim.scenario.setup import Setup
 from agentsim.support import log
 from agentsim.support.errors import InputError
 from agentsim.sweeps.block_coordinator import BlockCoordinator
-from agentsim.sweeps.history import TrialHistory, diagnosed, failed, message_of, work_of
+from agentsim.sweeps.history import TrialHistory, diagnosed, failed, message_of
 
 
 def histories(

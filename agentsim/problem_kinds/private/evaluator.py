@@ -60,7 +60,8 @@ class PrivateEvaluator(Evaluator):
         return {name: facts.fingerprint for name, facts in pairs}
 
     def smooth_part(self, model: Array, agents: Sequence[int]) -> tuple[float, Array]:
-        if not (there := [k for k in agents if k in self.reports.at(model)]):
+        answers = self.reports.at(model)
+        if not (there := [k for k in agents if k in answers]):
             raise RunError(
                 "every site is lost. `agentsim resume` goes on from the last checkpoint."
             )
