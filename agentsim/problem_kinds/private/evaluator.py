@@ -63,7 +63,7 @@ class PrivateEvaluator(Evaluator):
         answers = self.reports.at(model)
         if not (there := [k for k in agents if k in answers]):
             raise RunError(
-                "every site is lost. `agentsim resume` goes on from the last checkpoint."
+                "every site is lost. `agentsim coordinator --resume` goes on from the checkpoint."
             )
         return super().smooth_part(model, there)
 
