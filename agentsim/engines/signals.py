@@ -22,6 +22,7 @@ class Stop(threading.Event):
 owns_process = False
 """Set by the command line. A program that calls agentsim is never ended from here."""
 _STUCK_AFTER = 1.0
+_in_force: contextvars.ContextVar[Stop | None] = contextvars.ContextVar("stop", default=None)
 
 
 @contextmanager
@@ -38,12 +39,35 @@ def on_signals(stop: Stop, *, last: bool = False) -> Iterator[None]:
     # A handler that was installed from C shows as None, and could not be put back.
     taken = [n for n in (signal.SIGINT, signal.SIGTERM) if mine and signal.getsignal(n) is not None]
     before = {number: signal.signal(number, handle) for number in taken}
+    outer = _in_force.set(stop)
     try:
         with _watchdog(stop) if taken and owns_process else nullcontext():
             yield
     finally:
+        _in_force.reset(outer)
         for number, handler in before.items():
             signal.signal(number, signal.SIG_IGN if last and owns_process else handler)
+
+
+@contextmanager
+def deferred() -> Iterator[Stop]:
+    """Around an event loop that looks at the flag. The first signal is raised only after it. Raised
+    in the middle of the loop's own work, it could lose a task, which the loop would then await."""
+    stop = _in_force.get() or Stop()
+    gentle, stop.gentle = stop.gentle, True
+    try:
+        yield stop
+    finally:
+        stop.gentle = gentle
+    raise_if_stopped()
+
+
+def raise_if_stopped() -> None:
+    """Python discards an exception that is raised in a finaliser, and a signal may land there. So
+    long work asks again from time to time."""
+    stop = _in_force.get()
+    if stop and stop.is_set() and not stop.gentle:
+        raise KeyboardInterrupt
 
 
 @contextmanager

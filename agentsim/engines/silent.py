@@ -23,21 +23,21 @@ def play_silently(
 ) -> str | Exception:
     """Returns the status, `done` or `diverged`, or else the error that ended the rounds. `keep` is
     given each round. Ctrl-C and a lack of memory are raised."""
-    stop = signals.Stop()
 
     async def kept(played: Played) -> None:
         keep(played)
 
-    async def play() -> str:
+    async def play(stop: signals.Stop) -> str:
         try:
             await engine.start(None)
             return await play_rounds(coordinator, engine, stop, Stopwatch(), kept)
         finally:
             await engine.stop(Outcome("done"))
 
-    try:
-        return signals.outside_loop(lambda: run_to_end(play()), stop)
-    except MemoryError:
-        raise
-    except Exception as error:
-        return error
+    with signals.deferred() as stop:
+        try:
+            return signals.outside_loop(lambda: run_to_end(play(stop)), stop)
+        except MemoryError:
+            raise
+        except Exception as error:
+            return error

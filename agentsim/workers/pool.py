@@ -13,6 +13,7 @@ from concurrent import futures
 from contextlib import closing
 from typing import TypeVar
 
+from agentsim.engines import signals
 from agentsim.support.blas import ONE_THREAD
 from agentsim.support.errors import InputError, RunError
 from agentsim.support.types import Foreign
@@ -69,6 +70,7 @@ class Pool:
         try:
             running = {pool.submit(function, job) for job in first}
             while running:
+                signals.raise_if_stopped()
                 more = itertools.islice(waiting, 2 * len(first) - len(running))
                 running |= {pool.submit(function, job) for job in more}
                 done, running = futures.wait(running, return_when=futures.FIRST_COMPLETED)
@@ -141,6 +143,7 @@ def _on_cluster(
         running: set[distributed.Future] = set()
         staffed = time.monotonic()
         while True:
+            signals.raise_if_stopped()
             try:
                 if threads := sum(client.nthreads(callback_timeout=30).values()):
                     staffed = time.monotonic()

@@ -1,9 +1,18 @@
+import itertools
 import signal
 import sys
 from pathlib import Path
 
 import pytest
 from helpers import PATIENCE, posix, process, run, save, scenario, wait_until
+
+import agentsim
+from agentsim.assembly.build import build
+from agentsim.coordinator.coordinator import Coordinator
+from agentsim.engines import signals
+from agentsim.engines.asyncio_engine import AsyncioEngine
+from agentsim.engines.silent import play_silently
+from agentsim.scenario.load import load
 
 pytestmark = posix
 
@@ -33,3 +42,50 @@ print(agentsim.run({scenario()}).msd_db)
 """
     with process("-c", code, command=[sys.executable]) as program:
         assert float(program.communicate(timeout=PATIENCE)[0]) == run().msd_db
+
+
+def test_a_signal_at_any_point_of_silent_rounds_ends_them_in_order():
+    """Sweeps and searches play such rounds. The signal comes at the nth call of a function."""
+    setup = build(load(scenario(rounds=2)))
+
+    def calls_with_a_signal_at(nth):
+        calls = itertools.count()
+
+        def count(frame, event, argument):
+            if event == "call" and next(calls) == nth:
+                signal.raise_signal(signal.SIGTERM)
+
+        def keep(played):
+            kept.append(played)
+            sys.setprofile(count)
+
+        with signals.on_signals(signals.Stop()):
+            try:
+                play_silently(Coordinator(setup), AsyncioEngine(setup), keep)
+            finally:
+                sys.setprofile(None)
+        return next(calls)
+
+    kept = []
+    for nth in range(0, calls_with_a_signal_at(-1) - 20, 7):
+        kept.clear()
+        with pytest.raises(KeyboardInterrupt):
+            calls_with_a_signal_at(nth)
+        assert len(kept) == 2 or nth < 20, "the round under way was cut short"
+
+
+@pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
+def test_a_signal_that_lands_in_a_finaliser_still_ends_a_sweep():
+    class Doomed:
+        def __del__(self):
+            signal.raise_signal(signal.SIGINT)
+
+    def observe(round):
+        seen.append(round.round)
+        if len(seen) == 3:
+            Doomed()
+
+    seen = []
+    with pytest.raises(KeyboardInterrupt):
+        agentsim.sweep(scenario(), overrides={"observe": observe}, trials=2, workers=1)
+    assert len(seen) < 10
