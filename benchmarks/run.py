@@ -29,7 +29,8 @@ STORM = {
 }
 SYNTHETIC = {"problem.data": None}
 LONG = {"step": 1e-5, "set": SYNTHETIC | {"problem.features": 100_000, "problem.l2": 1e-9}}
-HELP = (sys.executable, "-P", "-m", "agentsim", "--help")
+COMMAND = (sys.executable, "-P", "-m", "agentsim")
+HELP = (*COMMAND, "--help")
 ADMM = {"algorithm.options": {"penalty": 0.8, "relaxation": 0.7}}
 LED = {"algorithm.options": {"local_steps": 3, "dual_step": 0.2}}
 LASSO = {"problem.l1": 0.3}
@@ -67,7 +68,31 @@ def on_file(b):
 
 def against_tvopt(b):
     b.agree("tvopt")
-    b.compare("asyncio round / tvopt", b.timer("agentsim", 4000), b.timer("tvopt", 4000), 1.5)
+    b.compare("asyncio round / tvopt", b.timer("agentsim", 4000), b.timer("tvopt", 4000), 1.2)
+
+
+def against_bare_asyncio(b):
+    b.agree("bare_asyncio")
+    ours, bare = b.timer("agentsim", 4000), b.timer("bare_asyncio", 4000)
+    b.compare("asyncio round / bare coroutines", ours, bare, 2.5)
+
+
+def channels(b):
+    for key, value, most in (("compress", "4bit", 6), ("link_timeout", 10, 1.7)):
+        ours = b.timer("agentsim", 1500, set={f"network.{key}": value})
+        b.compare(f"with {key} = {value} / plain", ours, b.timer("agentsim", 4000), most)
+
+
+def one_batch_run(b):
+    ours = b.timer("agentsim", 8000, loss=0.1, engine="batch")
+    b.compare("one batch run at 10% loss / tvopt with none", ours, b.timer("tvopt", 4000), 0.5)
+
+
+def short_command(b):
+    command = [*COMMAND, "run", "--set", "rounds=5", "--quiet", "--overwrite", "--out"]
+    ours = together([*command, b.folder / "short"])
+    imports = together([sys.executable, "-c", "import scipy.sparse, networkx, matplotlib.pyplot"])
+    b.compare("`agentsim run --set rounds=5` / three imports", ours, imports, 2.2, unit=(1, "s"))
 
 
 def against_decent_bench(b):
@@ -123,7 +148,7 @@ def batch_at_scale(b):
 def against_bare_zmq(b):
     b.agree("bare_zmq", engine="zmq")
     ours = b.timer("agentsim", 800, engine="zmq")
-    b.compare("zmq round / bare pyzmq", ours, b.timer("bare_zmq", 800), 1.5)
+    b.compare("zmq round / bare pyzmq", ours, b.timer("bare_zmq", 800), 1.3)
 
 
 def against_disropt(b):
@@ -154,7 +179,7 @@ def network(b):
     ours, bare = b.timer("agentsim", 1000, set=keys), b.timer("bare_torch", 300)
     runs = [(ours()["per_round"], bare()) for _ in range(b.repeats)]
     pairs = [(seconds, other["per_round"]) for seconds, other in runs]
-    b.ratio_row("a network's round / bare passes and mixing", pairs, 2, (1e-3, "ms"))
+    b.ratio_row("a network's round / bare passes and mixing", pairs, 1.5, (1e-3, "ms"))
     passes = statistics.median(other["passes"] for _, other in runs) / 300
     row("of which the 16 passes", "", f"{1e3 * passes:.3g} ms", "", "", "")
 
@@ -261,16 +286,9 @@ def methods(b):
 
 
 ROWS = (
-    *(
-        against_decent_bench,
-        against_tvopt,
-        faults,
-        own_clocks,
-        batch,
-        against_disropt,
-        against_bare_zmq,
-    ),
-    *(batch_with_faults, own_clocks, batch_at_scale, watching, network, sparse_data),
+    *(against_decent_bench, against_tvopt, against_bare_asyncio, faults, channels, own_clocks),
+    *(one_batch_run, batch, batch_with_faults, against_disropt, against_bare_zmq, short_command),
+    *(batch_at_scale, watching, network, sparse_data),
     *(first_release, first_release_at_scale),
     *(start, many_agents, large_graph, long_vectors, long_runs, help_text, under_loss, methods),
 )
