@@ -3,12 +3,15 @@
 import inspect
 import math
 import re
+import struct
 from abc import ABC, abstractmethod
+from array import array
 from contextlib import suppress
 from typing import cast
 
 import numpy as np
 
+from agentsim.network.bits import look_up, numbers_in_bytes, pack_bits, unpack_bits
 from agentsim.support import streams
 from agentsim.support.errors import InputError, RunError
 from agentsim.support.types import Array, UserObject
@@ -16,6 +19,9 @@ from agentsim.support.types import Array, UserObject
 CHOICES = '"float32", "8bit" down to "2bit", "4bit:256", "top:10%", "rand:10%", "qsgd:4"'
 OVERHEAD = 256
 """A compressed vector takes at most twice its float64 bytes and this many."""
+_FLOAT32, _LEAST_NORMAL = struct.Struct("<f"), 2.0**-126
+_LONG = 512
+"""From this many entries, it pays to sort only those that are kept."""
 
 
 class Compressor(ABC):
@@ -70,12 +76,24 @@ class Quantised(Compressor):
 
     def __init__(self, bits: int, block: int | None = None) -> None:
         self.bits, self.block, self.half = bits, block, (2**bits - 1) / 2
+        self._one, self._half = np.array(1.0), np.array(self.half)  # faster than floats in NumPy
+        self._of_bytes = None if 8 % bits else numbers_in_bytes(bits) / self.half - 1
+        """For each byte, the values of its levels where m is 1."""
 
     def encode(self, vector: Array, seed: int = 0) -> bytes:
+        if self.block is None:
+            # With one m, plain floats serve, and no level needs clipping if m has all its digits.
+            one_largest = array("f", [abs(vector.item(abs(vector).argmax()))])
+            if one_largest[0] > _LEAST_NORMAL or not one_largest[0]:
+                levels = (vector / np.array(one_largest[0] or 1.0) + self._one) * self._half
+                return one_largest.tobytes() + pack_bits(np.rint(levels), self.bits)
         largest = self._largest(vector)
         return largest.tobytes() + pack_bits(self._levels(vector, largest), self.bits)
 
     def decode(self, data: bytes, size: int) -> Array:
+        if self.block is None and self._of_bytes is not None:
+            values: Array = look_up(self._of_bytes, data[4:], size) * _FLOAT32.unpack_from(data)[0]
+            return values
         largest = np.frombuffer(data, "<f4", math.ceil(size / (self.block or size)))
         return self._values(unpack_bits(data[largest.nbytes :], self.bits, size), largest)
 
@@ -127,7 +145,7 @@ class Top(Compressor):
         return made, 4 * self._kept(size) + math.ceil(self._kept(size) * _width(size) / 8)
 
     def _places(self, vector: Array) -> Array:
-        return np.argsort(-abs(vector), kind="stable")[..., : self._kept(vector.shape[-1])]
+        return _smallest(-abs(vector), self._kept(vector.shape[-1]))
 
     def _kept(self, size: int) -> int:
         return max(1, math.ceil(self.share * size - 1e-9))
@@ -154,7 +172,7 @@ class Rand(Top):
         return _only(rows, self._drawn(seeds, size)), 8 + 4 * self._kept(size)
 
     def _drawn(self, seeds: Array, size: int) -> Array:
-        return np.argsort(_uniform(seeds, size), kind="stable")[..., : self._kept(size)]
+        return _smallest(_uniform(seeds, size), self._kept(size))
 
 
 class Qsgd(Compressor):
@@ -200,6 +218,17 @@ def _uniform(seeds: Array, size: int) -> Array:
     return streams.uniform(seeds[..., None], np.arange(size, dtype=np.uint64))
 
 
+def _smallest(keys: Array, count: int) -> Array:
+    """The places of so many of the smallest in each row, in order. Of equal ones, the first
+    wins."""
+    if keys.shape[-1] < _LONG or not keys.size:
+        return np.argsort(keys, kind="stable")[..., :count]
+    if keys.ndim > 1:
+        return np.array([_smallest(row, count) for row in keys])
+    (near,) = np.nonzero(~(keys > np.partition(keys, count - 1)[count - 1]))  # NaN stays in
+    return np.asarray(near[np.argsort(keys[near], kind="stable")[:count]])
+
+
 def _only(rows: Array, places: Array) -> Array:
     """Each row with zeros but at its places, which keep the digits of a float32."""
     made = np.zeros(rows.shape)
@@ -219,26 +248,6 @@ def built_in(name: str) -> Compressor:
     if some and 0 < (share := float(some[2]) / (100 if some[3] else 1)) <= 1:
         return Top(share) if some[1] == "top" else Rand(share)
     raise InputError(f"{name!r} is not a compressor. Write {CHOICES}, or file.py:name.")
-
-
-def pack_bits(numbers: Array, bits: int) -> bytes:
-    """Each in so many bits, the lowest first."""
-    if bits in (2, 4, 8):
-        padded = np.zeros(math.ceil(len(numbers) * bits / 8) * 8 // bits, "u1")
-        padded[: len(numbers)] = numbers
-        each = 8 // bits
-        return np.asarray(sum(padded[k::each] << k * bits for k in range(each))).tobytes()
-    cells = numbers.astype("u1" if bits <= 8 else "<u4")[:, None].view("u1")
-    return np.packbits(np.unpackbits(cells, 1, bits, "little"), bitorder="little").tobytes()
-
-
-def unpack_bits(data: bytes, bits: int, count: int) -> Array:
-    if bits in (2, 4, 8):
-        whole = np.frombuffer(data, "u1")
-        parts = [whole >> shift & 2**bits - 1 for shift in range(0, 8, bits)]
-        return np.stack(parts, axis=1).ravel()[:count]
-    cells = np.unpackbits(np.frombuffer(data, "u1"), count=bits * count, bitorder="little")
-    return np.asarray(cells.reshape(count, bits) @ (1 << np.arange(bits)))
 
 
 def _width(size: int) -> int:

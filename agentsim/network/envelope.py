@@ -7,10 +7,10 @@ bytes of each vector. Where `serial` is not zero, it is the difference from the 
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
-from msgpack import packb, unpackb
+from msgspec import Struct, msgpack
+from msgspec.structs import replace
 
 from agentsim.algorithms.interface import Exchange
 from agentsim.network.compressors import Compressor
@@ -18,7 +18,7 @@ from agentsim.network.payloads import payload
 from agentsim.support.types import Array
 
 
-class Envelope(NamedTuple):
+class Envelope(Struct, array_like=True, gc=False):
     epoch: int
     state: int
     serial: int = 0
@@ -28,13 +28,9 @@ class Envelope(NamedTuple):
     size: int = 0
     body: bytes | list[bytes] = b""
 
-    def sealed(self) -> bytes:
-        data: bytes = packb(self)
-        return data
 
-    @classmethod
-    def opened(cls, data: bytes) -> "Envelope":
-        return cls._make(unpackb(data))
+seal = msgpack.Encoder().encode
+unseal = msgpack.Decoder(Envelope).decode
 
 
 class Contents:
@@ -55,21 +51,24 @@ class Enclosed(Contents):
         self.draws = bool(compressor and compressor.is_random)
 
     def read(self, exchange: int, data: bytes) -> Array:
-        return self.numbers(exchange, Envelope.opened(data)).copy()
+        return self.numbers(exchange, unseal(data)).copy()
 
     def rewritten(self, data: bytes, numbers: Array) -> bytes:
-        return Envelope.opened(data)._replace(body=payload(numbers)).sealed()
+        return seal(replace(unseal(data), body=payload(numbers)))
 
     def compressed(self, exchange: int, numbers: Array, seed: int) -> list[bytes]:
         assert self.compressor
         sizes = self.plan[exchange].sizes
-        vectors = (numbers[: sizes[0]], numbers[sizes[0] :]) if len(sizes) == 2 else (numbers,)
-        return [self.compressor.encode(vector, seed + n) for n, vector in enumerate(vectors)]
+        if len(sizes) < 2:
+            return [self.compressor.encode(numbers, seed)]
+        first, second = numbers[: sizes[0]], numbers[sizes[0] :]
+        return [self.compressor.encode(first, seed), self.compressor.encode(second, seed + 1)]
 
     def numbers(self, exchange: int, envelope: Envelope) -> Array:
         if isinstance(envelope.body, bytes):
             return np.frombuffer(envelope.body)
         assert self.compressor
-        sizes = self.plan[exchange].sizes or (envelope.size,)
-        vectors = list(map(self.compressor.decode, envelope.body, sizes))
-        return vectors[0] if len(vectors) == 1 else np.concatenate(vectors)
+        if len(envelope.body) == 1:
+            return self.compressor.decode(envelope.body[0], envelope.size)
+        sizes = self.plan[exchange].sizes
+        return np.concatenate(list(map(self.compressor.decode, envelope.body, sizes)))

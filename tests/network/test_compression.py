@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 import agentsim
 from agentsim.algorithms.interface import Exchange
 from agentsim.network import compressors
-from agentsim.network.envelope import Enclosed, Envelope
+from agentsim.network.bits import pack_bits, unpack_bits
+from agentsim.network.envelope import Enclosed, Envelope, seal, unseal
 from agentsim.network.per_agent.delta_coding import WINDOW, DeltaCoder
 
 LOSS = [{"kind": "drop", "rate": 0.1}]
@@ -45,9 +46,30 @@ def test_each_block_is_quantised_as_a_vector_of_its_own(bits, size, block):
 def test_numbers_are_packed_with_the_lowest_bit_first(bits, count):
     numbers = np.random.default_rng(count).integers(2**bits, size=count)
     whole = sum(int(number) << bits * place for place, number in enumerate(numbers))
-    data = compressors.pack_bits(numbers, bits)
+    data = pack_bits(numbers, bits)
     assert data == whole.to_bytes(-(-bits * count // 8), "little")
-    assert np.array_equal(compressors.unpack_bits(data, bits, count), numbers)
+    assert np.array_equal(unpack_bits(data, bits, count), numbers)
+
+
+@given(
+    st.integers(2, 8), st.integers(1, 40), st.sampled_from([0, 1e-46, 3e-45, 1e-41, 1e-38, 1, 1e30])
+)
+def test_a_quantiser_follows_its_definition_down_to_the_least_float32(bits, size, scale):
+    vector, half = np.random.default_rng(size).normal(size=size) * scale, (2**bits - 1) / 2
+    largest = float(np.float32(abs(vector).max()))
+    levels = [min(max(round((x / (largest or 1) + 1) * half), 0), 2 * half) for x in vector]
+    compressor = compressors.built_in(f"{bits}bit")
+    made = compressor.decode(compressor.encode(vector), size)
+    assert made.tolist() == [(level / half - 1) * largest for level in levels]
+
+
+@given(st.integers(500, 900), st.integers(1, 100), st.integers(0, 200))
+def test_of_equal_entries_top_keeps_the_first(size, percent, largest):
+    vector = np.random.default_rng(size).integers(-largest, largest + 1, size).astype(float)
+    kept = sorted(range(size), key=lambda n: (-abs(vector[n]), n))[: -(-percent * size // 100)]
+    expected, top = vector * np.isin(range(size), kept), compressors.built_in(f"top:{percent}%")
+    assert np.array_equal(top.decode(top.encode(vector), size), expected)
+    assert np.array_equal(top.rebuilt(np.array([vector, -vector]), None)[0], [expected, -expected])
 
 
 def test_top_keeps_the_largest_entries():
@@ -64,13 +86,9 @@ def test_both_ends_hold_the_same_bits_in_bounded_memory(stretches):
     sender, receiver, random = DeltaCoder(), DeltaCoder(), np.random.default_rng(0)
     for length, arrives, is_acknowledged in stretches:
         for _ in range(length):
-            envelope, made = sender.send(
-                Envelope(0, 2), random.normal(size=5).tobytes(), contents, 0
-            )
-            assert (
-                not arrives
-                or receiver.take(Envelope.opened(envelope.sealed()), contents, 0) == made
-            )
+            envelope = Envelope(0, 2)
+            made = sender.send(envelope, random.normal(size=5).tobytes(), contents, 0)
+            assert not arrives or receiver.take(unseal(seal(envelope)), contents, 0) == made
             if is_acknowledged:
                 sender.acknowledge(receiver.newest)
             assert max(len(sender.sent), len(receiver.taken)) <= WINDOW + 1

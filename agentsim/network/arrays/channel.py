@@ -13,14 +13,14 @@ from agentsim.network.arrays.policies.base import ExchangeMasks
 from agentsim.network.arrays.tally import BlockTally
 from agentsim.network.codec import growth_of, growth_with
 from agentsim.network.compressors import Compressor, seed_of
-from agentsim.network.envelope import Envelope
+from agentsim.network.envelope import Envelope, seal
 from agentsim.network.per_agent.handshake import UP
 from agentsim.network.tally import BACK, GIVEN_UP, TOO_LATE
 from agentsim.support.packing import Record
 from agentsim.support.types import Array
 
 _EPOCH, _STATE, _SERIAL, _BASE, _ACKNOWLEDGED = range(5)
-_PROBE = len(Envelope(0, 0).sealed())
+_PROBE = len(seal(Envelope(0, 0)))
 
 
 class ChannelsState(Record):
@@ -53,7 +53,7 @@ class Channels:
         self.known = ChannelsState(Ends.of(lanes.count, self.limit), sent, taken)
         self.columns = _ACKNOWLEDGED + len(plan) if compressor else _SERIAL
         empty = Envelope(0, 0, acknowledged=[0] * len(plan), body=[])
-        self.compressed = len(empty.sealed())
+        self.compressed = len(seal(empty))
 
     def is_up(self, ends: Array | slice) -> Array:
         return np.asarray(self.known.ends.state[ends] == UP)

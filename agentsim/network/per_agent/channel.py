@@ -1,14 +1,14 @@
 """The `mix` for links that can be given up, or whose vectors are compressed."""
 
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from functools import partial
 
 import numpy as np
 
 from agentsim.algorithms.interface import Exchange, next_place
 from agentsim.network.compressors import seed_of
-from agentsim.network.envelope import Enclosed, Envelope
+from agentsim.network.envelope import Enclosed, Envelope, seal, unseal
 from agentsim.network.injectors import link_number
 from agentsim.network.payloads import Payloads
 from agentsim.network.per_agent.delta_coding import DeltaCoder
@@ -46,12 +46,15 @@ class ChannelMixer(Mixer):
         self.differences: list[dict[int, DeltaCoder]] = [defaultdict(DeltaCoder) for _ in policies]
         self.keeps_sums = self.compresses and all(each.kind == "model" for each in contents.plan)
         self.opened = 0
+        self.down: set[int] = set()
+        """The neighbours whose end is not up."""
 
     def has_given_up(self, neighbour: int) -> bool:
-        return self.ends[neighbour].state != UP
+        return neighbour in self.down
 
     def forget(self, neighbour: int, round: int) -> list[Array | float]:
         self.ends.pop(neighbour, None)
+        self.down.discard(neighbour)
         for differences in self.differences:
             differences.pop(neighbour, None)
         return super().forget(neighbour, round)
@@ -61,20 +64,22 @@ class ChannelMixer(Mixer):
 
     def restore(self, saved: ChannelsSnapshot) -> None:
         self.ends.update(saved.ends)
+        self.down = {k for k, end in self.ends.items() if end.state != UP}
         for differences, stored in zip(self.differences, saved.differences, strict=True):
             differences.update(stored)
 
     async def _mix(self, vectors: Mixed, made: tuple[str, tuple[int, ...]]) -> Mixed:
-        await self.sit_out_until(next_place(self.plan, self.exchange, Exchange(*made)))
+        if self.plan[self.exchange] != made:
+            await self.sit_out_until(next_place(self.plan, self.exchange, Exchange(*made)))
         policy, phase = self.policies[self.exchange], self.phases[self.exchange]
-        live = self._live(phase)
-        payloads = policy.send(live, vectors)
-        wanted = by_receiver(live, payloads)
-        carried = {k: self._post(k, wanted.get(k, b"")) for k in phase.receivers}
+        live = self._live(phase) if self.down else phase
+        wanted, carried = by_receiver(live, policy.send(live, vectors)), {}
+        for receiver in phase.receivers:
+            carried[receiver] = self._post(receiver, wanted.get(receiver, b""))
         if self.compresses:
             policy.revise(live, carried)
         fresh, late = await self._collect(made=True)
-        live = self._live(phase)
+        live = self._live(phase) if self.down else phase
         if self.attacks:
             self.attacks.rewrite(self.round, live, wanted, fresh, late)
         mixed = policy.combine(live, fresh, late)
@@ -88,15 +93,17 @@ class ChannelMixer(Mixer):
     def _post(self, receiver: int, data: bytes) -> bytes:
         """Returns what the receiver will get: nothing, if only a probe is sent."""
         end, exchange = self.ends[receiver], self.exchange
-        envelope, data = Envelope(end.epoch, end.state), data if end.state == UP else b""
-        if data and self.compresses:
-            links = [each[receiver] for each in self.differences]
-            envelope = envelope._replace(acknowledged=[link.newest for link in links])
+        envelope = Envelope(end.epoch, end.state)
+        if end.state != UP:
+            data = b""
+        elif data and self.compresses:
+            envelope.acknowledged = [each[receiver].newest for each in self.differences]
             seed = self._seed(receiver) if self.contents.draws else 0
-            envelope, data = links[exchange].send(envelope, data, self.contents, exchange, seed)
+            coder = self.differences[exchange][receiver]
+            data = coder.send(envelope, data, self.contents, exchange, seed)
         else:
-            envelope = envelope._replace(size=len(data) // 8, body=data)
-        super()._post(receiver, envelope.sealed())
+            envelope.size, envelope.body = len(data) // 8, data
+        Mixer._post(self, receiver, seal(envelope))
         return data
 
     async def _collect(self, *, made: bool) -> tuple[Payloads, Payloads]:
@@ -104,15 +111,18 @@ class ChannelMixer(Mixer):
         if self.opened != self.round and links.rules.tries and links.rules.timeout:
             self.opened = self.round
             links.patience = {k: e.limit if e.state == UP else 0 for k, e in self.ends.items()}
-        arrived = await super()._collect(made=made)
+        fresh, late = await Mixer._collect(self, made=made)
         heard: set[int] = set()
-        fresh, late = (self._opened(exchange, each, heard) for each in arrived)
-        for sender in self.phases[exchange].senders:
+        fresh, late = (
+            self._opened(exchange, fresh, heard),
+            late and self._opened(exchange, late, heard),
+        )
+        senders = self.phases[exchange].senders
+        for sender in senders if links.given_up or not heard.issuperset(senders) else ():
             end, tried_in_vain = self.ends[sender], (exchange, sender) in links.given_up
             links.given_up.discard((exchange, sender))
             if sender not in heard and (made or tried_in_vain):
-                was_up = end.state == UP
-                self._after(sender, was_up, end.miss(end.limit if tried_in_vain else 1))
+                self._after(sender, end.miss(end.limit if tried_in_vain else 1))
         return fresh, late
 
     def _seed(self, receiver: int) -> int:
@@ -123,32 +133,41 @@ class ChannelMixer(Mixer):
     def _opened(self, exchange: int, arrived: Payloads, heard: set[int]) -> Payloads:
         found = {}
         for sender in sorted(arrived):
-            envelope, end = Envelope.opened(arrived[sender]), self.ends[sender]
+            envelope, end = unseal(arrived[sender]), self.ends[sender]
             if envelope.epoch < end.epoch:
                 continue
             heard.add(sender)
-            was_up = end.state == UP
-            self._after(sender, was_up, end.hear(envelope.epoch, envelope.state))
+            if (settles := end.hear(envelope.epoch, envelope.state)) or self.down:
+                self._after(sender, settles)
             if envelope.serial:
-                links = [each[sender] for each in self.differences]
-                if not all(list(map(DeltaCoder.acknowledge, links, envelope.acknowledged))):
-                    self.tally.events.link_events.append(LinkEvent(TOO_LATE, self.agent, sender))
-                if data := links[exchange].take(envelope, self.contents, exchange):
+                self._acknowledge(sender, envelope.acknowledged)
+                if data := self.differences[exchange][sender].take(
+                    envelope, self.contents, exchange
+                ):
                     found[sender] = data
             elif isinstance(envelope.body, bytes) and envelope.body:
                 found[sender] = envelope.body
         return found
 
-    def _after(self, neighbour: int, was_up: bool, settles: bool) -> None:
+    def _acknowledge(self, sender: int, serials: Sequence[int]) -> None:
+        in_time = True
+        for differences, serial in zip(self.differences, serials):  # noqa: B905
+            in_time &= differences[sender].acknowledge(serial)
+        if not in_time:
+            self.tally.events.link_events.append(LinkEvent(TOO_LATE, self.agent, sender))
+
+    def _after(self, neighbour: int, settles: bool) -> None:
         """Follow a step of the handshake."""
         if settles:
             for policy, differences in zip(self.policies, self.differences, strict=True):
                 policy.settle(neighbour)
                 differences.pop(neighbour, None)
+        was_up = neighbour not in self.down
         if was_up != (self.ends[neighbour].state == UP):
+            self.down ^= {neighbour}
             kind = GIVEN_UP if was_up else BACK
             self.tally.events.link_events.append(LinkEvent(kind, self.agent, neighbour))
 
     def _live(self, phase: MatrixSlice) -> MatrixSlice:
-        down = [k for k in {*phase.senders, *phase.receivers} if self.has_given_up(k)]
+        down = self.down.intersection((*phase.senders, *phase.receivers))
         return phase.without(self.agent, down) if down else phase

@@ -5,13 +5,12 @@ acknowledged, and names that base. Both ends then hold the same bits, whatever w
 doubled, and the error of compression shrinks as the vectors settle.
 """
 
-import numpy as np
 from msgspec import field
+from numpy import frombuffer
 
 from agentsim.network.envelope import Enclosed, Envelope
 from agentsim.network.payloads import payload
 from agentsim.support.packing import Record
-from agentsim.support.types import Array
 
 WINDOW = 64
 """Each end keeps so many reconstructions at most, beside its base."""
@@ -28,37 +27,35 @@ class DeltaCoder(Record):
     taken: dict[int, bytes] = field(default_factory=dict)
 
     def send(
-        self, head: Envelope, data: bytes, contents: Enclosed, exchange: int, seed: int = 0
-    ) -> tuple[Envelope, bytes]:
-        """The envelope for these numbers, and what the receiver will make of it."""
-        numbers, self.serial = np.frombuffer(data), self.serial + 1
+        self, envelope: Envelope, data: bytes, contents: Enclosed, exchange: int, seed: int = 0
+    ) -> bytes:
+        """Put these numbers into the envelope. Returns what the receiver will make of it."""
+        numbers, self.serial = frombuffer(data), self.serial + 1
         base = self.base if len(self.sent.get(self.base, b"")) == len(data) else 0
-        start = np.frombuffer(self.sent[base]) if base else 0.0
-        body = contents.compressed(exchange, numbers - start, seed)
-        envelope = head._replace(serial=self.serial, base=base, size=len(numbers), body=body)
-        self.sent[self.serial] = made = _sum(start, contents.numbers(exchange, envelope))
+        start = frombuffer(self.sent[base]) if base else 0.0
+        envelope.serial, envelope.base, envelope.size = self.serial, base, len(numbers)
+        envelope.body = contents.compressed(exchange, numbers - start, seed)
+        self.sent[self.serial] = made = payload(start + contents.numbers(exchange, envelope))
         if self.serial - WINDOW != self.base:
             self.sent.pop(self.serial - WINDOW, None)
-        return envelope, made
+        return made
 
     def acknowledge(self, serial: int) -> bool:
         """False if that came too late to be of use."""
         if serial > self.base and serial in self.sent:
-            self.base, self.sent = serial, {n: v for n, v in self.sent.items() if n >= serial}
+            for older in range(self.base, serial):
+                self.sent.pop(older, None)
+            self.base = serial
         return serial <= self.base
 
     def take(self, envelope: Envelope, contents: Enclosed, exchange: int) -> bytes | None:
         base, taken = envelope.base, self.taken
         if envelope.serial <= self.newest or (base and base not in taken):
             return None
-        start = np.frombuffer(taken[base]) if base else 0.0
+        start = frombuffer(taken[base]) if base else 0.0
         self.newest = envelope.serial
-        taken[self.newest] = made = _sum(start, contents.numbers(exchange, envelope))
+        taken[self.newest] = made = payload(start + contents.numbers(exchange, envelope))
         # The sender will name no base but this one, and those that it still keeps.
         oldest = max(base, self.newest - WINDOW)
         self.taken = {n: v for n, v in taken.items() if n == base or n > oldest}
         return made
-
-
-def _sum(start: Array | float, difference: Array) -> bytes:
-    return payload(start + difference)

@@ -7,7 +7,6 @@ from msgspec.structs import replace
 from agentsim.network.payloads import Payloads
 from agentsim.network.per_agent.channel import ChannelMixer
 from agentsim.network.per_agent.free_links import FreeLinks, Letter
-from agentsim.network.per_agent.handshake import UP
 from agentsim.network.per_agent.mixer import Mixer
 from agentsim.network.per_agent.weights import MatrixSlice
 from agentsim.support.types import Mixed
@@ -57,12 +56,10 @@ class FreeChannelMixer(FreeMixer, ChannelMixer):
     async def _collect(self, *, made: bool) -> tuple[Payloads, Payloads]:
         for sender in self.phases[self.exchange].senders if made else ():
             if sender not in self.heard:
-                end = self.ends[sender]
-                was_up = end.state == UP
-                self._after(sender, was_up, end.miss())
+                self._after(sender, self.ends[sender].miss())
         return await super()._collect(made=made)
 
-    def _after(self, neighbour: int, was_up: bool, settles: bool) -> None:
+    def _after(self, neighbour: int, settles: bool) -> None:
         if settles:
             self.links.discard(neighbour)
-        super()._after(neighbour, was_up, settles)
+        super()._after(neighbour, settles)

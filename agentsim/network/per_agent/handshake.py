@@ -27,12 +27,12 @@ class End(Record):
 
     def hear(self, epoch: int, state: int) -> bool:
         """A frame came, of this epoch or a higher one. Returns whether the end must settle."""
-        settles = epoch > self.epoch
+        settles, self.silent = epoch > self.epoch, 0
         if settles:
             self.epoch, self.state = epoch, DOWN
-        if self.state != UP and state != DOWN:
+        if self.state != UP and state == DOWN:
+            self.state = STARTING
+        elif self.state != UP:
+            self.state = UP
             self.limit *= 2  # so that false alarms die out
-        if self.state != UP:
-            self.state = STARTING if state == DOWN else UP
-        self.silent = 0
         return settles
