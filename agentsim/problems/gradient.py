@@ -1,6 +1,7 @@
 """The `grad` that an algorithm calls: full, or from rows drawn with replacement."""
 
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from agentsim.problems.streaming import Stream
 from agentsim.support.streams import branch, key, keys, uniform
 from agentsim.support.types import Array, Features
 
+_ROWS_AT_ONCE = 256
+
 
 def sample_stream(seed: int, trial: int, agent: int) -> int:
     return key(seed, trial, "samples", agent)
@@ -18,6 +21,15 @@ def sample_stream(seed: int, trial: int, agent: int) -> int:
 def sample_streams(seed: int, trial: int, agents: int) -> Array:
     """Those of the first so many agents."""
     return keys((seed, trial, "samples"), range(agents))
+
+
+@lru_cache(8)
+def _places(batch: int, axes: int) -> Array:
+    """The offsets of a batch's counters, with the round on a first axis. One agent draws for
+    several rounds at once, which takes NumPy hardly longer than for one."""
+    rounds = 1 if axes else max(1, _ROWS_AT_ONCE // batch)
+    in_a_batch = np.arange(batch, dtype=np.uint64) << np.uint64(40)
+    return np.arange(rounds, dtype=np.uint64).reshape(-1, *[1] * max(axes, 1)) + in_a_batch
 
 
 class Gradient:
@@ -53,7 +65,9 @@ class Gradient:
         self.grad: Callable[[Array], Array]
         padded, width = features.shape[-2:]
         if batch is not None:
-            self.places = np.arange(batch, dtype=np.uint64) << np.uint64(40)
+            self.places = _places(batch, np.ndim(stream))
+            self._ahead: tuple[int, Array] = 0, self.places[:0]
+            """A counter, and the batches for it and for the same call in the next rounds."""
             is_one = batch == 1 and len(features.shape) == 2
             self.grad = self._one_row if is_one else self._some_rows
             return
@@ -94,7 +108,11 @@ class Gradient:
         """The rows of the next batch."""
         if self.batch is None:
             return np.arange(len(self.targets))
-        rows = (uniform(self.stream, self.places + self.counter) * self.rows).astype(np.intp)
+        first, batches = self._ahead
+        if not 0 <= self.counter - first < len(batches):
+            numbers = uniform(self.stream, self.places + self.counter)
+            first, batches = self._ahead = self.counter, (numbers * self.rows).astype(np.intp)
+        rows: Array = batches[self.counter - first]
         self.counter += 1 << 32
         return rows
 

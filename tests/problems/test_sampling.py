@@ -3,6 +3,10 @@ import pytest
 from helpers import recursion, run, shards
 
 import agentsim
+from agentsim.problems.cost import LocalCost
+from agentsim.problems.costs import LeastSquares
+from agentsim.problems.gradient import Gradient
+from agentsim.support.streams import uniform
 
 
 class Spy:
@@ -53,3 +57,15 @@ def test_a_fault_changes_neither_data_nor_samples():
     assert sorted(clean.drawn) == sorted(faulty.drawn)
     assert np.array_equal(first.optimum, second.optimum)
     assert not np.array_equal(first.models, second.models)
+
+
+@pytest.mark.parametrize("batch", [2, 100, 300])
+def test_rows_depend_on_the_round_and_the_call_alone(batch):
+    features, targets = shards(1)
+    local = LocalCost(LeastSquares(), features[0], targets[0], 1.0, 0.0)
+    gradient = Gradient.of(local, batch, stream := 12345)
+    for round, calls in [(1, 1), (2, 1), (3, 2), (4, 1), (2, 1), (900, 3), (901, 1)]:
+        gradient.open(round)
+        for call in range(calls):
+            counters = [round + (call << 32) + (place << 40) for place in range(batch)]
+            assert gradient.draw().tolist() == [int(12 * uniform(stream, n)) for n in counters]

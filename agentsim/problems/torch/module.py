@@ -7,7 +7,7 @@ a process, and the user finds it as it was.
 
 import random
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from functools import partial
 from itertools import pairwise
@@ -177,14 +177,16 @@ class Module:
 
     def gradient_of(self, loss: Tensor, factor: float) -> Array:
         """Inside `loaded`. Hooks see the gradient of the loss itself, as they would in training."""
-        after = factor if self.has_gradient_hooks else 1.0
-        weight = torch.full_like(loss, 1.0 if self.has_gradient_hooks else factor)
-        torch.autograd.backward(loss, weight, inputs=self.parameters)
-        gradient = np.empty(len(self.start))
-        for place, parameter in zip(self.places, self.parameters, strict=True):
-            slope, parameter.grad = parameter.grad, None
-            gradient[place] = 0 if slope is None else slope.to_dense().numpy().ravel()
-        return gradient if after == 1 else after * gradient
+        if self.has_gradient_hooks:
+            torch.autograd.backward(loss, torch.ones_like(loss), inputs=self.parameters)
+            slopes = [parameter.grad for parameter in self.parameters]
+            for parameter in self.parameters:
+                parameter.grad = None
+            return factor * self._end_to_end(slopes)
+        weight = torch.full_like(loss, factor)
+        return self._end_to_end(
+            torch.autograd.grad(loss, self.parameters, weight, allow_unused=True)
+        )
 
     def trial_pass(self) -> object:
         with torch.no_grad():
@@ -201,6 +203,12 @@ class Module:
         if odd:
             arrays[_ODD] = np.frombuffer(packing.pack(odd), np.uint8)
         return arrays
+
+    def _end_to_end(self, slopes: Sequence[Tensor | None]) -> Array:
+        gradient = np.empty(len(self.start))
+        for place, slope in zip(self.places, slopes, strict=True):
+            gradient[place] = 0 if slope is None else slope.to_dense().numpy().ravel()
+        return gradient
 
     def _training_layers(self) -> list[nn.Module]:
         """Those that its `train` leaves in that mode, unless the user has set them apart."""
