@@ -33,6 +33,8 @@ _MISSING = LINK_KINDS + 1
 """Counted on the virtual clock, where it is delivered unless something is heard of."""
 _CAME = LINK_KINDS + 2
 """Counted for own clocks on the wall clock: the frames that reached their link's faults."""
+_WAITING = 2**15
+"""The most entries that wait to be added to the table."""
 
 
 class LinkCounts:
@@ -53,6 +55,8 @@ class LinkCounts:
         """By kind and link."""
         self.recent: Counter[tuple[int, int, int]] = Counter()
         """By kind, sender and receiver: what has yet to be added to the table."""
+        self.on_links: list[OnLinks] = []
+        """The same from the batch engine. NumPy adds many of these as fast as one."""
         self.counted = 0
         """The last round whose first tries are counted."""
         self.sequence, self.down = membership.sequence, membership.down
@@ -70,8 +74,10 @@ class LinkCounts:
             return self._add_own_clocks(round, counts, report.own_clocks)
         if report.on_links is not None:
             self.counted = round
-            for kind, links in report.on_links:
-                self.table[kind][links] += 1
+            self.on_links += report.on_links
+            if len(self.on_links) * self.table.shape[1] > _WAITING:
+                self._add_on_links()
+            return counts
         skipped = [(FIRST_TRY, sender, receiver) for _, sender, receiver in events.skipped]
         if skipped:
             self.recent.subtract(skipped)
@@ -133,6 +139,7 @@ class LinkCounts:
     def columns(self, round: int) -> dict[str, Array]:
         """With a row for each link that was used."""
         self.count_up_to(round)
+        self._add_on_links()
         if self.recent:
             kinds, senders, receivers = np.array(list(self.recent)).T
             links = self.graph.link_places(senders, receivers)
@@ -171,6 +178,12 @@ class LinkCounts:
     def take(self, table: Array, round: int) -> None:
         """Of one trial in a block, which counts the message faults and first tries itself."""
         self.table[:LINK_KINDS], self.counted = table, round
+
+    def _add_on_links(self) -> None:
+        for kind in {each.kind for each in self.on_links}:
+            links = np.concatenate([each.links for each in self.on_links if each.kind == kind])
+            self.table[kind] += np.bincount(links, minlength=self.table.shape[1])
+        self.on_links.clear()
 
     def _add_own_clocks(self, round: int, counts: Counts, told: OwnClocksReport) -> Counts:
         """Here the agents do count by link, as only they know which matrices they have used."""

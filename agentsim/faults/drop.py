@@ -26,7 +26,7 @@ class Drop(LinkFault):
         packet.dropped |= packet.random() < rate
 
     def effects(self, context: FaultContext, arguments: Tables) -> Effects:
-        return Effects(loses=self.rate > 0, cuts=self.rate == 1)
+        return Effects(loses=self.rate > 0, cuts=self.rate == 1, only_drops=True)
 
     @classmethod
     def drawn(cls, dice: Dice) -> Tables:

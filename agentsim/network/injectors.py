@@ -14,6 +14,8 @@ class Effects(NamedTuple):
     """It can keep a message from arriving in its round."""
     cuts: bool = False
     """It loses every message."""
+    only_drops: bool = False
+    """It does nothing but drop messages, by their random numbers alone."""
     alters: bool = False
     """It can change the numbers in a message."""
     lies: bool = False

@@ -88,7 +88,7 @@ class Counts(NamedTuple):
         return cast(Sequence[int], self)
 
     def of_trial(self, place: int) -> "Counts":
-        return Counts._make(n if isinstance(n, int) else int(n[place]) for n in self)
+        return Counts._make([n if isinstance(n, int) else int(n[place]) for n in self])
 
 
 class MessageFault(NamedTuple):
@@ -164,7 +164,7 @@ class RoundEvents(NamedTuple):
 
     @classmethod
     def none(cls) -> "RoundEvents":
-        return cls._make([[] for _ in cls._fields])
+        return cls([], [], [], [], [], [], [], [], [])
 
     @classmethod
     def joined(cls, parts: Iterable["RoundEvents"]) -> "RoundEvents":

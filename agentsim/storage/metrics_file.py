@@ -5,6 +5,7 @@ import itertools
 import math
 import re
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -24,7 +25,13 @@ def header(more: list[str]) -> bytes:
 
 def line(metrics: Metrics, names: list[str], more: Numbers) -> bytes:
     cells = (*metrics.cells(), *[more.get(name, math.nan) for name in names])
-    return (",".join(map(str, cells)).replace("nan", "") + "\n").encode()
+    return (_template(len(cells)) % cells).replace("nan", "").encode()
+
+
+@cache
+def _template(cells: int) -> str:
+    """Filling it in is twice as fast as joining the cells."""
+    return ",".join(["%s"] * cells) + "\n"
 
 
 def further_names(path: Path) -> list[str]:

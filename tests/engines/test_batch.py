@@ -11,6 +11,7 @@ from storm import CRASHES, CUTS, LINK_FAULTS, assert_same_bits
 
 import agentsim
 from agentsim.algorithms.catalogue import BUILT_IN
+from agentsim.network.payloads import LONG
 
 DRAWS = int(os.environ.get("AGENTSIM_DRAWS", "60"))
 ON_BLOCKS = [name for name in BUILT_IN if name not in ("choco-sgd", "relay-sum", "trimmed-mean")]
@@ -336,3 +337,23 @@ def test_the_batch_engine_says_what_it_cannot_do(keys, reason):
     with pytest.raises(agentsim.InputError, match=f"{reason}.*--engine asyncio"):
         run(engine="batch", **keys)
     assert agentsim.sweep(scenario(rounds=2, **keys), trials=1).rows[0]["engine"] == "asyncio"
+
+
+def test_losses_that_are_drawn_ahead_are_those_of_single_messages():
+    """The windows begin and end inside the stretches of rounds that are drawn together."""
+    faults = [
+        {"kind": "drop", "rate": 0.2, "rounds": [100, 300]},
+        {"kind": "drop", "rate": 0.5, "agents": [1], "one_way": True, "rounds": [250, 520]},
+    ]
+    block, alone = (run("hypercube:8", 700, faults, engine=e) for e in ("batch", "asyncio"))
+    assert_alike(block, alone)
+    assert block.metrics["dropped"][340:519].any() and not block.metrics["dropped"][519:].any()
+
+
+@pytest.mark.parametrize("keys", [{}, {"network__compress": "8bit"}, {"network__link_timeout": 1}])
+def test_the_running_sums_of_long_vectors_are_the_same(keys):
+    """Late totals give an agent more than one partner in some rounds."""
+    faults = [{"kind": "drop"}, {"kind": "delay", "time": "80ms", "jitter": "70ms"}]
+    keys = keys | {"network__deadline": "100ms", "mixing__rule": "exact", "algorithm__step": 1e-4}
+    keys |= {"problem__features": LONG, "problem__samples": 2, "problem__l2": 0.1}
+    assert_alike(*(run("hypercube:4", 20, faults, engine=e, **keys) for e in ("batch", "asyncio")))

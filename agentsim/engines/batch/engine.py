@@ -86,7 +86,8 @@ class BatchEngine(Engine):
         if change:
             self.agents = np.flatnonzero(~block.gone).tolist()
         events = RoundEvents.none()
-        events.dead_links.extend((link.sender, link.receiver) for link in tally.dead_links)
+        for link in tally.dead_links:
+            events.dead_links.append((link.sender, link.receiver))
         events.link_events.extend(tally.link_events.get(0, ()))
         if tally.sat_out is not None:
             events.sat_out.extend(np.flatnonzero(tally.sat_out).tolist())

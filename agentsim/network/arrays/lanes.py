@@ -32,10 +32,10 @@ class Lanes:
         """From agents to their nodes, or from links to their lanes."""
         return np.asarray(numbers[:, None] * self.trials + np.arange(self.trials)).ravel()
 
-    def by_trial(self, numbers: Array, amounts: Array | None = None) -> Array:
+    def by_trial(self, numbers: Array, amounts: Array | None = None) -> Count:
         """For each trial, how many of these nodes or lanes are its own, or their amounts' sum."""
         if self.trials == 1:
-            return np.array([len(numbers) if amounts is None else amounts.sum()])
+            return len(numbers) if amounts is None else int(amounts.sum())
         return np.bincount(self.trial[numbers], amounts, self.trials).astype(np.int64, copy=False)
 
     def summing(self, nodes: Array, weights: Array | None = None) -> Sparse:
@@ -45,9 +45,10 @@ class Lanes:
         return sparse.csc_array((entries, nodes, columns), shape=(self.nodes, len(nodes)))
 
 
-def for_all(by_trial: Array) -> Count:
+def for_all(by_trial: Count) -> Count:
     """One number where all are equal, since sums of those cost less."""
-    return int(by_trial[0]) if (by_trial == by_trial[0]).all() else by_trial
+    each = np.atleast_1d(by_trial)
+    return int(each[0]) if (each == each[0]).all() else by_trial
 
 
 class Wiring:

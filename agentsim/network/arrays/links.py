@@ -7,10 +7,13 @@ import numpy as np
 from agentsim.network.arrays.in_flight import InFlight, Parcel
 from agentsim.network.arrays.injectors import ArrayInjectors, Attempt
 from agentsim.network.arrays.lanes import Lanes, Wiring
+from agentsim.network.arrays.losses_ahead import LossesAhead
 from agentsim.network.arrays.tally import BlockTally
 from agentsim.network.per_agent.links import LinkRules, slots_of
 from agentsim.network.tally import CORRUPTED, DROPPED, DUPLICATED, LATE, RESENT
 from agentsim.support.types import Array
+
+_NO_LANES = np.zeros(0, dtype=np.int64)
 
 
 class Outgoing(NamedTuple):
@@ -53,26 +56,25 @@ class ArrayLinks:
         """Under `retransmit`: the tries on each lane; 0 for one that is not up."""
         self.given_up: list[Array] = []
         """The lanes that used those up in the last exchange, under a timeout."""
+        self.ahead = LossesAhead(faults) if not rules.tries and LossesAhead.suits(faults) else None
 
     def carry(
         self, round: int, exchange: int, wiring: Wiring, out: Outgoing, up: Array, tally: BlockTally
     ) -> Arrived:
         """Only the nodes that are `up` collect what is due."""
         held, self.given_up = self.held.get(exchange), []
-        sent = np.arange(len(wiring.lanes)) if out.sent is None else out.sent
-        alters = self.faults.alter_in(round)
-        came = _Came(out.rows.copy() if alters else out.rows, np.zeros(len(out.rows), bool), [])
-        if self.faults.act_in(round):
-            self._transmit(Attempt(round, exchange, 0, False), wiring, sent, out, came, tally)
+        if self.ahead and out.sent is None:
+            came = _Came(out.rows, self.ahead.arrives(round, exchange)[wiring.at], [])
+            tally.note(DROPPED, wiring.lanes[~came.fresh])
         else:
-            came.fresh[sent] = True
-        if held is None:
-            return Arrived(came.rows, came.fresh, sent[:0], came.rows[:0])
-        held.add(came.late, self.lanes, self.opened)
-        self.opened[wiring.at if out.sent is None else wiring.lanes[sent]] = True
-        held.newest[wiring.lanes[came.fresh]] = round
-        late = held.take(round * self.exchanges + exchange, self.lanes, up)
-        return Arrived(came.rows, came.fresh, *(late or (sent[:0], came.rows[:0])))
+            came = self._through_injectors(Attempt(round, exchange, 0, False), wiring, out, tally)
+        late = None
+        if held is not None:
+            held.add(came.late, self.lanes, self.opened)
+            self.opened[wiring.at if out.sent is None else wiring.lanes[out.sent]] = True
+            held.newest[wiring.lanes[came.fresh]] = round
+            late = held.take(round * self.exchanges + exchange, self.lanes, up)
+        return Arrived(came.rows, came.fresh, *(late or (_NO_LANES, came.rows[:0])))
 
     def forget(self, round: int, touched: Array, emptied: Array) -> None:
         """Nothing sent before this round gets through the `touched` lanes. The `emptied` ones,
@@ -83,26 +85,27 @@ class ArrayLinks:
             held.newest[touched] = round - 1
             held.drop(emptied)
 
-    def _transmit(
-        self,
-        this: Attempt,
-        wiring: Wiring,
-        rows: Array,
-        out: Outgoing,
-        came: "_Came",
-        tally: BlockTally,
-    ) -> None:
+    def _through_injectors(
+        self, this: Attempt, wiring: Wiring, out: Outgoing, tally: BlockTally
+    ) -> "_Came":
+        rows = np.arange(len(wiring.lanes)) if out.sent is None else out.sent
+        alters = self.faults.alter_in(this.round)
+        came = _Came(out.rows.copy() if alters else out.rows, np.zeros(len(out.rows), bool), [])
+        if not self.faults.act_in(this.round):
+            came.fresh[rows] = True
+            return came
         while len(rows):
             doubled = self._send(this, wiring, rows, out, came, tally)
             if len(doubled):
                 tally.note(DUPLICATED, wiring.lanes[doubled])
                 self._send(this._replace(is_copy=True), wiring, doubled, out, came, tally)
             if self.rules.tries is None:
-                return
+                break
             this, rows = this._replace(attempt=this.attempt + 1), rows[~came.fresh[rows]]
             rows = rows[self._tries_again(this, wiring.lanes[rows], tally)]
             tally.note(RESENT, wiring.lanes[rows])
             tally.bytes = tally.bytes + self.lanes.by_trial(wiring.lanes[rows], out.sizes[rows])
+        return came
 
     def _send(
         self,

@@ -65,7 +65,7 @@ class ArrayMixer:
         """`making` are the nodes that play the round; None if all that are `up` do."""
         self.round = round
         self.up = up
-        self.some_are_down = not up.all()
+        self.some_are_down = np.count_nonzero(up) < len(up)
         self.making = making
         self.tally = tally
         if self.channels and self.rules.tries and self.rules.timeout:
@@ -74,22 +74,19 @@ class ArrayMixer:
 
     def mix(self, exchange: int, wiring: Wiring, vectors: list[Array]) -> list[Array]:
         masks, own = self._masks(wiring, self.making), self.policies[exchange]
-        parts = [policy.send(masks, each) for policy, each in zip(own, vectors, strict=True)]
-        rows = parts[0] if len(parts) == 1 else np.hstack(parts)
+        if len(own) > 1:
+            return self._mix_several(exchange, masks, vectors)
+        rows = own[0].send(masks, vectors[0])
         out = self._sealed(exchange, masks, rows)
-        for policy, columns in zip(own, self.columns[exchange], strict=True):
-            policy.sent(masks, rows[:, columns])
+        own[0].sent(masks, rows)
         masks, came = self._collect(exchange, masks, out)
-        mixed = [
-            policy.combine(masks, came._replace(rows=came.rows[:, part], late=came.late[:, part]))
-            for policy, part in zip(own, self.columns[exchange], strict=True)
-        ]
+        mixed = own[0].combine(masks, came)
         if self.keeps_sums:  # see `ChannelMixer`
             assert masks.telling is not None and masks.hearing is not None
             both = came.fresh & masks.hearing & masks.telling[wiring.back] & (wiring.back >= 0)
             lost = vectors[0][wiring.receivers] - rows[wiring.back]
-            mixed[0] += wiring.weighted @ np.where(both[:, None], lost, 0)
-        return mixed
+            mixed += wiring.weighted @ np.where(both[:, None], lost, 0)
+        return [mixed]
 
     def each(self, exchange: int, wiring: Wiring, rows: Array) -> tuple[Array, Array]:
         """The rows that the receivers have, and which of them hold a vector."""
@@ -139,13 +136,28 @@ class ArrayMixer:
         if self.channels and saved.channels:
             self.channels.known = saved.channels
 
+    def _mix_several(
+        self, exchange: int, masks: ExchangeMasks, vectors: list[Array]
+    ) -> list[Array]:
+        """They travel side by side in one message, each under its own policy."""
+        own = self.policies[exchange]
+        rows = np.hstack([policy.send(masks, v) for policy, v in zip(own, vectors, strict=True)])
+        out = self._sealed(exchange, masks, rows)
+        for policy, columns in zip(own, self.columns[exchange], strict=True):
+            policy.sent(masks, rows[:, columns])
+        masks, came = self._collect(exchange, masks, out)
+        return [
+            policy.combine(masks, came._replace(rows=came.rows[:, part], late=came.late[:, part]))
+            for policy, part in zip(own, self.columns[exchange], strict=True)
+        ]
+
     def _masks(self, wiring: Wiring, making: Array | None) -> ExchangeMasks:
         telling = None if making is None else making[wiring.senders]
         if self.channels:
             is_up = self.channels.is_up(self.lanes.back[wiring.at])
             telling = is_up if telling is None else is_up & telling
         playing = self.up if making is None and self.some_are_down else making
-        return ExchangeMasks(wiring, making, telling, hearing=None, playing=playing)
+        return ExchangeMasks(wiring, making, telling, None, playing)
 
     def _sealed(self, exchange: int, masks: ExchangeMasks, rows: Array) -> Outgoing:
         wiring, width, tally = masks.wiring, rows.shape[1], self.tally
@@ -189,7 +201,7 @@ class ArrayMixer:
         if self.channels:
             is_up = self.channels.is_up(wiring.at)
             hearing = is_up if hearing is None else is_up & hearing
-        return masks._replace(hearing=hearing), came
+        return masks if hearing is None else masks._replace(hearing=hearing), came
 
     def _settle(self, ends: Array) -> None:
         for own in self.policies:

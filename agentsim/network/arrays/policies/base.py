@@ -70,8 +70,8 @@ class Policy:
     def combine(self, masks: ExchangeMasks, came: Arrived) -> Array:
         wiring, rows = masks.wiring.pushed if self.of_tracker else masks.wiring, came.rows
         filled = self.fill_in(masks, came)
-        missing = np.flatnonzero(~filled if masks.hearing is None else ~(filled & masks.hearing))
-        rows[missing] = self.own[wiring.receivers[missing]]
+        (missing,) = (~filled if masks.hearing is None else ~(filled & masks.hearing)).nonzero()
+        rows[missing] = self.own.take(wiring.receivers[missing], axis=0)
         mixed: Array = wiring.weighted @ rows
         mixed += wiring.own * self.own
         return mixed

@@ -40,8 +40,8 @@ class RunningSum(Remembering):
             kept.shelf.has[waiting] = False
             self._add(mixed, waiting, kept.shelf.rows[waiting])
         self._add(mixed, came.late_lanes, came.late)
-        before, missing = _rows(received, wiring), np.flatnonzero(~came.fresh)
-        came.rows[missing] = before[missing]
+        before, (missing,) = _rows(received, wiring), (~came.fresh).nonzero()
+        came.rows[missing] = before.take(missing, axis=0)
         mixed += wiring.by_receiver @ (came.rows - before)
         received[wiring.at] = came.rows
         if kept.refund is not None:

@@ -36,6 +36,11 @@ class Policy:
         self.size, self.of_tracker = size, of_tracker
         self.own = b""
 
+    @classmethod
+    def for_long_vectors(cls) -> type["Policy"]:
+        """A faster form of this policy for them, if it has one."""
+        return cls
+
     def send(self, phase: MatrixSlice, vector: Array) -> bytes | list[bytes]:
         """One payload for all receivers, or one for each."""
         self.own = own = payload(vector)

@@ -1,16 +1,12 @@
 """The policy that keeps the sum of the trackers."""
 
-from functools import cache
-
 import numpy as np
 from numpy import frombuffer
 
-from agentsim.network.payloads import Payloads, differences, payload, zeros
-from agentsim.network.per_agent.policies.base import PolicyState, Remembering
+from agentsim.network.payloads import Payloads, payload, sum_of_differences, zeros
+from agentsim.network.per_agent.policies.base import Policy, PolicyState, Remembering
 from agentsim.network.per_agent.weights import MatrixSlice
 from agentsim.support.types import Array
-
-_ones = cache(np.ones)
 
 
 class RunningSum(Remembering):
@@ -34,6 +30,10 @@ class RunningSum(Remembering):
         self.refund: Array | None = None
         """What settling has taken back, until the next vector that is mixed carries it."""
 
+    @classmethod
+    def for_long_vectors(cls) -> type[Policy]:
+        return LongRunningSum
+
     def send(self, phase: MatrixSlice, vector: Array) -> bytes | list[bytes]:
         sent, zero, weight = self.sent, self.zero, None
         self.plus = plus = [payload(vector)]
@@ -55,7 +55,7 @@ class RunningSum(Remembering):
             minus.append(received.get(sender, self.zero))
             received[sender] = new = fresh[sender]
             plus.append(new)
-        mixed: Array = _ones(len(plus)).dot(differences(plus, minus, self.size))
+        mixed = self._sum(plus, minus)
         del plus[:], minus[:]
         if self.refund is not None:
             mixed, self.refund = mixed + self.refund, None
@@ -80,3 +80,39 @@ class RunningSum(Remembering):
         self.waiting.pop(neighbour, None)
         received, sent = (each.pop(neighbour, self.zero) for each in (self.received, self.sent))
         return frombuffer(received) - frombuffer(sent)
+
+    def _sum(self, plus: list[bytes], minus: list[bytes]) -> Array:
+        return sum_of_differences(plus, minus, self.size)
+
+
+class LongRunningSum(RunningSum):
+    """The same sums for long vectors, whose time goes into moving them through memory. Where an
+    agent has one partner, as in most finite-time sequences, they are formed in place, and while
+    their terms are still in the processor's cache."""
+
+    kept: Array | None = None
+    """Own + (old - new total sent)."""
+
+    def send(self, phase: MatrixSlice, vector: Array) -> bytes | list[bytes]:
+        if len(phase.receivers) != 1:
+            return super().send(phase, vector)
+        (receiver,), self.vector = phase.receivers, vector
+        old, total = self.sent.get(receiver, self.zero), vector * phase.shares[0]
+        total += frombuffer(old)
+        self.sent[receiver] = new = total.tobytes()
+        self.kept = np.add(np.subtract(frombuffer(old), total, total), vector, total)
+        self.plus, self.minus = [b"", old], [self.zero, new]
+        return [new]
+
+    def revise(self, phase: MatrixSlice, carried: Payloads) -> None:
+        self.kept = None
+        super().revise(phase, carried)
+
+    def _sum(self, plus: list[bytes], minus: list[bytes]) -> Array:
+        mixed, self.kept = self.kept, None
+        if mixed is None or len(plus) > 3:
+            plus[0] = plus[0] or payload(self.vector)
+            return super()._sum(plus, minus)
+        if len(plus) == 3:
+            mixed += frombuffer(plus[2]) - frombuffer(minus[2])
+        return mixed
