@@ -121,7 +121,9 @@ def together(command, copies=1, environment=ENVIRONMENT):
     def timed():
         began = time.perf_counter()
         started = [
-            subprocess.Popen(command, env=environment, stdout=subprocess.DEVNULL)
+            subprocess.Popen(
+                command, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+            )
             for _ in range(copies)
         ]
         if any(process.wait() for process in started):

@@ -89,7 +89,7 @@ def one_batch_run(b):
 
 
 def short_command(b):
-    command = [*COMMAND, "run", "--set", "rounds=5", "--quiet", "--overwrite", "--out"]
+    command = [*COMMAND, "run", "--set", "rounds=5", "--overwrite", "--out"]
     ours = together([*command, b.folder / "short"])
     imports = together([sys.executable, "-c", "import scipy.sparse, networkx, matplotlib.pyplot"])
     b.compare("`agentsim run --set rounds=5` / three imports", ours, imports, 2.2, unit=(1, "s"))

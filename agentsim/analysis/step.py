@@ -1,5 +1,7 @@
 """Choosing a step, and foreseeing that a given one diverges."""
 
+from weakref import WeakKeyDictionary
+
 import numpy as np
 
 from agentsim.algorithms.catalogue import built_in
@@ -23,6 +25,8 @@ _SURVEYED = 10_000
 """Among more agents than this, trying dozens of steps would take longer than many runs."""
 _AS_GOOD = 1.12
 """Errors within this factor, half a decibel, count as equal."""
+_safe_steps: WeakKeyDictionary[Evaluator, dict[tuple[Method, bytes], float]] = WeakKeyDictionary()
+"""The choice of a rule needs the safe step of each, and the choice of the step needs one again."""
 
 
 def steepest_dynamics(
@@ -72,6 +76,13 @@ def auto_step(
 
 def safe_step(algorithm: Method, sequence: MixingSequence, evaluator: Evaluator) -> float:
     """The fastest step, but within a margin of the stability limit and of the noise's limit."""
+    known, asked = _safe_steps.setdefault(evaluator, {}), (algorithm, sequence.digest)
+    if asked not in known:
+        known[asked] = _surveyed_step(algorithm, sequence, evaluator)
+    return known[asked]
+
+
+def _surveyed_step(algorithm: Method, sequence: MixingSequence, evaluator: Evaluator) -> float:
     problem = evaluator.problem
     step = _step_for_noise(algorithm, evaluator)
     dynamics = steepest_dynamics(algorithm, sequence, evaluator)

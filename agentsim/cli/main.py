@@ -1,5 +1,6 @@
 """The `agentsim` command, and its exit statuses."""
 
+import gc
 import os
 import sys
 from pathlib import Path
@@ -74,8 +75,20 @@ def cli() -> None:
 
 def main() -> None:
     os.environ.update(ONE_THREAD)
+    gc.set_threshold(50_000)  # imports make many objects, and no garbage
     signals.owns_process = True
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    cli(prog_name="agentsim")
+    try:
+        cli(prog_name="agentsim")
+    finally:
+        _leave_the_garbage()
+
+
+def _leave_the_garbage() -> None:
+    """As it exits, Python would take a third of a second to search the libraries' objects for
+    cycles. That is spared, unless the user's code has run, which may hold an open file in one."""
+    plugins = sys.modules.get("agentsim.support.plugins")  # `--help` does not import it
+    if not (plugins and plugins.loaded):
+        gc.freeze()

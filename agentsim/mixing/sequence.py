@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
+from xxhash import xxh3_128
 
 from agentsim.graphs.graph import Graph
 from agentsim.support import units, writing
@@ -200,6 +201,15 @@ class MixingSequence:
             "spectral_radius_one": self.largest_norm <= 1 + TOLERANCE,
             "connected": self.connects,
         }
+
+    @cached_property
+    def digest(self) -> bytes:
+        """Equal for sequences whose matrices are stored alike."""
+        found = xxh3_128()
+        for matrix in (*self.sparse_matrices, *self.tracker_matrices):
+            for part in (matrix.indptr, matrix.indices, matrix.data):
+                found.update(part.tobytes())
+        return found.digest()
 
     def to_bytes(self) -> bytes:
         """The content of an `.npz` file: dense `matrices`, or for a large one its entries."""

@@ -19,6 +19,9 @@ from agentsim.support.types import Tables, UserObject
 
 _FILE_MODULE = "_agentsim_plugin_"
 
+loaded: set[str] = set()
+"""The references that this process has followed."""
+
 
 class Part(NamedTuple):
     """Something that a scenario names, such as an algorithm or a schedule, before it is made."""
@@ -140,6 +143,7 @@ def check_importable(reference: str) -> None:
 
 def _load(reference: str) -> UserObject:
     check_importable(reference)
+    loaded.add(reference)
     source, name = split(reference)
     with user_errors(f"importing {reference}"):
         if not source.endswith(".py"):
