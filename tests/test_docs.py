@@ -127,7 +127,7 @@ def test_the_stated_limits_are_the_codes():
         "Agents for `fdla`": f"{limits.FDLA_AGENTS:,}",
         "Edges times tau for `decentralized`": f"{limits.LEARNING_WORK:,}",
         "Exchanges in a round": f"{limits.EXCHANGES:,}",
-        "tau": f"{limits.TAU:,}",
+        "tau, and the windows of a contact trace": f"{limits.TAU:,}",
         "Weights in an exact sequence": f"{limits.SEQUENCE_WEIGHTS:,}",
         "Features": f"{limits.FEATURES:,}",
         "Data values in all, held densely": f"{limits.DATA_VALUES:,}",
