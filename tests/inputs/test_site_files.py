@@ -169,3 +169,14 @@ def test_a_private_sweep_has_the_numbers_of_single_runs():
     study = agentsim.sweep(tables(3, private=True), overrides=keys, trials=2, workers=1)
     single = agentsim.run(tables(3, private=True), keys | {"trial": 1})
     assert study.rows[1]["test_loss"] == pytest.approx(single.summary["test"]["loss"])
+
+
+@either_way
+def test_a_column_without_a_name_is_called_as_the_notice_calls_it(private):
+    Path("sites").mkdir()
+    for k in range(3):
+        lines = [f"{n * n % 7 + k / 3},{n * k % 5 + 0.5},{n % 3 + 0.25}" for n in range(12)]
+        Path(f"sites/site{k}.csv").write_text("\n".join(["a,,y", *lines]))
+    keys = {"rounds": 1, "topology.graph": "ring:3", "problem.data": "sites"}
+    keys |= {"problem.private": private, "problem.ignore": ["column 2"]}
+    assert list(agentsim.run({}, keys).coefficients) == ["a", "intercept"]

@@ -65,10 +65,7 @@ def encode(table: Table, keys: TableKeys) -> Pooled:
         log.note(f"{table.file}: {message}")
 
     def columns_in(key: str) -> set[int]:
-        # A column without a name may be called what the notices call it.
-        unnamed = {f"column {j}": j for j, name in enumerate(table.names, 1) if not name}
-        names = [unnamed.get(name, name) for name in getattr(keys, key)]
-        return {find_column(table.names, name, f"problem.{key}") for name in names}
+        return {find_column(names_of(table), name, f"problem.{key}") for name in getattr(keys, key)}
 
     last = max(set(range(len(table.names))) - set(table.index), default=0)
     target_at = last if target is None else find_column(table.names, target, "problem.target")
@@ -92,7 +89,7 @@ def encode(table: Table, keys: TableKeys) -> Pooled:
         reason = None
         if j not in kept:
             reason = why_left_out(table, j, column, roles[0], is_alone=len(offered) == 1)
-        column.name = column.name or f"column {j + 1}"
+        column.name = column.name or _unnamed(j)
         if reason:
             note(f"left out {column.name!r}: {reason}.")
         else:
@@ -119,6 +116,15 @@ def encode(table: Table, keys: TableKeys) -> Pooled:
         used_keys=TableKeys._fields,
         columns=columns,
     )
+
+
+def names_of(table: Table) -> list[str]:
+    """A column without a name is called what the notices call it."""
+    return [name or _unnamed(j) for j, name in enumerate(table.names)]
+
+
+def _unnamed(place: int) -> str:
+    return f"column {place + 1}"
 
 
 def why_left_out(

@@ -9,7 +9,14 @@ from scipy import sparse
 
 from agentsim.inputs import arrays
 from agentsim.inputs.data import array_data, leaf, libsvm, targets
-from agentsim.inputs.data.features import Pooled, as_features, drop_gaps, recode, why_left_out
+from agentsim.inputs.data.features import (
+    Pooled,
+    as_features,
+    drop_gaps,
+    names_of,
+    recode,
+    why_left_out,
+)
 from agentsim.inputs.data.keys import TableKeys
 from agentsim.inputs.data.layout import Layout, Offered, Outline, common, with_levels
 from agentsim.inputs.data.site_files import SiteFile
@@ -92,21 +99,21 @@ class SiteRows:
         kept = named_as_text | _places(table, keys.keep)
         target = table.column(at, as_text=at in named_as_text)
         offered = sorted(set(range(len(table.names))) - {at} - _places(table, keys.ignore))
-        columns, self.places = [], {fold(target.name): at}
+        columns, self.places, names = [], {fold(target.name): at}, names_of(table)
         for j in offered:
             column = table.column(j, as_text=j in named_as_text or j in table.categorical)
             is_empty = bool(np.isnan(column.values).all())
             is_useless = (
                 j not in kept and not is_empty and self._is_useless(table, j, column, target)
             )
-            name = column.name or f"column {j + 1}"
+            name = names[j]
             if self.places.setdefault(fold(name), j) != j:
                 raise InputError(f"several columns are named {name!r}. Rename one.")
             columns.append(Offered(name, None if is_empty else bool(column.levels), is_useless))
         is_guessed = keys.target is None and table.headed
         if is_guessed and (doubt := targets.doubt(target, [each.name for each in columns])):
             log.warn(f"{table.file}: {doubt}")
-        return Outline("a table", Offered(target.name, bool(target.levels)), columns, table.names)
+        return Outline("a table", Offered(target.name, bool(target.levels)), columns, names)
 
     def _is_useless(self, table: Table, j: int, column: Column, target: Column) -> bool:
         if self.is_private and len(column.levels or ()) > max(2, 0.8 * len(column.values)):
@@ -161,9 +168,10 @@ def say_what_is_fitted(layout: Layout, keys: TableKeys) -> None:
 
 def _places(table: Table, named: Sequence[str | int]) -> set[int]:
     """A site need not have every column that a key names."""
-    own = set(map(fold, table.names))
+    names = names_of(table)
+    own = set(map(fold, names))
     present = [name for name in named if isinstance(name, int) or fold(name) in own]
-    return {find_column(table.names, name, "problem") for name in present}
+    return {find_column(names, name, "problem") for name in present}
 
 
 def _end_to_end(parts: Sequence[Column]) -> Column:
