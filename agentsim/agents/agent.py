@@ -4,7 +4,7 @@ import numpy as np
 
 from agentsim.agents.protocol import UP, Assignment, RunConfig
 from agentsim.agents.snapshots import AgentSnapshot, restore_attributes
-from agentsim.algorithms.interface import Algorithm, advance_of, tracks, with_agent
+from agentsim.algorithms.interface import Algorithm, advance_of, summed_field, with_agent
 from agentsim.algorithms.schedules import Schedule, step_in, with_step
 from agentsim.algorithms.view import AgentView
 from agentsim.faults.pace import Pace
@@ -89,7 +89,7 @@ class Agent:
     def forget(self, neighbour: int, round: int) -> None:
         """What the agent has gained over the link leaves the vector whose sum is to be kept."""
         gains = self.mixer.forget(neighbour, round)
-        name = "tracker" if tracks(self.state) else "mass"
+        name = summed_field(self.state)
         if isinstance(kept := getattr(self.state, name, None), np.ndarray):
             gained = sum(gain for gain in gains if np.shape(gain) == kept.shape)
             self.state = self.state._replace(**{name: kept - gained})

@@ -23,7 +23,7 @@ from agentsim.agents.protocol import (
 from agentsim.agents.snapshots import AgentSnapshot, OwnClockSnapshot
 from agentsim.faults.pace import Pace
 from agentsim.network.codec import encode
-from agentsim.network.own_clocks import LinkUse, OwnClocksReport, Turn, Work, nanoseconds
+from agentsim.network.own_clocks import AgentWork, LinkUse, OwnClocksReport, Turn, nanoseconds
 from agentsim.network.per_agent.free_links import FreeLinks, Letter
 from agentsim.network.per_agent.free_mixer import FreeChannelMixer, FreeMixer
 from agentsim.support.errors import RunError
@@ -194,9 +194,9 @@ class FreeHost(Host):
         """No agent sits a round out. Its `Runner` has the pace."""
 
 
-def _take_work(runner: Runner) -> Work:
+def _take_work(runner: Runner) -> AgentWork:
     links = runner.mixer.links
-    work = Work(
+    work = AgentWork(
         agent=runner.agent.index,
         updates=links.updates - runner.reported,
         used=links.used,

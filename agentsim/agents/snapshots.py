@@ -3,7 +3,7 @@
 from typing import TypedDict
 
 from agentsim.faults.pace import Busy
-from agentsim.network.own_clocks import Work
+from agentsim.network.own_clocks import AgentWork
 from agentsim.network.per_agent.channel import ChannelsSnapshot
 from agentsim.network.per_agent.free_links import FreeLinksSnapshot
 from agentsim.network.per_agent.links import LinksSnapshot
@@ -93,7 +93,7 @@ class CoordinatorSnapshot(Record):
     cut: list[tuple[int, int]] | None = None
     """The links that were given up when that was decided."""
     missed: list[tuple[int, int]] | None = None
-    work: list[Work] | None = None
+    work: list[AgentWork] | None = None
     """On own clocks, each agent's so far."""
 
 

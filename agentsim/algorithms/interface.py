@@ -235,6 +235,11 @@ def tracks(state: State) -> bool:
     return hasattr(state, "tracker") and hasattr(state, "gradient")
 
 
+def summed_field(state: State) -> str:
+    """The field whose sum over the agents is to be kept, if the state has it."""
+    return "tracker" if tracks(state) else "mass"
+
+
 def with_agent(function: Callable[..., T], agent: object) -> Callable[..., T]:
     """`start` or `update`, with the usual arguments only."""
     return partial(function, agent=agent) if agent and _names_agent(function) else function

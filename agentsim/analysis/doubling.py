@@ -53,11 +53,16 @@ class Doubling:
         return np.asarray(rows + total @ self.outward)
 
     def covariance(self, added: Array) -> Array:
-        """The P for which P = T' P T + added."""
-        total = self.inward.T @ added @ self.inward
-        for power in self.powers:
+        """The P for which P = T' P T + added, in the precision of that. The last power would add
+        less than a part in 1e10."""
+        inward, outward, *powers = (
+            each.astype(added.dtype, copy=False)
+            for each in (self.inward, self.outward, *self.powers[:-1])
+        )
+        total = inward.T @ added @ inward
+        for power in powers:
             total += power.T @ total @ power
-        return np.asarray(added + self.outward.T @ total @ self.outward)
+        return np.asarray(added + outward.T @ total @ outward)
 
     def last(self, row: Array, holds: Callable[[Array], bool]) -> tuple[int, Array]:
         """The last j for which `holds(x T^j)`, and that row; 0 if it does not hold for j = 1."""

@@ -6,13 +6,13 @@ the algorithm's own code.
 
 import itertools
 from collections.abc import Callable, Iterator
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
+from agentsim.algorithms.interface import State
 from agentsim.algorithms.local_play import BoundAlgorithm, LocalMix
-from agentsim.analysis.doubling import Doubling
 from agentsim.analysis.stability import mixes
 from agentsim.mixing.sequence import MixingSequence
 from agentsim.support import streams
@@ -45,7 +45,7 @@ class LinearRounds:
         self.cost = cost
         self.step = step
         self.tau = sequence.tau
-        self.mixes = mixes(sequence, dense=sequence.agents <= 64)
+        self._mixes = cache(partial(mixes, sequence, dense=sequence.agents <= 64))
         self.at_zero = (cost.slopes - cost.hessians @ cost.optimum)[:, None]
         self.like = algorithm.start(
             cost.start[:, None].copy(), lambda model: model @ cost.hessians + self.at_zero, step
@@ -55,19 +55,26 @@ class LinearRounds:
         self.length = self.first.size
 
     def play(self, phase: int, rows: Array, added: Added | None = None) -> Played:
-        asked: list[Array] = []
+        fields = np.ascontiguousarray(rows.reshape(-1, *self.shape).transpose(1, 2, 0, 3))
+        state, asked = self.play_fields(phase, fields, added)
+        after = np.stack([field.swapaxes(0, 1) for field in state], axis=1)
+        return Played(after.reshape(len(rows), -1), asked)
+
+    def play_fields(
+        self, phase: int, fields: Array, added: Added | None
+    ) -> tuple[State, list[Array]]:
+        """From fields x K x rows x M, and in their precision."""
+        hessians, asked = self.cost.hessians.astype(fields.dtype, copy=False), list[Array]()
 
         def grad(model: Array) -> Array:
-            gradient: Array = model @ self.cost.hessians
+            gradient: Array = model @ hessians
             if added:
                 gradient += added(len(asked), model)
             asked.append(model)
             return gradient
 
-        fields = np.ascontiguousarray(rows.reshape(-1, *self.shape).transpose(1, 2, 0, 3))
-        state = self.mixes[phase].play(self.algorithm, self.like._make(fields), grad, self.step)
-        after = np.stack([field.swapaxes(0, 1) for field in state], axis=1)
-        return Played(after.reshape(len(rows), -1), asked)
+        mix = self._mixes(dtype=fields.dtype)[phase]
+        return mix.play(self.algorithm, self.like._make(fields), grad, self.step), asked
 
     def slopes(self, number: int, model: Array) -> Array:
         """As `added`, it gives the true gradients."""
@@ -92,7 +99,7 @@ class LinearRounds:
         state = algorithm.start(self.cost.start[:, None].copy(), grad, self.step)
         for round in itertools.count(1):
             algorithm.agent.round = round
-            state = self.mixes[(round - 1) % self.tau].play(algorithm, state, grad, self.step)
+            state = self._mixes()[(round - 1) % self.tau].play(algorithm, state, grad, self.step)
             away = state.model - self.cost.optimum
             yield float(np.vecdot(away, away).mean())
 
@@ -100,20 +107,6 @@ class LinearRounds:
         """rows x K x M"""
         models = rows.reshape(-1, *self.shape)[:, self.like._fields.index("model")]
         return np.asarray(models - self.cost.optimum)
-
-    @cached_property
-    def doubling(self) -> Doubling:
-        """Of one period. Raises `Unstable`."""
-        rows = np.eye(self.length)
-        for phase in range(self.tau):
-            rows = self.play(phase, rows).rows
-        return Doubling(self.without_invariants(rows))
-
-    @cached_property
-    def rest(self) -> Array:
-        """The state to which a run with full gradients comes back after each period."""
-        drift = self.period(self.first, self.slopes)[-1].rows - self.first
-        return np.asarray(self.first + self.doubling.total(self.without_invariants(drift)))
 
     @cached_property
     def shifts(self) -> Array:
@@ -132,7 +125,7 @@ class LinearRounds:
     def without_invariants(self, rows: Array) -> Array:
         """Exact methods keep a sum over the agents, such as that of tracker - step * gradient.
         No run changes it, but its eigenvalue 1 would let rounding add up."""
-        fields = rows.reshape(-1, *self.shape)
+        fields = rows.reshape(len(rows), *self.shape[:2], -1)
         excess = np.einsum("fg,rgm->rfm", self._invariants, fields.mean(axis=2))
         return np.asarray(fields - excess[:, :, None]).reshape(rows.shape)
 

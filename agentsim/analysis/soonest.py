@@ -11,6 +11,7 @@ import numpy as np
 from agentsim.analysis.doubling import Unstable
 from agentsim.analysis.linear import LinearRounds
 from agentsim.analysis.noise import LeastSquaresNoise, StreamNoise
+from agentsim.analysis.reduced import ReducedRounds
 from agentsim.analysis.steady import Moments, Steady
 from agentsim.support import streams
 from agentsim.support.types import Array
@@ -41,10 +42,10 @@ def arrival(moments: Moments, target: float, most_played: int = _PLAYED_IN_SEARC
     if not steady.msd < target:
         return Arrival(rounds.step, math.inf, steady.msd)
     if not noise.problem.batch:
-        return _played_arrival(rounds, target, steady, most_played)
+        return _played_arrival(moments.reduced, target, steady, most_played)
     # The target is for the mean over a period, in which a bias swings.
     level = target - steady.variance + steady.bias.max() - steady.bias.mean()
-    needed = _without_noise(rounds, level)
+    needed = _without_noise(moments.reduced, level)
     if isinstance(noise, LeastSquaresNoise | StreamNoise) and needed <= _MOST_PLAYED:
         needed = _with_noise(rounds, noise, level, int(needed))
     return Arrival(rounds.step, needed, steady.msd)
@@ -81,12 +82,13 @@ def soonest(at: Callable[[float], Moments], target: float, first: float, most: f
     return arrival(at(best.step), target, _PLAYED_AT_LAST)
 
 
-def _played_arrival(rounds: LinearRounds, target: float, steady: Steady, most: int) -> Arrival:
+def _played_arrival(reduced: ReducedRounds, target: float, steady: Steady, most: int) -> Arrival:
     """An error that swings, as with momentum, may dip below the target and come back. So the run
     is played for as long again as it took to get there."""
+    rounds = reduced.rounds
     if not steady.bias.max() < target:
         return Arrival(rounds.step, math.inf, steady.msd)
-    estimate = _without_noise(rounds, target)
+    estimate = _without_noise(reduced, target)
     if estimate <= most:
         last_above = 0
         for round, error in enumerate(islice(rounds.errors_from_the_start(), 8 * most), 1):
@@ -102,16 +104,17 @@ def _errors(rounds: LinearRounds, rows: Array) -> Array:
     return np.asarray(np.vecdot(errors, errors).mean(axis=1))
 
 
-def _without_noise(rounds: LinearRounds, level: float) -> float:
+def _without_noise(reduced: ReducedRounds, level: float) -> float:
     """By bisection, however many rounds it takes. That is right only if the error never rises."""
+    rounds = reduced.rounds
 
     def period(away: Array) -> Array:
-        rows = rounds.rest + away
+        rows = reduced.rest + away
         played = [rows, *(each.rows for each in rounds.period(rows, rounds.slopes))]
         return _errors(rounds, np.concatenate(played))
 
-    periods, away = rounds.doubling.last(
-        rounds.first - rounds.rest, lambda row: bool(period(row).max() > level)
+    periods, away = reduced.last_period(
+        rounds.first - reduced.rest, lambda row: bool(period(row).max() > level)
     )
     above = np.flatnonzero(period(away) > level)
     return periods * rounds.tau + (int(above[-1]) + 1 if len(above) else 0)

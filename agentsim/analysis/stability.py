@@ -10,6 +10,7 @@ from functools import partial
 from typing import cast
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from agentsim.algorithms.interface import Algorithm, State, tracks
 from agentsim.algorithms.local_play import BoundAlgorithm, LocalMix
@@ -224,7 +225,9 @@ def as_number(step: float | Array) -> float:
     return cast(float, step)
 
 
-def mixes(sequence: MixingSequence, *, dense: bool = False) -> list[LocalMix]:
+def mixes(
+    sequence: MixingSequence, *, dense: bool = False, dtype: DTypeLike = float
+) -> list[LocalMix]:
     """A `mix` for each round of the period."""
 
     def times(matrices: dict[str, Array | Sparse], kind: str, block: Array) -> Array:
@@ -232,7 +235,7 @@ def mixes(sequence: MixingSequence, *, dense: bool = False) -> list[LocalMix]:
 
     found = []
     for pair in zip(sequence.sparse_matrices, sequence.tracker_matrices, strict=True):
-        model, tracker = (matrix.toarray() if dense else matrix for matrix in pair)
+        model, tracker = ((matrix.toarray() if dense else matrix).astype(dtype) for matrix in pair)
         found.append(LocalMix(partial(times, {"model": model, "tracker": tracker})))
     return found
 

@@ -14,8 +14,9 @@ import numpy as np
 
 from agentsim.analysis.curvature import mean_hessian
 from agentsim.analysis.doubling import Unstable
-from agentsim.analysis.linear import Added, LinearRounds
+from agentsim.analysis.linear import LinearRounds
 from agentsim.analysis.noise import Noise
+from agentsim.analysis.reduced import Answers, ReducedRounds
 from agentsim.problems.evaluator import Evaluator
 from agentsim.support.types import Array
 
@@ -40,7 +41,7 @@ class Steady(NamedTuple):
 
 class Period(NamedTuple):
     spread: Array
-    """The state's covariance at the end."""
+    """The reduced state's covariance at the end."""
     errors: Array
     """2 x tau: the centroid and the consensus error on the way."""
     noises: Array
@@ -48,30 +49,35 @@ class Period(NamedTuple):
 
 
 class _Paths(NamedTuple):
-    """The answers of one round to a unit in each entry of the state, and of each noise."""
+    """The answers of one round to a unit in each entry of the reduced state, and of each noise."""
 
-    state_to_asked: list[Array]
-    """For each gradient, K x state x M."""
-    noise_to_asked: list[Array]
-    """For each gradient, K x noise x M."""
-    noise_to_state: Array
-    """gradients x K x M x state"""
+    of_state: Answers
+    of_noise: Answers
+    """Its rows go by gradient, agent and entry."""
 
 
 class Moments:
-    def __init__(self, rounds: LinearRounds, noise: Noise, drift: float = 0.0) -> None:
-        """`drift` is the standard deviation of the optimum's move, for each entry and round."""
-        self.rounds, self.noise, self.drift = rounds, noise, drift
+    def __init__(
+        self, rounds: LinearRounds, noise: Noise, drift: float = 0.0, precision: type = float
+    ) -> None:
+        """`drift` is the standard deviation of the optimum's move, for each entry and round.
+        `precision` is the type of the covariances."""
+        self.rounds, self.noise, self.drift, self.precision = rounds, noise, drift, precision
+
+    @cached_property
+    def reduced(self) -> ReducedRounds:
+        """Raises `Unstable`."""
+        return ReducedRounds(self.rounds)
 
     def steady(self, tolerance: float = 1e-4) -> Steady:
         """Raises `Unstable`."""
         rounds = self.rounds
-        means = rounds.period(rounds.rest, rounds.slopes)
+        means = rounds.period(self.reduced.rest, rounds.slopes)
         away = np.concatenate([rounds.errors(mean.rows) for mean in means])
         centres, optimum = away.mean(axis=1), rounds.cost.optimum
         errors = np.array([np.vecdot(centres, centres), away.var(axis=1).sum(axis=1)])
         size = optimum @ optimum + np.mean(rounds.cost.start**2) * len(optimum)
-        if errors.max() < size * rounds.doubling.rounding**2:
+        if errors.max() < size * self.reduced.doubling.rounding**2:
             errors[:] = 0
         if not (self.noise.exists or self.drift):
             return Steady(errors[0], errors[1], errors.sum(axis=0))
@@ -80,7 +86,7 @@ class Moments:
             driving[:] = [
                 [self.noise.at(at[:, 0] - optimum) for at in mean.asked] for mean in means
             ]
-        added, within, _ = self._period(np.zeros((rounds.length,) * 2), driving, self.drift)
+        added, within, _ = self.driven_by(driving, self.drift)
         scatter = within + _sum_of(self._terms(added), tolerance)
         centroid, consensus = errors + scatter
         return Steady(centroid, consensus, errors.sum(axis=0))
@@ -88,18 +94,20 @@ class Moments:
     def feedback(self, added: Array) -> Period:
         """What comes of a covariance that is added after each period. The `spread` is what the
         noise of that adds in turn."""
-        before = self.rounds.doubling.covariance(added)
+        before = self.reduced.doubling.covariance(added)
         after = self._period(before)
-        return after._replace(spread=added + after.spread - before)
+        spread = added + after.spread - before
+        # An odd period turns the sign of the unsymmetric part. It would not cancel, but grow.
+        return after._replace(spread=(spread + spread.T) / 2)
 
-    def driven_by(self, noises: Array) -> Period:
+    def driven_by(self, noises: Array, drift: float = 0.0) -> Period:
         """One period, from no spread at all."""
-        return self._period(np.zeros((self.rounds.length,) * 2), noises)
+        return self._period(np.zeros((self.reduced.lengths[0],) * 2, self.precision), noises, drift)
 
     @property
     def noise_shape(self) -> tuple[int, ...]:
         _, agents, size = self.rounds.shape
-        return self.rounds.tau, len(self._paths[0].state_to_asked), agents, size, size
+        return self.rounds.tau, len(self._paths[0].of_state.asked), agents, size, size
 
     def _terms(self, added: Array) -> Iterator[Array]:
         for _ in range(_MOST_TERMS if self.noise.grows else 1):
@@ -108,51 +116,61 @@ class Moments:
             yield period.errors
 
     def _period(self, spread: Array, driving: Array | None = None, drift: float = 0.0) -> Period:
-        rounds, errors = self.rounds, []
-        noises = np.zeros(self.noise_shape) if driving is None else driving.copy()
-        for phase, paths in enumerate(self._paths):
+        reduced, errors = self.reduced, []
+        noises: Array = np.zeros(self.noise_shape, self.precision)
+        noises += 0 if driving is None else driving
+        for phase, (noise, paths) in enumerate(zip(noises, self._paths, strict=True)):
             if drift:  # seen from the optimum, its move is one of the whole state
-                spread = spread + drift**2 * rounds.shifts.T @ rounds.shifts
-            half = rounds.play(phase, spread)
+                shifts = drift * reduced.readings[phase].reduced(self.rounds.shifts)
+                spread = spread + shifts.T @ shifts
+            half = reduced.play(phase, spread)
             if self.noise.grows:
-                self._grow(noises[phase], paths, half.asked)
-            pushed = noises[phase] @ paths.noise_to_state
-            spread = rounds.play(phase, half.rows.T, _given(pushed.mT)).rows
-            errors.append(self._errors(spread))
-        spread = rounds.without_invariants(rounds.without_invariants(spread).T)
+                self._grow(noise, paths, half.asked)
+            errors.append(_errors(noise, paths, half.models))
+            pushed = noise @ paths.of_noise.state.reshape(*noise.shape[:-1], -1)
+            spread = reduced.play(phase, half.state.T, pushed.mT).state
         return Period(spread, np.transpose(errors), noises)
 
     def _grow(self, noises: Array, paths: _Paths, asked: list[Array]) -> None:
         """Adds to those of one round. One gradient's noise moves the model of the next."""
         for number, with_state in enumerate(asked):
-            spreads = paths.state_to_asked[number].mT @ with_state
+            spreads = paths.of_state.asked[number].mT @ with_state
             if number:
-                moved = paths.noise_to_asked[number]
-                weighted = noises @ moved.reshape(-1, *noises.shape)
-                spreads += moved.mT @ weighted.reshape(moved.shape)
+                moved = paths.of_noise.asked[number]
+                spreads += moved.mT @ _weighted(noises, moved)
             noises[number] += self.noise.growth(spreads)
-
-    def _errors(self, spread: Array) -> tuple[float, float]:
-        shape, field = self.rounds.shape, self.rounds.like._fields.index("model")
-        pairs = np.einsum("kmlm->kl", spread.reshape(shape * 2)[field, :, :, field])
-        return pairs.mean(), pairs.diagonal().mean() - pairs.mean()
 
     @cached_property
     def _paths(self) -> list[_Paths]:
-        rounds, found = self.rounds, []
-        _, agents, size = rounds.shape
-        for phase in range(rounds.tau):
-            by_state = rounds.play(phase, np.eye(rounds.length))
-            shape = len(by_state.asked), agents, size, -1
-            units = np.eye(len(by_state.asked) * agents * size)
-            nothing = np.zeros((len(units), rounds.length))
-            by_noise = rounds.play(phase, nothing, _given(units.reshape(shape).mT))
-            found.append(_Paths(by_state.asked, by_noise.asked, by_noise.rows.reshape(shape)))
+        reduced, found = self.reduced, []
+        _, agents, size = self.rounds.shape
+        for phase, length in enumerate(reduced.lengths):
+            of_state = reduced.play(phase, np.eye(length, dtype=self.precision))
+            count = len(of_state.asked) * agents * size
+            units: Array = np.eye(count, dtype=self.precision).reshape(-1, agents, size, count)
+            nothing: Array = np.zeros((count, length), self.precision)
+            of_noise = reduced.play(phase, nothing, units.mT)
+            found.append(_Paths(of_state, of_noise))
         return found
 
 
-def _given(noises: Array) -> Added:
-    return lambda number, _: noises[number]
+def _errors(noises: Array, paths: _Paths, with_state: Array) -> tuple[float, float]:
+    """The centroid and the consensus error after a round. `with_state` is the covariance of its
+    models with the state before it."""
+
+    def products(one: Array, other: Array) -> Array:
+        return np.asarray(one.reshape(len(one), -1) @ other.reshape(len(one), -1).T, float)
+
+    moved = paths.of_noise.models
+    pairs = products(paths.of_state.models, with_state)
+    if moved.any():
+        pairs += products(moved, _weighted(noises, moved))
+    return pairs.mean(), pairs.diagonal().mean() - pairs.mean()
+
+
+def _weighted(noises: Array, moved: Array) -> Array:
+    """K x noise x M answers to the noise, times the noise's covariance."""
+    return np.asarray(noises @ moved.reshape(-1, *noises.shape)).reshape(moved.shape)
 
 
 def _sum_of(terms: Iterator[Array], tolerance: float) -> Array:

@@ -1,5 +1,6 @@
 """Choosing a step, and foreseeing that a given one diverges."""
 
+from functools import cache
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -135,6 +136,7 @@ def _against_bias(
     return float(steps[errors <= _AS_GOOD * errors.min()].max())
 
 
+@cache
 def _known(name: str) -> Method:
     return Method(built_in(name, {}), MethodTraits(fields=Tracking._fields), 1)
 

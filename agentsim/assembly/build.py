@@ -10,14 +10,13 @@ from agentsim.assembly.channels import check_channels, with_compression_blocks
 from agentsim.assembly.method import (
     build_method,
     build_schedule,
-    check_observer,
     check_privacy,
-    check_score,
     check_sequence,
     decide_step,
     with_fitted_options,
 )
 from agentsim.assembly.own_network import own_network
+from agentsim.assembly.scores import check_observer, check_score
 from agentsim.assembly.sequences import build_sequence, resolve_mixing, rule_for, warn_if_fragile
 from agentsim.coordinator.out_of_step import mending_of
 from agentsim.graphs.graph import Graph
@@ -36,7 +35,8 @@ from agentsim.scenario.settings import Scenario
 from agentsim.scenario.setup import Setup
 from agentsim.support import limits, log
 from agentsim.support.errors import blame, listing, user_errors
-from agentsim.support.types import Progress, Tables, no_progress
+from agentsim.support.progress import Progress, no_progress, task_of
+from agentsim.support.types import Tables
 
 
 def build(
@@ -58,7 +58,8 @@ def build(
     warn_if_imported_otherwise(scenario)
     by_rule = None
     if graph is None:
-        graph, by_rule = build_graph(scenario)
+        with task_of(progress, "making the graph"):
+            graph, by_rule = build_graph(scenario)
 
     mixing = scenario.mixing
     rule_is_open = mixing.rule == "auto" and mixing.file is None
@@ -70,11 +71,12 @@ def build(
 
     is_private = scenario.problem.private
     kind: ProblemKind
-    if is_private:
-        kind = PrivateKind(scenario.problem, graph, scenario.seed, sites)
-    else:
-        kind = make_kind(scenario.problem, graph, scenario.seed)
-    evaluator = kind.trial(scenario.trial)
+    with task_of(progress, "surveying the sites" if is_private else "preparing the problem"):
+        if is_private:
+            kind = PrivateKind(scenario.problem, graph, scenario.seed, sites)
+        else:
+            kind = make_kind(scenario.problem, graph, scenario.seed)
+        evaluator = kind.trial(scenario.trial)
     method = build_method(scenario, kind, evaluator.problem, graph, look_ahead=look_ahead)
     schedule = build_schedule(scenario)
     check_observer(scenario)
@@ -90,7 +92,8 @@ def build(
         scenario, graph, sequence = own
         mixing = scenario.mixing
     elif rule_is_open:
-        mixing = rule_for(scenario, graph, method, first_trial)
+        with task_of(progress, "choosing the mixing rule"):
+            mixing = rule_for(scenario, graph, method, first_trial)
     own_clocks.check_problem(scenario, evaluator, method.traits)
     if mixing.is_random:
         typical = build_sequence(mixing, graph, scenario, progress)
@@ -106,7 +109,10 @@ def build(
 
     step_was_auto = scenario.algorithm.step == "auto"
     # The analysis plays the method's code, which may fail on a block whatever it has declared.
-    with user_errors("analysing the algorithm") if method.traits.is_own else nullcontext():
+    with (
+        user_errors("analysing the algorithm") if method.traits.is_own else nullcontext(),
+        task_of(progress, "choosing the step" if step_was_auto else "checking the step"),
+    ):
         scenario, method = with_fitted_options(scenario, method, sequence)
         algorithm, method = decide_step(scenario, method, typical, first_trial)
         is_foreseeable = network.sync and method.traits.uses_step and not schedule

@@ -23,7 +23,7 @@ from agentsim.scenario.settings import Scenario
 from agentsim.scenario.setup import Setup
 from agentsim.support import log
 from agentsim.support.errors import InputError, RunError
-from agentsim.support.types import Progress
+from agentsim.support.progress import Progress
 
 
 class Conditions(NamedTuple):

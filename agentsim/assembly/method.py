@@ -11,7 +11,6 @@ from agentsim.algorithms.interface import BYTES, Algorithm, advance_of
 from agentsim.algorithms.schedules import Schedule, step_in
 from agentsim.analysis import steadier
 from agentsim.analysis import step as steps
-from agentsim.coordinator.scores import EVERY_SCORE, built_in_scores
 from agentsim.graphs.graph import Graph
 from agentsim.mixing.sequence import MixingSequence
 from agentsim.mixing.static import with_equal_weights
@@ -20,7 +19,7 @@ from agentsim.problems.evaluator import Evaluator
 from agentsim.problems.problem import Problem
 from agentsim.scenario.settings import AlgorithmSection, Scenario
 from agentsim.support import limits, log, plugins
-from agentsim.support.errors import InputError, blame, listing, suggest, user_errors
+from agentsim.support.errors import InputError, blame, listing, user_errors
 
 
 def build_method(
@@ -111,15 +110,6 @@ def build_schedule(scenario: Scenario) -> Schedule | None:
     return schedule
 
 
-def check_observer(scenario: Scenario) -> None:
-    named = scenario.observe
-    if named is None:
-        return
-    with blame("observe"):
-        if not (plugins.is_own(named) and callable(plugins.make(named, {}))):
-            raise InputError("give a function of one argument, or name one as file.py:name.")
-
-
 def check_privacy(scenario: Scenario, method: Method) -> None:
     traits = method.traits
     if scenario.problem.private and (
@@ -178,19 +168,6 @@ def _check_sums(name: str, traits: MethodTraits, sequence: MixingSequence) -> No
         if not traits.is_own:
             raise InputError(f'algorithm.name: {lack}. Use "push-diging" or "sgp".')
         log.warn(f"{lack}. For push-sum, use mix.tracker.", unless_exact=True)
-
-
-def check_score(scenario: Scenario, evaluator: Evaluator) -> None:
-    """An observer's columns are not known before the run."""
-    if scenario.score is None or scenario.score in (known := built_in_scores(evaluator)):
-        return
-    if scenario.score in EVERY_SCORE:
-        needs = "a test set" if scenario.score.startswith("test_") else "a known optimum"
-        raise InputError(f"score: {scenario.score} needs {needs}. Choose from: {listing(known)}.")
-    if scenario.observe is None:
-        raise InputError(
-            f"score: there is no column {scenario.score!r}. {suggest(scenario.score, known)}"
-        )
 
 
 def with_fitted_options(

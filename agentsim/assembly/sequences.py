@@ -22,7 +22,8 @@ from agentsim.problems.evaluator import Evaluator
 from agentsim.scenario.settings import MixingSection, Scenario
 from agentsim.support import limits, log, units
 from agentsim.support.errors import InputError, blame, times
-from agentsim.support.types import Progress, Tables
+from agentsim.support.progress import Progress
+from agentsim.support.types import Tables
 
 CLEAR_LEAD = 2.0
 

@@ -2,17 +2,17 @@
 
 from collections.abc import Iterable
 
-from agentsim.network.own_clocks import Work
+from agentsim.network.own_clocks import AgentWork
 
 
 class Updates:
     def __init__(self, agents: int) -> None:
-        self.work = [Work(agent, 0, 0, 0.0, 0.0) for agent in range(agents)]
+        self.work = [AgentWork(agent, 0, 0, 0.0, 0.0) for agent in range(agents)]
 
-    def add(self, of_a_round: Iterable[Work]) -> None:
+    def add(self, of_a_round: Iterable[AgentWork]) -> None:
         for more in of_a_round:
             before = self.work[more.agent]
-            self.work[more.agent] = Work(
+            self.work[more.agent] = AgentWork(
                 agent=more.agent,
                 updates=before.updates + more.updates,
                 used=before.used + more.used,

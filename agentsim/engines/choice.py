@@ -16,7 +16,9 @@ if TYPE_CHECKING:
 
 ENGINES = ("asyncio", "zmq", "batch")
 _BATCH_FROM = 32
-"""With this many agents, even a single run is faster on the batch engine."""
+"""With this many agents, even a short single run is surely faster on the batch engine."""
+_LONG_RUN = 5.0
+"""Seconds, below which a faster engine is not worth a notice."""
 
 
 def sites_of(
@@ -90,6 +92,23 @@ def fastest_for_one_run(setup: Setup) -> str:
     return "batch" if setup.graph.size >= _BATCH_FROM and not obstacle(setup) else "asyncio"
 
 
+def note_if_batch_is_much_faster(setup: Setup) -> None:
+    """For a run that is about to start on the asyncio engine."""
+    from agentsim.engines.batch.gain import estimated_seconds
+
+    on_asyncio, on_batch = estimated_seconds(setup)
+    if on_asyncio < max(_LONG_RUN, 10 * on_batch) or _is_undeclared(setup):
+        return
+    from agentsim.engines.batch.gradient import goes_node_by_node
+    from agentsim.engines.batch.obstacles import obstacle
+
+    if not (obstacle(setup) or goes_node_by_node(setup.problem)):
+        log.logger().info(
+            "This run should be over ten times faster with --engine batch, which gives the same "
+            "results but for rounding, and serializes no messages."
+        )
+
+
 def for_many_trials(setup: Setup, asked: str) -> str:
     """`asked` is a sweep's choice: `auto`, `batch` or `asyncio`."""
     from agentsim.engines.batch.obstacles import obstacle, require
@@ -104,8 +123,7 @@ def for_many_trials(setup: Setup, asked: str) -> str:
     if asked == "batch":
         require(setup)
         return asked
-    traits = setup.method.traits
-    if traits.is_own and traits.declared.on_blocks is None:
+    if _is_undeclared(setup):
         log.note(
             "Your algorithm runs on the asyncio engine. If it suits blocks, declare `on_blocks`."
         )
@@ -114,3 +132,9 @@ def for_many_trials(setup: Setup, asked: str) -> str:
         log.note(f"The batch engine cannot run {reason}; the slower asyncio engine does.")
         return "asyncio"
     return "batch"
+
+
+def _is_undeclared(setup: Setup) -> bool:
+    """Whether the method is the user's, and does not say if it suits blocks."""
+    traits = setup.method.traits
+    return traits.is_own and traits.declared.on_blocks is None

@@ -130,6 +130,7 @@ async def awaiting(work: Callable[[Stop], T]) -> T:
     stop = Stop()
 
     def guarded() -> T:
+        _in_force.set(stop)  # in the thread's own copy of the context
         try:
             return work(stop)
         except KeyboardInterrupt:

@@ -18,7 +18,8 @@ from agentsim.mixing.objectives import epsilon_loss, norm_penalty, rate_loss
 from agentsim.mixing.sequence import MixingSequence, from_edge_weights
 from agentsim.mixing.static import metropolis_weights
 from agentsim.support import limits, streams
-from agentsim.support.types import Array, Progress, no_progress
+from agentsim.support.progress import Progress, no_progress
+from agentsim.support.types import Array
 
 Loss = Callable[[Array, float], tuple[float, Array, float]]
 """A function from the matrices and the log of the step to a value and its derivatives by both."""

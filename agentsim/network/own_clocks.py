@@ -5,7 +5,7 @@ from itertools import chain
 from typing import NamedTuple
 
 
-class Work(NamedTuple):
+class AgentWork(NamedTuple):
     """What one agent did."""
 
     agent: int
@@ -44,7 +44,7 @@ class Turn(NamedTuple):
 
 
 class OwnClocksReport(NamedTuple):
-    work: list[Work]
+    work: list[AgentWork]
     sent: list[LinkUse]
     came: list[LinkUse]
     """On the wall clock: the frames that reached their link's faults."""

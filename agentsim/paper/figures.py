@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from agentsim.coordinator.metrics import decibels
+from agentsim.coordinator.metrics import Columns, decibels
 from agentsim.inputs.graphs.source import load_graph
 from agentsim.mixing.learned import learn
 from agentsim.mixing.sequence import MixingSequence
@@ -58,14 +58,14 @@ def two_time_scales(study: Study) -> list[Panel]:
     trials = study.size(32, 2)
     rounds = study.size(2100, 140)
     keys = {"topology.graph": "path:8", "mixing.rule": "exact", "algorithm.step": 0.005}
-    with log.collect(quiet=True):
-        runs = [run({"trial": t, "rounds": rounds}, keys, engine="batch") for t in range(trials)]
+    jobs = [(keys | {"rounds": rounds}, trial) for trial in range(trials)]
+    runs = [metrics for _, metrics in sorted(study.each("trials", _metrics_of_trial, jobs))]
     names = ("centroid_error", "consensus_error")
     means = {
-        name: decibels(np.array([r.metrics[name] for r in runs]).sum(axis=0) / trials)
+        name: decibels(np.array([each[name] for each in runs]).sum(axis=0) / trials)
         for name in names
     }
-    x = runs[0].metrics["round"]
+    x = runs[0]["round"]
     made, (near, far) = plots.figure(2)
     steady = predicted(study, keys, trials)
     assert steady
@@ -101,6 +101,12 @@ def two_time_scales(study: Study) -> list[Panel]:
         f"of {trials} trials. Thin lines: the predicted steady state, in a period's worst round."
     )
     return [Panel("figure-2", made, caption, data, table)]
+
+
+def _metrics_of_trial(job: tuple[Row, int]) -> tuple[int, Columns]:
+    keys, trial = job
+    with log.collect(quiet=True):
+        return trial, dict(run({"trial": trial}, keys, engine="batch").metrics)
 
 
 def error_against_tau(study: Study) -> list[Panel]:
@@ -156,7 +162,9 @@ def tau_against_epsilon(study: Study) -> list[Panel]:
 def _learned(study: Study, graph: str, tau: int) -> Sequences:
     effort = 0.02 if study.quick else 1.0
     return {
-        f"learned for {goal}": learn(load_graph(graph), tau, goal, effort=effort)
+        f"learned for {goal}": learn(
+            load_graph(graph), tau, goal, effort=effort, progress=study.show
+        )
         for goal in ("rate", "epsilon")
     }
 

@@ -96,7 +96,9 @@ def _settings(study: Study) -> dict[str, Row]:
             keys["algorithm.options.radius"] = 1.0
         settings[f"{name} *" if name in _RESENDING else name] = keys
         if name == "aug-dgm":
-            sequence = learn(load_graph("ring:16"), 4, effort=study.size(1, 0.02))
+            sequence = learn(
+                load_graph("ring:16"), 4, effort=study.size(1, 0.02), progress=study.show
+            )
             settings["aug-dgm, learned tau 4"] = keys | {"mixing.file": sequence}
     return settings
 

@@ -1,6 +1,5 @@
 """Figure 3 of Fainman and Vlaski: the error against epsilon, on random and on fixed graphs."""
 
-from contextlib import closing
 from itertools import pairwise
 
 import numpy as np
@@ -13,13 +12,11 @@ from agentsim.paper.predictions import predicted_db, steady_of
 from agentsim.paper.study import Panel, Study, quoted
 from agentsim.reports import plots
 from agentsim.reports.sweep_points import draw_points
-from agentsim.runs.progress import shown
 from agentsim.scenario.load import load
 from agentsim.support import blas, log, streams
 from agentsim.support.types import Row
 from agentsim.sweeps.playing import histories
 from agentsim.sweeps.trials import steady
-from agentsim.workers import pool
 
 FAMILIES = ("erdos-renyi", "barabasi-albert", "tree")
 TAU, STEP, ROUNDS = 5, 0.01, 2000
@@ -30,15 +27,7 @@ _BINS = np.array([0, 0.01, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.75, 1])
 
 def error_against_epsilon(study: Study) -> list[Panel]:
     graphs, rounds = study.size(1000, 6), study.size(ROUNDS, 100)
-    jobs = ((number, rounds) for number in range(graphs))
-    rows: list[Row] = []
-    with (
-        shown(study.progress) as progress,
-        closing(pool.each(one_graph, jobs, study.size(study.workers, 1))) as results,
-    ):
-        for row in results:
-            rows.append(row)
-            progress("random graphs", len(rows), graphs)
+    rows = study.each("random graphs", one_graph, [(number, rounds) for number in range(graphs)])
     rows.sort(key=lambda row: row["number"])
     epsilons, levels = (np.array([r[k] for r in rows], float) for k in ("epsilon", "steady_msd_db"))
     expected = np.array([np.inf if r["predicted_db"] is None else r["predicted_db"] for r in rows])

@@ -1,6 +1,7 @@
 """`agentsim reproduce`: run the chosen experiments, and write their figures and report."""
 
 import time
+from contextlib import closing
 from pathlib import Path
 
 from agentsim.engines import signals
@@ -8,6 +9,7 @@ from agentsim.paper import fashion, figures, methods, random_graphs, robustness
 from agentsim.paper.study import Study
 from agentsim.reports.page import Page
 from agentsim.reports.style import style
+from agentsim.runs.progress import shown
 from agentsim.storage import places
 from agentsim.support import blas, log, writing
 from agentsim.support.errors import InputError, suggest
@@ -74,6 +76,8 @@ def reproduce(
         blas.one_thread(),
         signals.on_signals(signals.Stop()),
         style(),
+        shown(progress) as study.show,
+        closing(study.pool),
     ):
         for title, make in (FIGURES[each] for each in chosen):
             log.logger().info(f"{title}.")

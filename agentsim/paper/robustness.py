@@ -78,7 +78,7 @@ def _sequences(study: Study) -> Panel:
     sequences = {
         "exact, tau 8": exact(graph),
         "Metropolis": metropolis(graph),
-        "learned, tau 4": learn(graph, 4, effort=0.02 if study.quick else 1),
+        "learned, tau 4": learn(graph, 4, effort=study.size(1, 0.02), progress=study.show),
     }
     made, panels = plots.figure(2)
     kinds: dict[str, tuple[Row, int, str, str]] = {

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import closing
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
@@ -15,13 +17,16 @@ from agentsim.results.sweep import Sweep
 from agentsim.scenario.load import load
 from agentsim.storage.sweep_data import points
 from agentsim.support import log
+from agentsim.support.progress import Progress, no_progress
 from agentsim.support.types import Keyword, Row, UserObject
 from agentsim.sweeps.sweep import sweep
+from agentsim.workers.pool import Pool
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 T = TypeVar("T")
+R = TypeVar("R")
 SEQUENCES = ["exact", "Metropolis", "learned for rate", "learned for epsilon", "FDLA"]
 """In the order of their colours."""
 
@@ -44,6 +49,22 @@ class Study:
     workers: int | None
     progress: bool
     data: Path | None = None
+    show: Progress = no_progress
+
+    @cached_property
+    def pool(self) -> Pool:
+        """One for all predictions, as its workers take seconds to start."""
+        return Pool(self.size(self.workers, 1), None)
+
+    def each(self, task: str, work: Callable[[T], R], jobs: list[T]) -> list[R]:
+        """The results, as they come. `task` names the progress."""
+        found: list[R] = []
+        self.show(task, 0, len(jobs))
+        with closing(self.pool.each(work, jobs)) as results:
+            for result in results:
+                found.append(result)
+                self.show(task, len(found), len(jobs))
+        return found
 
     def size(self, full: T, quick: T) -> T:
         return quick if self.quick else full

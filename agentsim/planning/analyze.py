@@ -18,6 +18,7 @@ from agentsim.scenario.load import Source, blame_source, load
 from agentsim.scenario.setup import Setup
 from agentsim.support import blas, log, plugins
 from agentsim.support.errors import InputError, listing
+from agentsim.support.progress import task_of
 from agentsim.support.types import UserObject
 
 
@@ -90,7 +91,8 @@ def analyze(
             "sigma": sigma,
             "zeta": zeta,
         }
-        stability = _stability(setup) if setup.method.linear else None
+        with task_of(show, "finding the largest stable step"):
+            stability = _stability(setup) if setup.method.linear else None
         forecast = Forecast(setup, show)
         if setup.scenario.faults or settings.network.compress:
             log.note("The analysis is for perfect links: faults and compression are left out.")

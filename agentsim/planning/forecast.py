@@ -19,7 +19,8 @@ from agentsim.analysis.step import safe_step, steepest_dynamics
 from agentsim.coordinator.metrics import decibels
 from agentsim.scenario.setup import Setup
 from agentsim.support.errors import InputError, listing
-from agentsim.support.types import Array, Progress, no_progress
+from agentsim.support.progress import Progress, no_progress
+from agentsim.support.types import Array
 
 _LONGEST_STATE = 2000
 _MOST_WORK, _MOST_WORK_FOR_A_LIMIT = 6e7, 2e7
@@ -57,7 +58,11 @@ def check_target(target_db: float) -> None:
 
 
 class Forecast:
-    def __init__(self, setup: Setup, progress: Progress = no_progress) -> None:
+    def __init__(
+        self, setup: Setup, progress: Progress = no_progress, precision: type = float
+    ) -> None:
+        """`precision` is the type of the covariances."""
+        self.precision = precision
         self.setup, self.problem, self.progress = setup, setup.problem, progress
         self.evaluator = setup.evaluator
         self.is_quadratic = self.problem.cost.is_quadratic
@@ -258,7 +263,10 @@ class Forecast:
         self.tried += 1
         rounds = LinearRounds(self.setup.method, self.setup.typical, self._cost, step)
         return Moments(
-            rounds, self._noise, self.setup.scenario.problem.drift / (1 + self.problem.l2)
+            rounds,
+            self._noise,
+            self.setup.scenario.problem.drift / (1 + self.problem.l2),
+            self.precision,
         )
 
     def _limit(self, stable_below: float) -> float | None:

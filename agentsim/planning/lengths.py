@@ -17,7 +17,7 @@ from agentsim.scenario.settings import MixingSection
 from agentsim.scenario.setup import Setup
 from agentsim.support import log
 from agentsim.support.errors import InputError
-from agentsim.support.types import Progress
+from agentsim.support.progress import Progress
 
 _WORTHWHILE = 1.05
 """A longer sequence is recommended only if it is this much faster."""

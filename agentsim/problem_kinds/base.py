@@ -8,8 +8,7 @@ import numpy as np
 
 from agentsim.graphs.graph import Graph
 from agentsim.inputs.data.keys import TableKeys
-from agentsim.problem_kinds.section import ProblemSection
-from agentsim.problem_kinds.sharding import table_keys_of
+from agentsim.problem_kinds.section import ProblemSection, table_keys_of
 from agentsim.problem_kinds.start_and_optimum import StartAndOptimum
 from agentsim.problems.constraints import Constraint
 from agentsim.problems.cost import Cost, CostRecipe

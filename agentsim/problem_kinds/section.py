@@ -4,6 +4,7 @@ from typing import Annotated
 
 from pydantic import Field, PlainValidator
 
+from agentsim.inputs.data.keys import TableKeys
 from agentsim.inputs.fields import Delimiter, Name, Section, Share, number_or, one_of
 from agentsim.problem_kinds import kinds
 from agentsim.problems.constraints import checked_constraint, regulariser_of
@@ -121,3 +122,22 @@ class ProblemSection(Section):
     @property
     def has_regulariser(self) -> bool:
         return bool(self.l1) or self.constraint is not None
+
+
+def unused_by_split(section: ProblemSection) -> list[str]:
+    drawn = section.split == "dirichlet" or (section.split == "sizes" and not section.sizes)
+    used = {
+        "alpha": drawn,
+        "labels_per_agent": section.split == "labels",
+        "sizes": section.split == "sizes",
+    }
+    return [key for key in used if not used[key]]
+
+
+def table_keys_of(section: ProblemSection) -> TableKeys:
+    return TableKeys(**{key: getattr(section, key) for key in TableKeys._fields})
+
+
+def for_rows(section: ProblemSection, *, raw: bool) -> ProblemSection:
+    """A cost that takes `raw` rows gets no intercept."""
+    return section.model_copy(update={"intercept": False}) if raw else section

@@ -10,13 +10,13 @@ from agentsim.graphs.graph import Graph
 from agentsim.inputs.data import site_files, site_rows
 from agentsim.inputs.data.features import Pooled, label_classes, unseen_class
 from agentsim.inputs.data.given import names_in
-from agentsim.inputs.data.keys import TableKeys
 from agentsim.inputs.data.source import read_data, read_test
-from agentsim.problem_kinds.section import ProblemSection
+from agentsim.problem_kinds.section import ProblemSection, for_rows, table_keys_of
 from agentsim.problems import rows, splits
 from agentsim.problems.preparation import Preparation, Source, with_channels_first
 from agentsim.problems.problem import Dataset, Shard
 from agentsim.problems.scaling import Scaling
+from agentsim.problems.splits import hold_out
 from agentsim.support import limits, log
 from agentsim.support.errors import InputError, blame, count, listing
 from agentsim.support.types import Array, Features
@@ -38,8 +38,7 @@ class Sharder:
     def __init__(self, section: ProblemSection, graph: Graph, *, raw: bool) -> None:
         """`raw` rows get no intercept, images keep their pixels, and a test set that comes with
         the data is used."""
-        if raw:
-            section = section.model_copy(update={"intercept": False})
+        section = for_rows(section, raw=raw)
         self.raw = raw
         self.section, self.graph = section, graph
         self.where = section.data if isinstance(section.data, str) else "problem.data"
@@ -244,24 +243,3 @@ class Sharder:
         if split == "sorted":
             return splits.by_target(targets, agents)
         return splits.iid(len(targets), agents, random)
-
-
-def hold_out(rows: int, share: float, random: np.random.Generator) -> tuple[Array, Array]:
-    """The numbers of the test rows, and of the training rows."""
-    held = round(share * rows) or int(share > 0)
-    test, training = np.split(random.permutation(rows), [held])
-    return np.sort(test), np.sort(training)
-
-
-def unused_by_split(section: ProblemSection) -> list[str]:
-    drawn = section.split == "dirichlet" or (section.split == "sizes" and not section.sizes)
-    used = {
-        "alpha": drawn,
-        "labels_per_agent": section.split == "labels",
-        "sizes": section.split == "sizes",
-    }
-    return [key for key in used if not used[key]]
-
-
-def table_keys_of(section: ProblemSection) -> TableKeys:
-    return TableKeys(**{key: getattr(section, key) for key in TableKeys._fields})

@@ -1,5 +1,6 @@
 """The `grad` that an algorithm calls: full, or from rows drawn with replacement."""
 
+import math
 from collections.abc import Callable
 from functools import lru_cache
 
@@ -11,7 +12,7 @@ from agentsim.problems.streaming import Stream
 from agentsim.support.streams import branch, key, keys, uniform
 from agentsim.support.types import Array, Features
 
-_ROWS_AT_ONCE = 256
+_ROWS_AT_ONCE, _CALLS_AHEAD = 256, 8
 
 
 def sample_stream(seed: int, trial: int, agent: int) -> int:
@@ -24,12 +25,18 @@ def sample_streams(seed: int, trial: int, agents: int) -> Array:
 
 
 @lru_cache(8)
-def _places(batch: int, axes: int) -> Array:
-    """The offsets of a batch's counters, with the round on a first axis. One agent draws for
-    several rounds at once, which takes NumPy hardly longer than for one."""
-    rounds = 1 if axes else max(1, _ROWS_AT_ONCE // batch)
+def _places(batch: int, streams: tuple[int, ...]) -> Array:
+    """The offsets of a batch's counters, for streams of this shape, with the round on a first axis.
+    Few rows are drawn for several rounds at once, which takes NumPy hardly longer than for one."""
+    rounds = max(1, _ROWS_AT_ONCE // max(1, batch * math.prod(streams)))
     in_a_batch = np.arange(batch, dtype=np.uint64) << np.uint64(40)
-    return np.arange(rounds, dtype=np.uint64).reshape(-1, *[1] * max(axes, 1)) + in_a_batch
+    return np.arange(rounds, dtype=np.uint64).reshape(-1, *[1] * max(len(streams), 1)) + in_a_batch
+
+
+@lru_cache(8)
+def _leading(shape: tuple[int, ...]) -> tuple[Array, ...]:
+    """The indices of all axes but the last."""
+    return np.indices(shape, sparse=True)[:-1]
 
 
 class Gradient:
@@ -65,9 +72,9 @@ class Gradient:
         self.grad: Callable[[Array], Array]
         padded, width = features.shape[-2:]
         if batch is not None:
-            self.places = _places(batch, np.ndim(stream))
-            self._ahead: tuple[int, Array] = 0, self.places[:0]
-            """A counter, and the batches for it and for the same call in the next rounds."""
+            self.places = _places(batch, np.shape(stream))
+            self._ahead: dict[int, tuple[int, Array]] = {}
+            """By call within a round: a counter, and the batches from that round on."""
             is_one = batch == 1 and len(features.shape) == 2
             self.grad = self._one_row if is_one else self._some_rows
             return
@@ -108,10 +115,13 @@ class Gradient:
         """The rows of the next batch."""
         if self.batch is None:
             return np.arange(len(self.targets))
-        first, batches = self._ahead
+        call = self.counter >> 32
+        first, batches = self._ahead.get(call, (0, ()))
         if not 0 <= self.counter - first < len(batches):
             numbers = uniform(self.stream, self.places + self.counter)
-            first, batches = self._ahead = self.counter, (numbers * self.rows).astype(np.intp)
+            first, batches = self.counter, (numbers * self.rows).astype(np.intp)
+            if len(batches) > 1 and call < _CALLS_AHEAD:
+                self._ahead[call] = first, batches
         rows: Array = batches[self.counter - first]
         self.counter += 1 << 32
         return rows
@@ -137,7 +147,7 @@ class Gradient:
 
     def _some_rows(self, model: Array) -> Array:
         rows = self.draw()
-        index = rows if rows.ndim == 1 else (*np.indices(rows.shape, sparse=True)[:-1], rows)
+        index = rows if rows.ndim == 1 else (*_leading(rows.shape), rows)
         return self._on(model, self.features[index], self.targets[index])
 
     def _on(self, model: Array, features: Features, targets: Array) -> Array:

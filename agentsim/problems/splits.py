@@ -101,3 +101,10 @@ def _labels_in(labels: Array, split: str) -> Array:
 def _groups(owner: Array, agents: int) -> list[Array]:
     ends = np.cumsum(np.bincount(owner, minlength=agents))
     return np.split(np.argsort(owner, kind="stable"), ends[:-1])
+
+
+def hold_out(rows: int, share: float, random: np.random.Generator) -> tuple[Array, Array]:
+    """The numbers of the test rows, and of the training rows."""
+    held = round(share * rows) or int(share > 0)
+    test, training = np.split(random.permutation(rows), [held])
+    return np.sort(test), np.sort(training)

@@ -9,7 +9,13 @@ from typing import Protocol
 from agentsim.assembly.build import build
 from agentsim.coordinator.watcher import Observer
 from agentsim.engines import signals
-from agentsim.engines.choice import EngineChoice, make_engine, sites_of, suited_to
+from agentsim.engines.choice import (
+    EngineChoice,
+    make_engine,
+    note_if_batch_is_much_faster,
+    sites_of,
+    suited_to,
+)
 from agentsim.engines.signals import Stop
 from agentsim.faults.base import Fault
 from agentsim.reports.page import results_are_safe
@@ -23,7 +29,8 @@ from agentsim.storage import places, run_folder
 from agentsim.storage.run_data import keep_metrics
 from agentsim.support import blas, log
 from agentsim.support.errors import RunError, command
-from agentsim.support.types import FilePath, Progress, UserObject
+from agentsim.support.progress import Progress, task_of
+from agentsim.support.types import FilePath, UserObject
 
 Anew = Callable[[list[Fault]], Session]
 """Makes the same run again from its start, with these faults."""
@@ -125,6 +132,8 @@ def start(
         with blame_source(source):
             setup = build(scenario, progress, sites=sites)
         of_building = list(events)
+        if choice.name == "asyncio" and live is None:
+            note_if_batch_is_much_faster(setup)
 
         def session_of(setup: Setup) -> Session:
             engine = make_engine(*choice, setup, stop)
@@ -176,7 +185,8 @@ def play_into(folder: run_folder.RunFolder, session: Session, lengths: dict[str,
         with suppress(RunError) if result.status == "failed" else nullcontext():
             session.recorder.add_events(rounds)
             folder.finish(result)
-            _report(result, folder.path)
+            with task_of(session.progress, "writing the report"):
+                _report(result, folder.path)
     if error := session.ending.error:
         error.add_note(
             f"{rounds:,} rounds are in {folder.path}. To go on from the last checkpoint: "

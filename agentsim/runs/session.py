@@ -28,7 +28,8 @@ from agentsim.storage.checkpoint import Checkpoint
 from agentsim.storage.model_file import ModelForm, read_model
 from agentsim.storage.summary import Summary
 from agentsim.support import log
-from agentsim.support.types import Array, Progress, no_progress
+from agentsim.support.progress import Progress, no_progress, task_of
+from agentsim.support.types import Array
 
 _SHOW_EVERY = 0.1
 
@@ -94,7 +95,8 @@ class Session:
             run_to_end(self._play())
         self.setup.code.warn_of_changes()
         if self.ending.status == "done":
-            self._diagnose()
+            with task_of(self.progress, "judging the run"):
+                self._diagnose()
         models, *others = self.coordinator.vectors.swapaxes(0, 1)
         optimum = self.coordinator.ledger.optimum
         with np.errstate(all="ignore"):

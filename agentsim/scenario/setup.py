@@ -13,7 +13,7 @@ from agentsim.graphs.graph import Graph
 from agentsim.mixing import gossip
 from agentsim.mixing.sequence import MixingSequence
 from agentsim.problem_kinds.base import ProblemKind
-from agentsim.problem_kinds.sharding import unused_by_split
+from agentsim.problem_kinds.section import unused_by_split
 from agentsim.problem_kinds.table import DATA_KEYS
 from agentsim.problems.evaluator import Evaluator
 from agentsim.problems.problem import Problem

@@ -11,7 +11,8 @@ from agentsim.storage.stress_folder import Verdict
 from agentsim.stress_search.probes import Probe, Prober
 from agentsim.support import units
 from agentsim.support.errors import InputError, blame
-from agentsim.support.types import Progress, Row, Tables, UserObject
+from agentsim.support.progress import Progress
+from agentsim.support.types import Row, Tables, UserObject
 
 TRIALS = 9
 """The second least and the second largest of nine enclose the median with a chance of 96%."""

@@ -12,7 +12,8 @@ from agentsim.stress_search.schedules import Schedule
 from agentsim.stress_search.shrinking import checked, links_of, shrink
 from agentsim.support import log
 from agentsim.support.errors import InputError, count, listing, suggest
-from agentsim.support.types import Progress, Row
+from agentsim.support.progress import Progress
+from agentsim.support.types import Row
 
 
 class Found(NamedTuple):

@@ -25,7 +25,8 @@ from agentsim.stress_search.probes import Probe, Prober, added
 from agentsim.stress_search.verdicts import Goal, play
 from agentsim.support import blas, limits, log, packing, paths, writing
 from agentsim.support.errors import InputError
-from agentsim.support.types import FilePath, Progress, Row, Tables, UserObject
+from agentsim.support.progress import Progress, task_of
+from agentsim.support.types import FilePath, Row, Tables, UserObject
 from agentsim.workers.pool import Pool
 from agentsim.workers.shipping import opened, ship
 
@@ -102,7 +103,7 @@ def stress(
         result = more | result
         if folder:
             writing.write(folder / "result.json", writing.json_text(result))
-            with results_are_safe(folder):
+            with results_are_safe(folder), task_of(show, "writing the report"):
                 write_stress_report(result, _curves(setup, goal, probe), setup, folder)
         return result
 
@@ -126,7 +127,8 @@ def _prepared(
     asked = kinds.split(",") if isinstance(kinds, str) else kinds
     chosen = [] if span else search.kinds_for(setup, asked and [kind.strip() for kind in asked])
     try:
-        goal = baseline(setup, target_db)
+        with task_of(show, "running the scenario as it is"):
+            goal = baseline(setup, target_db)
     except InputError:
         if span is None:
             raise

@@ -1,7 +1,7 @@
 """Type names used throughout. Only here is `Any` spelt out, each time with its reason."""
 
 import os
-from typing import Any, Protocol, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -25,12 +25,3 @@ Row: TypeAlias = dict[str, UserObject]
 Keyword: TypeAlias = Any
 """An argument that is only passed on, to Matplotlib or from Click."""
 FilePath: TypeAlias = str | os.PathLike[str]
-
-
-class Progress(Protocol):
-    def __call__(self, task: str, done: int, total: int, detail: str = "") -> None:
-        """Show what is being done, the steps finished and the steps in all."""
-
-
-def no_progress(task: str, done: int, total: int, detail: str = "") -> None:
-    """Show nothing."""

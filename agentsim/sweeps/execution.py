@@ -13,7 +13,8 @@ from agentsim.storage.sweep_data import Plan, SweepPart, gather
 from agentsim.support import limits, log, packing
 from agentsim.support.errors import count
 from agentsim.support.log import Event
-from agentsim.support.types import Progress, Row, UserObject
+from agentsim.support.progress import Progress
+from agentsim.support.types import Row, UserObject
 from agentsim.sweeps.preparation import BLOCK, Prepared, Setting, keep_choices, prepare
 from agentsim.sweeps.trials import Job, work
 from agentsim.workers import pool

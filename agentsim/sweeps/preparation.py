@@ -25,7 +25,8 @@ from agentsim.storage.labels import UNSET
 from agentsim.storage.sweep_data import SweepPart
 from agentsim.support import log, plugins
 from agentsim.support.errors import InputError, blame, listing
-from agentsim.support.types import Progress, Tables, UserObject
+from agentsim.support.progress import Progress
+from agentsim.support.types import Tables, UserObject
 from agentsim.sweeps.trials import Job
 from agentsim.workers.shipping import ship
 

@@ -14,6 +14,7 @@ from agentsim.scenario.load import Source, blame_source, overridden, read
 from agentsim.storage import places
 from agentsim.support import blas, limits, log
 from agentsim.support.errors import InputError, suggest
+from agentsim.support.progress import task_of
 from agentsim.support.types import FilePath, UserObject
 from agentsim.sweeps.execution import Execution
 from agentsim.sweeps.preparation import combinations, labels_of, values_of
@@ -96,6 +97,10 @@ def sweep(
         if folder:
             from agentsim.reports.sweep_report import write_sweep_report
 
-            with places.locked(folder), results_are_safe(folder):
+            with (
+                places.locked(folder),
+                results_are_safe(folder),
+                task_of(show, "writing the report"),
+            ):
                 write_sweep_report(result, folder / "report.html", folder / "figures")
         return result

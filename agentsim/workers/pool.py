@@ -49,6 +49,7 @@ class Pool:
         self.size: int = workers or loky.cpu_count()
         self.scheduler = scheduler
         self.processes: Foreign = None
+        self.started = 0
 
     def each(self, function: Callable[[T], R], jobs: Iterable[T]) -> Generator[R, None, None]:
         """Jobs are drawn only as they are needed."""
@@ -64,9 +65,15 @@ class Pool:
             return
         # loky replaces a worker that has grown, between two jobs. No result is touched.
         warnings.filterwarnings("ignore", "A worker .* while some jobs", UserWarning)
-        pool = self.processes = self.processes or loky.ProcessPoolExecutor(
-            len(first), env=ONE_THREAD, initializer=_follow, initargs=(os.getpid(),)
-        )
+        if len(first) > self.started:
+            self.close()
+            self.started, self.processes = (
+                len(first),
+                loky.ProcessPoolExecutor(
+                    len(first), env=ONE_THREAD, initializer=_follow, initargs=(os.getpid(),)
+                ),
+            )
+        pool = self.processes
         try:
             running = {pool.submit(function, job) for job in first}
             while running:

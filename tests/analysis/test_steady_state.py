@@ -8,6 +8,9 @@ import pytest
 from helpers import cli, least_squares, save, scenario, shards
 
 import agentsim
+from agentsim.assembly.build import build
+from agentsim.planning.forecast import Forecast
+from agentsim.scenario.load import load
 
 FEATURES, TARGETS = shards(3, rows=3, size=2, seed=1)
 HALF = np.array([[0.5, 0.5, 0], [0.5, 0.5, 0], [0, 0, 1]])
@@ -269,3 +272,37 @@ def test_local_steps_of_one_agent_settle_as_single_steps_do():
     found = [agentsim.analyze(tables, {"algorithm.name": name}) for name in ("led", "dgd")]
     local, single = (each["steady_state"]["msd_db"] for each in found)
     assert local == pytest.approx(single, abs=0.01)
+
+
+@pytest.mark.parametrize("name", ["aug-dgm", "momentum-tracking"])
+def test_at_tiny_steps_the_error_is_in_proportion_to_the_step(name):
+    """Trackers are then a billion times smaller than models, and must not drown in rounding."""
+
+    def level(step):
+        keys = {"algorithm__name": name, "algorithm__step": step, "problem__batch": 1}
+        setup = build(load(scenario("hypercube:4", mixing__rule="exact", **keys)))
+        return db(Forecast(setup).steady().msd)
+
+    assert level(1e-9) == pytest.approx(level(1e-6) - 30, abs=0.01)
+
+
+def test_single_precision_predicts_to_a_thousandth_of_a_decibel():
+    setup = build(load(scenario("path:8", problem__batch=1, algorithm__step=0.01)))
+    single, double = (Forecast(setup, precision=each).steady() for each in (np.float32, float))
+    assert 0 < abs(db(single.msd) - db(double.msd)) < 1e-3
+
+
+@pytest.mark.parametrize("precision", [float, np.float32])
+def test_rounding_does_not_grow_from_term_to_term(precision):
+    """An odd period turns the sign of a covariance's unsymmetric part, which only rounding
+    makes."""
+    keys = {"problem__batch": 1, "algorithm__step": 0.1, "mixing__rule": "metropolis"}
+    setup = build(load(scenario("path:3", **keys)), foresee=False)
+    moments = Forecast(setup, precision=precision)._moments(setup.step)
+    added = moments.driven_by(np.broadcast_to(np.eye(4), moments.noise_shape)).spread
+    sizes = []
+    for _ in range(25):
+        added, errors, _ = moments.feedback(added)
+        sizes.append(errors.sum())
+    assert sizes[-1] / sizes[-2] == pytest.approx(sizes[10] / sizes[9], rel=0.01)
+    assert sizes[-1] < sizes[-2]

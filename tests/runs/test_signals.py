@@ -48,30 +48,39 @@ def test_a_signal_at_any_point_of_silent_rounds_ends_them_in_order():
     """Sweeps and searches play such rounds. The signal comes at the nth call of a function."""
     setup = build(load(scenario(rounds=2)))
 
-    def calls_with_a_signal_at(nth):
+    class Counting(AsyncioEngine):
+        def absent(self):
+            happened.append("opened")
+            return ()
+
+    def play_with_a_signal_at(nth):
         calls = itertools.count()
 
         def count(frame, event, argument):
             if event == "call" and next(calls) == nth:
+                happened.append("signal")
                 signal.raise_signal(signal.SIGTERM)
 
         def keep(played):
-            kept.append(played)
+            happened.append("kept")
             sys.setprofile(count)
 
         with signals.on_signals(signals.Stop()):
             try:
-                play_silently(Coordinator(setup), AsyncioEngine(setup), keep)
+                play_silently(Coordinator(setup), Counting(setup), keep)
             finally:
                 sys.setprofile(None)
-        return next(calls)
+            signals.raise_if_stopped()
 
-    kept = []
-    for nth in range(0, calls_with_a_signal_at(-1) - 20, 7):
-        kept.clear()
-        with pytest.raises(KeyboardInterrupt):
-            calls_with_a_signal_at(nth)
-        assert len(kept) == 2 or nth < 20, "the round under way was cut short"
+    for nth in itertools.count(0, 7):
+        happened = []
+        try:
+            play_with_a_signal_at(nth)
+        except KeyboardInterrupt:
+            assert happened.count("opened") == happened.count("kept"), "a round was cut short"
+        else:
+            break
+    assert "signal" not in happened and nth > 200
 
 
 @pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")

@@ -6,7 +6,7 @@ import numpy as np
 
 from agentsim.agents.parts import make_compressor
 from agentsim.agents.protocol import GONE
-from agentsim.algorithms.interface import State, tracks
+from agentsim.algorithms.interface import State, summed_field
 from agentsim.algorithms.local_play import BoundAlgorithm
 from agentsim.algorithms.schedules import step_in, with_step
 from agentsim.coordinator import briefing
@@ -139,7 +139,7 @@ class Block:
     def _start_afresh(self, round: int, changed: Array) -> None:
         """What an agent has gained over their links leaves the vector whose sum is to be kept."""
         gains = self.network.forget(round, changed)
-        name = "tracker" if tracks(self.state) else "mass"
+        name = summed_field(self.state)
         if isinstance(kept := getattr(self.state, name, None), np.ndarray):
             fitting = [gain for gain in gains if gain.shape[1:] == kept.shape[2:]]
             gained = sum(

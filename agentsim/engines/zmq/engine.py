@@ -9,6 +9,7 @@ from agentsim.agents.snapshots import AgentSnapshot, Snapshot
 from agentsim.coordinator import briefing
 from agentsim.coordinator.engine import Engine
 from agentsim.coordinator.membership import Membership
+from agentsim.coordinator.portable import portable_config, portable_keys, references
 from agentsim.engines.zmq.asking import Asker, merged
 from agentsim.engines.zmq.children import default_workers
 from agentsim.engines.zmq.lobby import Lobby, Seat
@@ -37,8 +38,8 @@ class ZmqEngine(Engine):
                 "this run's agents have their own clocks in virtual time, which peers cannot "
                 "follow. Use --engine asyncio."
             )
-        self.config = briefing.portable(briefing.config(setup))
-        self.parts = briefing.references(setup)
+        self.config = portable_config(briefing.config(setup))
+        self.parts = references(setup)
         agents, network = setup.graph.size, setup.scenario.network
         peers = workers or (agents if listen else default_workers(agents))
         self.sites = sites = _remote_sites(setup)
@@ -125,7 +126,7 @@ class ZmqEngine(Engine):
         return report
 
     async def amend(self, setup: Setup) -> None:
-        config = briefing.portable(briefing.config(setup))
+        config = portable_config(briefing.config(setup))
         self.amendment = FaultUpdate(config.faults, config.slowness)
         self.config, self.addresses = config, {}  # so every peer is told, as if it were new
 
@@ -171,7 +172,7 @@ class ZmqEngine(Engine):
         if not isinstance(evaluator, PrivateEvaluator):
             return {}
         terms, sites = evaluator.survey.terms, evaluator.reports.sites
-        terms = replace(terms, problem=briefing.portable_keys(terms.problem))
+        terms = replace(terms, problem=portable_keys(terms.problem))
         return {
             k: SiteOrder(
                 label=self.setup.graph.labels[k],

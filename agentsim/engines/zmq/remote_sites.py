@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from typing import TypeVar
 
 from agentsim.agents.protocol import Outcome
-from agentsim.coordinator.briefing import portable_keys
+from agentsim.coordinator.portable import portable_keys
 from agentsim.engines.zmq.lobby import Seat
 from agentsim.engines.zmq.reception import Listen, Reception
 from agentsim.problem_kinds.private.messages import Question

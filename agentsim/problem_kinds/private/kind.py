@@ -12,7 +12,7 @@ from agentsim.problem_kinds.private.evaluator import PrivateEvaluator, Reports, 
 from agentsim.problem_kinds.private.messages import Question, Sites, Terms
 from agentsim.problem_kinds.private.site import LocalSites
 from agentsim.problem_kinds.private.survey import SiteLeft, Survey, from_all, survey
-from agentsim.problem_kinds.section import ProblemSection
+from agentsim.problem_kinds.section import ProblemSection, for_rows, table_keys_of
 from agentsim.problem_kinds.start_and_optimum import is_word
 from agentsim.problem_kinds.table import TABLE_KEYS, TableKind
 from agentsim.problems.cost import Cost, CostRecipe
@@ -65,8 +65,7 @@ class PrivateKind(ProblemKind):
 
     @property
     def table_keys(self) -> TableKeys:
-        keys = super().table_keys
-        return keys._replace(intercept=False) if self.at_sites.takes_raw_rows else keys
+        return table_keys_of(for_rows(self.section, raw=self.at_sites.takes_raw_rows))
 
     def trial(self, number: int) -> PrivateEvaluator:
         """If the survey is cut short, only the notices of its last try are kept."""

@@ -24,12 +24,13 @@ from agentsim.problem_kinds.private.messages import (
     Terms,
     Totals,
 )
-from agentsim.problem_kinds.section import ProblemSection
-from agentsim.problem_kinds.sharding import Dealt, RowCheck, Sharder, hold_out, table_keys_of
+from agentsim.problem_kinds.section import ProblemSection, for_rows, table_keys_of
+from agentsim.problem_kinds.sharding import Dealt, RowCheck, Sharder
 from agentsim.problems.evaluator import Curvature
 from agentsim.problems.gradient import sampled_gradients
 from agentsim.problems.problem import Dataset, Shard
 from agentsim.problems.scaling import Sums
+from agentsim.problems.splits import hold_out
 from agentsim.support import log, streams
 from agentsim.support.errors import InputError, blame, count, user_errors
 from agentsim.support.types import Array
@@ -193,8 +194,7 @@ class _Share(Sharder):
 
 def _section_of(terms: Terms) -> ProblemSection:
     section = ProblemSection.model_validate(terms.problem)
-    is_raw = table_kind_of(section).takes_raw_rows
-    return section.model_copy(update={"intercept": False}) if is_raw else section
+    return for_rows(section, raw=table_kind_of(section).takes_raw_rows)
 
 
 class LocalSites:

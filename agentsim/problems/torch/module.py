@@ -66,7 +66,7 @@ class Module:
             raise InputError("the module has no parameter to train. Unfreeze some.")
         ends = np.cumsum([0, *(p.numel() for p in self.parameters)]).tolist()
         self.places = [slice(*pair) for pair in pairwise(ends)]
-        self.start = torch.cat([p.detach().double().ravel() for p in self.parameters]).numpy()
+        self.start = self._weights()
         self.memory = [torch.empty_like(p) for p in self.parameters]
 
         self.changing = dict(self._buffers())
