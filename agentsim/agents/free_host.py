@@ -26,6 +26,7 @@ from agentsim.network.codec import encode
 from agentsim.network.own_clocks import AgentWork, LinkUse, OwnClocksReport, Turn, nanoseconds
 from agentsim.network.per_agent.free_links import FreeLinks, Letter
 from agentsim.network.per_agent.free_mixer import FreeChannelMixer, FreeMixer
+from agentsim.network.per_agent.mixer import NoPause
 from agentsim.support.errors import RunError
 
 
@@ -43,6 +44,7 @@ class Runner:
 
 class FreeHost(Host):
     plain_mixer, channel_mixer = FreeMixer, FreeChannelMixer
+    pause = NoPause()
 
     def __init__(
         self,
@@ -51,7 +53,7 @@ class FreeHost(Host):
         saved: dict[int, AgentSnapshot],
         links: type[FreeLinks] = FreeLinks,
     ) -> None:
-        super().__init__(config, agent_data, saved, _at_once, links)
+        super().__init__(config, agent_data, saved, links)
         self.runners: dict[int, Runner] = {}
         """Also those that have left since the last report."""
         self.wake_ups: list[tuple[float, int]] = []
@@ -205,7 +207,3 @@ def _take_work(runner: Runner) -> AgentWork:
     )
     runner.reported, links.used, links.total_age, links.oldest = links.updates, 0, 0.0, 0.0
     return work
-
-
-async def _at_once() -> None:
-    """Nobody waits."""

@@ -1,7 +1,7 @@
-"""The agents of one process. It touches no socket and no event loop: an engine gives it `wait`."""
+"""The agents of one process. It touches no socket and no event loop."""
 
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 
 from agentsim.agents.agent import Agent
 from agentsim.agents.parts import make_algorithm, make_compressor, make_schedule
@@ -15,7 +15,7 @@ from agentsim.agents.protocol import (
     RunConfig,
 )
 from agentsim.agents.snapshots import AgentSnapshot
-from agentsim.algorithms.interface import BYTES, State, takes_agent, tracks
+from agentsim.algorithms.interface import BYTES, ONLY_MIX, State, takes_agent, tracks
 from agentsim.algorithms.view import AgentView, Coding
 from agentsim.faults.attacks import make_attack
 from agentsim.faults.injecting import make_injector
@@ -25,7 +25,7 @@ from agentsim.network.per_agent.attacks import Attacks
 from agentsim.network.per_agent.channel import ChannelMixer
 from agentsim.network.per_agent.injectors import Injectors
 from agentsim.network.per_agent.links import Links
-from agentsim.network.per_agent.mixer import Mail, Mailroom, Mixer, Wait
+from agentsim.network.per_agent.mixer import POSTED, Mail, Mailroom, Mixer, Pause
 from agentsim.network.per_agent.policies.choice import make_policy
 from agentsim.network.per_agent.tally import Tally
 from agentsim.network.per_agent.wall_clock import WallLinks
@@ -35,17 +35,18 @@ from agentsim.problems.gradient import Gradient, sample_stream
 from agentsim.problems.rows import of_parts
 from agentsim.support.attributes.writing import Keeper
 from agentsim.support.copies import Copies
+from agentsim.support.errors import RunError
 
 
 class Host:
     plain_mixer, channel_mixer = Mixer, ChannelMixer
+    pause = Pause()
 
     def __init__(
         self,
         config: RunConfig,
         agent_data: dict[int, AgentData],
         saved: dict[int, AgentSnapshot],
-        wait: Wait,
         links: type[Links] | None = None,
     ) -> None:
         self.config, self.agent_data, self.saved = config, agent_data, dict(saved)
@@ -61,7 +62,7 @@ class Host:
         )
         self.tally = Tally(len(config.exchanges))
         self.mail: Mail = [defaultdict(list) for _ in config.exchanges]
-        self.post = Mailroom([*config.exchanges, None], config.longest, self.mail, wait)
+        self.post = Mailroom([*config.exchanges, None], config.longest, self.mail, self.pause)
         self.agents: dict[int, Agent] = {}
         """The agents that are not gone, in order of index."""
         self.playing: dict[int, Agent] = {}
@@ -82,6 +83,25 @@ class Host:
                 self.agents[index].forget(neighbour, round)
         self.agents = dict(sorted(self.agents.items()))
         self.playing = {k: agent for k, agent in self.agents.items() if agent.status == UP}
+
+    def play(self, round: int) -> Iterator[int]:
+        """Runs each agent's coroutine until it has posted, and then yields the exchange's number.
+        The engine goes on when all frames are in. A task for each agent would do the same, and
+        make a round an eighth slower."""
+        agents = [agent.play(round) for agent in self.playing.values()]
+        try:
+            for exchange in range(len(self.mail)):
+                for agent in agents:
+                    if agent.send(None) is not POSTED:
+                        raise RunError(ONLY_MIX)
+                yield exchange
+            for agent in agents:
+                for _ in agent.__await__():
+                    raise RunError(ONLY_MIX)
+        except BaseException:
+            for agent in agents:
+                agent.close()
+            raise
 
     def keep_only(self, agents: Collection[int]) -> None:
         """In a replay: the others' process died."""

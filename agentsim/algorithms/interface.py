@@ -160,6 +160,9 @@ def declared_traits(algorithm: "Algorithm") -> Traits:
     return replace(given if isinstance(given, Traits) else Traits(), **loose)
 
 
+ONLY_MIX = "an algorithm's `update` may await only `mix`."
+
+
 class Exchange(NamedTuple):
     kind: str
     """`model`, `tracker`, `both` or `each`."""

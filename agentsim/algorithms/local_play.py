@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 
-from agentsim.algorithms.interface import Algorithm, Exchange, Grad, State, with_agent
+from agentsim.algorithms.interface import ONLY_MIX, Algorithm, Exchange, Grad, State, with_agent
 from agentsim.algorithms.view import BlockView
 from agentsim.support.copies import copy_of
 from agentsim.support.errors import InputError
@@ -62,4 +62,4 @@ class LocalMix:
         except StopIteration as finished:
             return finished.value
         update.close()
-        raise InputError("an algorithm's `update` may await only `mix`.")
+        raise InputError(ONLY_MIX)

@@ -1,7 +1,5 @@
 """Where the agents are before the first round."""
 
-from typing import NoReturn
-
 import numpy as np
 
 from agentsim.agents.agent import Agent
@@ -27,7 +25,7 @@ def started_agents(setup: Setup) -> dict[int, Agent]:
     """Agents that are only to be looked at. They share nothing with those of a run."""
     config = briefing.config(setup)
     config = config._replace(algorithm=Part(copy_of(setup.algorithm), {}))
-    host = Host(config, briefing.agent_data(setup, range(setup.graph.size)), {}, _no_wait)
+    host = Host(config, briefing.agent_data(setup, range(setup.graph.size)), {})
     change = MembershipTracker(setup.graph, setup.sequence, [], setup.draw).update(1, ())
     assert change
     host.obey(1, change.assignments())
@@ -38,7 +36,3 @@ def start_error(setup: Setup) -> float:
     setup.problem.move_to(0)
     models = start_models(setup)[setup.honest]
     return errors_of(models, setup.evaluator, setup.optimum, setup.honest).error
-
-
-def _no_wait() -> NoReturn:
-    raise AssertionError("no round is played")

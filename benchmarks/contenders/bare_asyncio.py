@@ -1,11 +1,10 @@
 """The limit for the asyncio engine: sixteen coroutines with its frames, checksums and running
 sums, and with no faults, metrics or files."""
 
-import asyncio
 import time
+import types
 
 import numpy as np
-import uvloop
 from common import SETTINGS, answer, quadratics
 
 from agentsim.network.codec import decode, encode
@@ -14,20 +13,9 @@ AGENTS, STEP = 16, SETTINGS["step"]
 inboxes = [[[] for _ in range(AGENTS)] for _ in range(2)]
 
 
-class Gate:
-    """Opens when all agents have posted."""
-
-    def __init__(self):
-        self.loop = asyncio.get_running_loop()
-        self.unposted, self.future = AGENTS, self.loop.create_future()
-
-    def wait(self):
-        future = self.future
-        self.unposted -= 1
-        if not self.unposted:
-            self.unposted, self.future = AGENTS, self.loop.create_future()
-            future.set_result(None)
-        return future
+@types.coroutine
+def until_all_have_posted():
+    yield
 
 
 def collect(exchange, index):
@@ -35,7 +23,7 @@ def collect(exchange, index):
     return [(sender, np.frombuffer(payload)) for sender, _, _, payload in map(decode, inbox)]
 
 
-async def agent(index, hessian, offset, gate):
+async def agent(index, hessian, offset):
     neighbours = (index - 1) % AGENTS, (index + 1) % AGENTS
     sent, received = (dict.fromkeys(neighbours, 0 * offset) for _ in range(2))
     model, gradient, tracker = 0 * offset, offset, STEP * offset
@@ -44,7 +32,7 @@ async def agent(index, hessian, offset, gate):
         frame = encode(index, round, 0, model.tobytes())
         for k in neighbours:
             inboxes[0][k].append(frame)
-        await gate.wait()
+        await until_all_have_posted()
         for _, vector in collect(0, index):
             model = model + vector
         model /= 3
@@ -54,18 +42,17 @@ async def agent(index, hessian, offset, gate):
         for k in neighbours:
             sent[k] = sent[k] + share
             inboxes[1][k].append(encode(index, round, 1, sent[k].tobytes()))
-        await gate.wait()
+        await until_all_have_posted()
         for sender, total in collect(1, index):
             tracker = tracker + (total - received[sender])
             received[sender] = total
-    return model
+    models.append(model)
 
 
-async def main():
-    gate, costs = Gate(), zip(*quadratics(), strict=True)
-    began = time.perf_counter()
-    models = await asyncio.gather(*(agent(k, *cost, gate) for k, cost in enumerate(costs)))
-    answer(time.perf_counter() - began, models)
-
-
-uvloop.run(main())
+models, costs = [], zip(*quadratics(), strict=True)
+agents = [agent(k, *cost).__await__() for k, cost in enumerate(costs)]
+began = time.perf_counter()
+while not models:
+    for each in agents:
+        next(each, None)
+answer(time.perf_counter() - began, models)

@@ -1,5 +1,7 @@
 """One conformance suite: every engine gives what the asyncio engine gives."""
 
+import asyncio
+
 import numpy as np
 import pytest
 from helpers import SCENARIOS, run
@@ -50,3 +52,17 @@ def test_a_wall_clock_run_replays_to_the_same_bits(engine, workers, deadline):
     assert real.summary["virtual_seconds"] >= 40 * 2 * 0.002
     assert bool(real.summary["messages"]["late"]) == bool(deadline)
     assert_same_bits(real, agentsim.replay("r"))
+
+
+def test_a_method_that_later_awaits_something_else_is_told_so():
+    class Dozing:
+        def start(self, model, grad, step):
+            return agentsim.Plain(model)
+
+        async def update(self, state, mix, grad, step, agent):
+            if agent.round == 777:
+                await asyncio.sleep(0)
+            return agentsim.Plain(await mix(state.model - step * grad(state.model)))
+
+    with pytest.raises(agentsim.RunError, match="may await only `mix`"):
+        run("path:2", 800, algorithm__name=Dozing)

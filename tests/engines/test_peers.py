@@ -201,7 +201,7 @@ def test_junk_on_both_ports_is_counted_and_the_run_goes_on():
 
 def idle_mesh():
     setup = build(load(scenario("path:2")), foresee=False)
-    host = Host(briefing.config(setup), briefing.agent_data(setup, range(1)), {}, None)
+    host = Host(briefing.config(setup), briefing.agent_data(setup, range(1)), {})
     mesh = Mesh(None, host, SimpleNamespace(run=b"run", seat=0, seats=[0, 1], timeout=1, links=1))
     mesh.open_round(5)
     return mesh

@@ -26,6 +26,7 @@ from agentsim.engines.zmq.messages import Again, Welcome
 from agentsim.engines.zmq.sockets import NOBLOCK, POLL, Socket, Sockets, send
 from agentsim.network.codec import HEADER_LIMIT, BadMessage, Message, decode, encode
 from agentsim.network.compressors import OVERHEAD
+from agentsim.network.per_agent.weights import MatrixSlice
 
 Frames = dict[tuple[int, int], bytes]
 """By sender and receiver. It is empty if the sender sat the exchange out."""
@@ -74,6 +75,8 @@ class Mesh:
         self.here, self.wall_clock = host.agent_data, config.wall_clock
         self.expected: list[list[tuple[int, int]]] = []
         """For each exchange, the links from other peers."""
+        self.phases: dict[int, list[MatrixSlice]] | None = None
+        """Those of each agent, from which that was found."""
         self.pending: list[Frames] = []
         """For each exchange, the frames of this round."""
         self.posted: list[dict[int, Bundle]] = []
@@ -98,9 +101,14 @@ class Mesh:
         self.round, self.posted, self.lost = round, [], set()
         self.copies, self.markers = {}, []
         self.pending = [{} for _ in self.sizes]
-        self.expected = [[] for _ in self.sizes]
-        for receiver, agent in self.host.playing.items():
-            for expected, phase in zip(self.expected, agent.phases(round), strict=True):
+        phases = {k: agent.phases(round) for k, agent in self.host.playing.items()}
+        if phases != self.phases:
+            self._expect(phases)
+
+    def _expect(self, phases: dict[int, list[MatrixSlice]]) -> None:
+        self.phases, self.expected = phases, [[] for _ in self.sizes]
+        for receiver, own in phases.items():
+            for expected, phase in zip(self.expected, own, strict=True):
                 for sender in phase.senders:
                     if sender not in self.here:
                         expected.append((sender, receiver))
@@ -241,8 +249,9 @@ class Mesh:
             for receiver, frame in sent.bundle:
                 self._file(receiver, frame)
         finally:
-            for exchange in range(len(self.sizes)) if self.wall_clock else ():
-                self.host.admit(exchange, monotonic())
+            if self.wall_clock:
+                for exchange in range(len(self.sizes)):
+                    self.host.admit(exchange, monotonic())
         if sent.marker:
             self.markers.append(sent.marker)
 
@@ -268,14 +277,10 @@ class Mesh:
             if (sender, receiver) in self.pending[exchange]:
                 return
             self.pending[exchange][sender, receiver] = frame if payload else b""
-        late_counts = self.host.config.rules.deadline
-        if (
-            self.wall_clock
-            and payload
-            and (round == self.round or late_counts)
-            and receiver in self.host.agents
-        ):
-            self.host.mail[exchange][receiver].append(frame)
+        if self.wall_clock and payload and receiver in self.host.agents:
+            is_of_use = round == self.round or self.host.config.rules.deadline
+            if is_of_use:
+                self.host.mail[exchange][receiver].append(frame)
 
     def _may_have(self, exchange: int, length: int) -> bool:
         """An empty payload says that nothing is sent."""

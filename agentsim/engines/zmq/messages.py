@@ -9,7 +9,9 @@ own clocks   <- hold, until the next round
 
 from typing import NamedTuple, cast
 
-from agentsim.agents.protocol import AgentData, Assignment, FaultUpdate, RunConfig
+from msgspec import msgpack
+
+from agentsim.agents.protocol import AgentData, Assignment, FaultUpdate, RoundReport, RunConfig
 from agentsim.agents.snapshots import AgentSnapshot
 from agentsim.support.code_digest import Digest
 from agentsim.support.errors import InputError
@@ -17,6 +19,7 @@ from agentsim.support.packing import Record, pack, typed, unpack
 from agentsim.support.types import UserObject
 
 VERSION = 6
+_pack_plain = msgpack.Encoder(enc_hook=lambda number: number.item()).encode
 
 Control = tuple[str, object]
 """Kind and body. A plain tuple, as several are made in every round."""
@@ -96,7 +99,9 @@ class Again(NamedTuple):
 
 
 def control_message(kind: str, body: object = None) -> bytes:
-    return pack((VERSION, kind, body))
+    """The two that pass in every round hold only plain values, for which msgspec is faster."""
+    is_plain = type(body) is int or type(body) is RoundReport
+    return (_pack_plain if is_plain else pack)((VERSION, kind, body))
 
 
 def read_control(data: bytes) -> Control:

@@ -6,7 +6,7 @@ It imports neither SciPy, NetworkX, Matplotlib nor the scenario's validation, an
 import os
 import socket
 import time
-from collections.abc import Callable, Generator
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -103,7 +103,9 @@ class Peer:
                 FreeRunning(self.line, self.mesh, self._follow, self._mend).serve()
             while True:
                 kind, body = self.line.receive()
-                if kind == "round":
+                if kind == "round" and type(body) is int:  # nothing changes in it
+                    self._play(abs(body), body > 0)
+                elif kind == "round":
                     self._obey(Tick.of(body))
                 elif kind == "snapshot":
                     self.line.send("snapshot", self.host.snapshot())
@@ -160,7 +162,7 @@ class Peer:
             self.host = free = FreeHost(welcome.config, welcome.agent_data, welcome.saved)
             self.mesh = FreeMesh(sockets, free, welcome)
         else:
-            self.host = Host(welcome.config, welcome.agent_data, welcome.saved, _Pause)
+            self.host = Host(welcome.config, welcome.agent_data, welcome.saved)
             self.mesh = Mesh(sockets, self.host, welcome)
         # For each neighbouring peer: a socket, its connection, and the connection from there.
         reserve_files(3 * min(welcome.links, welcome.seats[-1]) + 2, "this peer")
@@ -190,14 +192,8 @@ class Peer:
 
     def _play(self, round: int, measured: bool) -> None:
         self.mesh.open_round(round)
-        # The agents advance together to their next exchange, and the process then waits for all.
-        agents = [agent.play(round) for agent in self.host.playing.values()]
-        for exchange in range(len(self.host.mail)):
-            for agent in agents:
-                agent.send(None)
+        for exchange in self.host.play(round):
             self.mesh.exchange(exchange, self._look_around)
-        for agent in agents:
-            next(agent.__await__(), None)
         self.line.send("report", self.host.report(measured))
 
     def _look_around(self, silent: list[int]) -> None:
@@ -223,13 +219,6 @@ def _check_code(welcome: Welcome) -> None:
     here = code_digest.digest(map(plugins.find, welcome.parts))
     if found := code_digest.difference(welcome.code, "at the coordinator", here, "at the peer"):
         raise RunError(f"your code is not the same on both sides: {found}. {code_digest.REMEDY}")
-
-
-class _Pause:
-    """Awaiting one hands control back to the peer."""
-
-    def __await__(self) -> Generator[None, None, None]:
-        yield
 
 
 def _own_address(coordinator: str) -> str:

@@ -1,7 +1,7 @@
 """The `mix` that an algorithm awaits: encode, post, wait, collect, combine."""
 
-from collections.abc import Awaitable, Callable, Collection, Mapping
-from typing import NamedTuple
+from collections.abc import Awaitable, Collection, Generator, Mapping
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -20,8 +20,25 @@ from agentsim.support.types import Array, Mixed
 Mail = list[dict[int, list[bytes]]]
 """For each exchange of a round, each agent's inbox. An agent reads only its own."""
 
-Wait = Callable[[], Awaitable[None]]
-"""Given by the engine: returns when the frames of the current exchange are in the inbox."""
+
+POSTED = "posted"
+
+
+class Pause:
+    """Awaiting one yields `POSTED` to the host, which goes on when the exchange's frames are in."""
+
+    if TYPE_CHECKING:
+
+        def __await__(self) -> Generator[str, None, None]: ...
+    else:  # a tuple's iterator costs less than a generator
+        __await__ = staticmethod((POSTED,).__iter__)
+
+
+class NoPause(Pause):
+    """For agents that wait for nobody."""
+
+    def __await__(self) -> Generator[str, None, None]:
+        yield from ()
 
 
 class Mailroom(NamedTuple):
@@ -31,23 +48,13 @@ class Mailroom(NamedTuple):
     """A round's exchanges, and None for its end."""
     longest: int
     mail: Mail
-    wait: Wait
+    pause: Pause
 
 
 class Mixer:
     __slots__ = (
-        *(
-            "agent",
-            "ages",
-            "attacks",
-            "exchange",
-            "links",
-            "longest",
-            "mail",
-            "neighbours",
-            "phases",
-        ),
-        *("plan", "policies", "round", "tally", "wait"),
+        *("agent", "ages", "attacks", "exchange", "links", "longest", "mail", "neighbours"),
+        *("pause", "phases", "plan", "policies", "round", "tally"),
     )
     phases: list[MatrixSlice]
     """For each exchange of this round."""
@@ -60,7 +67,7 @@ class Mixer:
         neighbours: Collection[int],
     ) -> None:
         self.agent, self.tally = links.agent, links.tally
-        self.plan, self.longest, self.mail, self.wait = post
+        self.plan, self.longest, self.mail, self.pause = post
         self.policies, self.links, self.neighbours = policies, links, neighbours
         self.round = self.exchange = 0
         self.ages: dict[int, int] = {}
@@ -144,7 +151,7 @@ class Mixer:
 
         # As `_collect`, without the cost of another coroutine.
         self.exchange = exchange + 1
-        await self.wait()
+        await self.pause
         inbox = inboxes[self.agent]
         fresh, late = self.links.collect(round, exchange, inbox)
         inbox.clear()
@@ -162,7 +169,7 @@ class Mixer:
     async def _collect(self, *, made: bool) -> tuple[Payloads, Payloads]:
         """Ends the exchange, which the agent has `made` or sat out."""
         exchange, self.exchange = self.exchange, self.exchange + 1
-        await self.wait()
+        await self.pause
         inbox = self.mail[exchange][self.agent]
         arrived = self.links.collect(self.round, exchange, inbox)
         inbox.clear()

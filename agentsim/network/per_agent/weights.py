@@ -38,7 +38,7 @@ class MatrixSlice:
         self.senders = self.receivers if senders == self.receivers else senders
         self.weights = _array(told.weights)
         self.pushed = _array(told.pushed) if told.pushed else self.weights
-        self.shares = _scalars(told.shares)
+        self.shares = dict(zip(told.receivers, _scalars(told.shares), strict=True))
 
     def without(self, agent: int, neighbours: Collection[int]) -> "MatrixSlice":
         """With their weight kept by the agent."""
@@ -48,8 +48,7 @@ class MatrixSlice:
         for k in sorted(neighbours):
             weights[agent] += weights.pop(k, 0.0)
             pushed[agent] += pushed.pop(k, 0.0)
-        pairs = zip(self.receivers, self.shares, strict=True)
-        shares = {k: float(share) for k, share in pairs if k not in neighbours}
+        shares = {k: float(share) for k, share in self.shares.items() if k not in neighbours}
         told = Weights(
             heard=tuple(weights),
             weights=tuple(weights.values()),

@@ -38,8 +38,8 @@ class RunningSum(Remembering):
         sent, zero, weight = self.sent, self.zero, None
         self.plus = plus = [payload(vector)]
         self.minus = minus = [zero]
-        for number, receiver in enumerate(phase.receivers):
-            if (share := phase.shares[number]) is not weight:  # equal weights are one object
+        for receiver, share in phase.shares.items():
+            if share is not weight:  # equal weights are one object
                 weight, part = share, vector * share
             old = sent.get(receiver, zero)
             sent[receiver] = new = (frombuffer(old) + part).tobytes()
@@ -97,7 +97,7 @@ class LongRunningSum(RunningSum):
         if len(phase.receivers) != 1:
             return super().send(phase, vector)
         (receiver,), self.vector = phase.receivers, vector
-        old, total = self.sent.get(receiver, self.zero), vector * phase.shares[0]
+        old, total = self.sent.get(receiver, self.zero), vector * phase.shares[receiver]
         total += frombuffer(old)
         self.sent[receiver] = new = total.tobytes()
         self.kept = np.add(np.subtract(frombuffer(old), total, total), vector, total)
