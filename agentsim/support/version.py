@@ -2,7 +2,7 @@
 
 from agentsim.support.errors import InputError
 
-VERSION = "0.2.0"
+VERSION = "0.3.0"
 
 
 def check_format(found: object, newest: int, what: object) -> int:

@@ -62,6 +62,8 @@ AGENT_FAULTS = {
     "noise": {"kind": "noise"},
     "lie": {"kind": "lie", "agents": [1]},
 }
+COMPUTE = {"kind": "compute", "time": "100ms", "jitter": "60ms"}
+WITHOUT_BLOCKS = ("choco-sgd", "relay-sum", "trimmed-mean")
 FILES = {
     "links.csv": "source,target,latency,packet_loss\n0,1,10ms,0.1\n1,2,150ms,0\n2,3,,0.3\n3,0,,\n",
     "trace.csv": "round,sender,receiver,loss,delay_ms\n1,,,0.05,5\n8,,,0.3,140\n2,0,1,0.5,20\n",
@@ -74,6 +76,13 @@ FILES = {
     "rows.svm": "".join(f"{(-1) ** (n % 3)} 1:{n % 5} {2 + n % 2}:{n / 10}\n" for n in range(20)),
     "wide.svm": "".join(f"{n % 3} {1 + n % 7}:1 {2000 * (1 + n % 5)}:0.5\n" for n in range(200)),
     "narrow.csv": "a,b,y\n" + "".join(f"{n % 3},{n % 5},{n * n % 7}.5\n" for n in range(24)),
+    "contacts.txt": "time source target\n"
+    + "".join(f"{n} {n % 4} {(n + 1 + n // 4 % 2) % 4}\n" for n in range(12)),
+    **{
+        f"site-{k}.csv": "a,b,y\n"
+        + "".join(f"{n % 3},{n * k % 5},{n * n % 7}.5\n" for n in range(9 + k))
+        for k in range(4)
+    },
     "parts.py": """\
 import numpy as np
 from agentsim import Tracking
@@ -177,6 +186,48 @@ def cases():
         yield f"{name}, batch", {"faults": [fault], "engine": "batch"}
     for how in ("scale", "random"):
         yield f"lie, {how}", {"faults": [AGENT_FAULTS["lie"] | {"how": how, "factor": 0.5}]}
+    yield from _experiments(lossy)
+    yield from _own_clocks()
+
+
+def _experiments(lossy):
+    """Constraints, streams, any matrices, random compressors, attacks and sites."""
+    one_way = np.array([np.eye(4) + np.roll(np.eye(4), 1 + n, 0) * [1, 2, 3, 1] for n in range(2)])
+    columns = {"topology.graph": "complete:4", "mixing.rule": None, "mixing.stochastic": "columns"}
+    columns["mixing.file"] = (one_way / one_way.sum(axis=1, keepdims=True)).tolist()
+    contacts = {"topology.graph": "contacts.txt", "mixing.rule": "contacts", "mixing.window": 3}
+    on_blocks_too = {
+        "box": {"problem.constraint": {"box": [-0.1, 0.2]}},
+        "ball": {"problem.constraint": {"ball": 0.3}},
+        "simplex": {"problem.constraint": {"simplex": 1.0}},
+        "stream": {"problem.stream": True, "problem.samples": None},
+        "drift": {"problem.stream": True, "problem.samples": None, "problem.drift": 0.01},
+        "equal weights": {"problem.data": "site-*.csv", "problem.weights": "equal"},
+        "dishonest": {"problem.dishonest": [1], "score": "suboptimality"},
+        "columns that sum to one": columns | {"algorithm.name": "push-diging"},
+        "contacts": contacts,
+        "no mixing": {"mixing.rule": "none", "algorithm.name": "dgd"},
+        "uniform": {"topology.graph": "star:4", "mixing.rule": "uniform", "algorithm.name": "dgd"},
+        "rand": {"network.compress": "rand:50%", "mixing.damping": 0.5},
+        "qsgd": {"network.compress": "qsgd:3"},
+    }
+    for name, keys in on_blocks_too.items():
+        yield name, lossy | keys
+        yield f"{name}, batch", lossy | keys | {"engine": "batch"}
+    for how in ("alie", "dissensus"):
+        yield f"lie, {how}", {"faults": [AGENT_FAULTS["lie"] | {"how": how}]}
+    choco = {"algorithm.name": "choco-sgd", "mixing.rule": "metropolis"}
+    yield "choco-sgd, top", choco | {"network.compress": "top:50%"}
+    yield "private sites", lossy | {"problem.data": "site-*.csv", "problem.private": True}
+
+
+def _own_clocks():
+    faults = [COMPUTE, LINK_FAULTS["drop"], LINK_FAULTS["delay"]]
+    free = {"network.sync": False, "network.deadline": None, "faults": faults}
+    yield "own clocks", free
+    yield "own clocks, admm", free | {"algorithm.name": "admm", "mixing.rule": "metropolis"}
+    yield "own clocks, channels", free | {"network.compress": "8bit", "network.link_timeout": 4}
+    yield "own clocks, crashes", free | {"faults": [*faults, *CRASHES.values()]}
 
 
 def _methods(lossy):
@@ -185,8 +236,12 @@ def _methods(lossy):
         keys = lossy | {"mixing.rule": "metropolis"}
         if name == "consensus":
             keys |= {"problem.kind": "average"}
+        if name == "trimmed-mean":
+            keys |= {"topology.graph": "complete:4"}
+        if name not in (*ALGORITHMS, *OTHER_ALGORITHMS):
             yield name, keys | {"algorithm.name": name}
-        yield f"{name} on blocks", keys | {"algorithm.name": name, "engine": "batch"}
+        if name not in WITHOUT_BLOCKS:
+            yield f"{name} on blocks", keys | {"algorithm.name": name, "engine": "batch"}
         file = _file_of(name)
         copy = f"methods/{file.name}" + (":Method" if "class Method" in file.read_text() else "")
         yield f"a copy of {name}", keys | {"algorithm.name": copy}
@@ -254,6 +309,9 @@ def record_folders(folder):
     costs["problem.costs"] = [released_parts.Bowl(np.array([k, 1.0])) for k in range(4)]
     slow = [*lossy, {"kind": "compute", "time": "8ms", "agents": [1]}]
     module = {"model": "released_parts:perceptron"}
+    free = {"network.sync": False, "faults": [*lossy, COMPUTE]}
+    choco = {"topology.graph": "complete:4", "mixing.rule": "metropolis"}
+    choco |= {"algorithm.name": "choco-sgd", "network.compress": "rand:50%"}
     plans = {
         "wall-clock": slots | {"network.clock": "wall", "faults": [*lossy, CRASHES["restart"]]},
         "batch": {"faults": [LINK_FAULTS["burst"]]},
@@ -266,6 +324,10 @@ def record_folders(folder):
         "admm-slow": slots | {"algorithm.name": "admm", "faults": slow},
         "admm-slow-batch": slots | {"algorithm.name": "admm", "faults": slow},
         "torch": {"problem.kind": "torch", "problem.options": module, "metrics_every": 1},
+        "own-clocks": free,
+        "own-clocks-channels": free | {"network.compress": "float32", "network.link_timeout": 3},
+        "constrained": slots | {"problem.constraint": {"box": [0, 1]}, "score": "suboptimality"},
+        "choco": slots | choco,
         "interrupted": slots | {"rounds": 10**5, "faults": [*lossy, CRASHES["departure"]]},
     }
     for name, keys in plans.items():

@@ -12,14 +12,14 @@ from agentsim.scenario.settings import SECTIONS, Scenario
 
 ATTRIBUTES = {
     "Agent": "index count round neighbours rows l1 weights random loss prox shrink sample "
-    "row_gradients",
-    "Mix": "tracker both each",
+    "row_gradients partners project encode decode",
+    "Mix": "tracker both each ages",
     "MixingSequence": "rule tau agents epsilon matrices sparse_matrices assumptions save learning",
     "Packet": "sender receiver round exchange size is_copy delay dropped duplicated corrupted "
-    "random memory payload",
+    "random memory payload update sent_at",
     "Plain": "model",
     "Result": "status msd_db summary models trackers optimum labels events folder metrics links "
-    "plot state_dict",
+    "plot state_dict coefficients predict transform",
     "Round": "round time trial models agents optimum stop",
     "Sweep": "table rows settings curves vary target_db folder warnings tuned plot",
     "Tracking": "model tracker gradient",
@@ -43,7 +43,7 @@ def _python():
     for name in agentsim.__all__:
         thing = getattr(agentsim, name)
         yield f"name {name}"
-        if inspect.isfunction(thing) or name in ("Plain", "Tracking"):
+        if inspect.isfunction(thing) or name in ("Plain", "Tracking", "Traits"):
             yield f"call {name} is {'async' if inspect.iscoroutinefunction(thing) else 'plain'}"
             yield from _parameters(name, thing)
         if inspect.isclass(thing) and issubclass(thing, Exception):
