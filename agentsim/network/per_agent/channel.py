@@ -113,10 +113,8 @@ class ChannelMixer(Mixer):
             links.patience = {k: e.limit if e.state == UP else 0 for k, e in self.ends.items()}
         fresh, late = await Mixer._collect(self, made=made)
         heard: set[int] = set()
-        fresh, late = (
-            self._opened(exchange, fresh, heard),
-            late and self._opened(exchange, late, heard),
-        )
+        fresh = self._opened(exchange, fresh, heard)
+        late = self._opened(exchange, late, heard) if late else late
         senders = self.phases[exchange].senders
         for sender in senders if links.given_up or not heard.issuperset(senders) else ():
             end, tried_in_vain = self.ends[sender], (exchange, sender) in links.given_up
